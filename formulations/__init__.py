@@ -1,0 +1,1 @@
+"""The built-in formulations, found through the entry-point group `polyopt_mcn.formulations`."""

@@ -1,0 +1,1 @@
+"""Solver back ends that the formulations share."""

@@ -1,0 +1,1 @@
+"""The moment and sum-of-squares hierarchy."""

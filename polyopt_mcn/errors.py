@@ -1,0 +1,5 @@
+"""The exceptions that the library raises."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the cause, with one line for each fault."""

@@ -1,0 +1,101 @@
+"""The contract between the library and a formulation, built in or plugged in."""
+
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+from .errors import InputError
+from .model.system import System
+from .problem import Design
+from .settings import Settings
+from .verify import Verification, Verifier
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What a formulation found. The library verifies the design, measures its cost and sets the status."""
+
+    design: Design | None = None
+    lower_bound: float | None = None
+    """Valid for the problem as stated."""
+    box_bound: float | None = None
+    """Valid only inside a box that the formulation invented."""
+    infeasible: bool = False
+    """Set only with a proof."""
+    stopped: bool = False
+    """Whether the time limit ended the work."""
+    message: str = ""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Anything else worth keeping, as JSON data."""
+
+
+class NotApplicableError(Exception):
+    """Raised from `build` or `solve` when a condition of the formulation turns out not to hold."""
+
+
+class SolverError(Exception):
+    """Raised when a solver is missing or has failed. The message becomes that of an `error` result."""
+
+
+class Run:
+    """One solve: its settings, its clock, and the verifier."""
+
+    def __init__(self, system: System, settings: Settings, solver: str | None, started: float | None = None) -> None:
+        self.settings = settings
+        self.solver = solver
+        """The name after the colon in the method, or the formulation's default."""
+        self.deadline = (time.perf_counter() if started is None else started) + settings.time_limit
+        """On the clock of `time.perf_counter`."""
+        self.verify_seconds = 0.0
+        self.best: tuple[Design, Verification] | None = None
+        """The cheapest design that has passed `verify` so far."""
+        self._verifier = Verifier(system.problem, given_schedule=True, plant=system.plant)
+
+    def remaining(self) -> float:
+        """The seconds left, never below zero."""
+        return max(self.deadline - time.perf_counter(), 0.0)
+
+    def verify(self, design: Design) -> Verification:
+        """Judge a design, for formulations that choose among several."""
+        if self.best is not None and design is self.best[0]:
+            return self.best[1]
+        started = time.perf_counter()
+        verification = self._verifier.check(design)
+        self.verify_seconds += time.perf_counter() - started
+        if verification.ok and (verification.cost or 0.0) < self.best_cost:
+            self.best = design, verification
+        return verification
+
+    @property
+    def best_cost(self) -> float:
+        """The cost of `best`; infinite while there is none."""
+        return float("inf") if self.best is None else self.best[1].cost or 0.0
+
+
+class Formulation(ABC):
+    """One way to solve a problem. Register a subclass in the entry-point group `polyopt_mcn.formulations`."""
+
+    solvers: ClassVar[tuple[str, ...]] = ()
+    """The names that may follow the colon in a method. The first is the default."""
+    any_solver: ClassVar[bool] = False
+    """Whether other names may follow too."""
+    relaxation: ClassVar[bool] = False
+    """Whether the bound is that of a convex relaxation, whose tightness `compare` and `report` judge."""
+
+    def why_not(self, system: System) -> str | None:
+        """The condition that this problem does not meet, or None where the formulation applies."""
+        return None
+
+    def build(self, system: System, run: Run) -> Any:
+        """The model that `solve` receives. The two are timed apart."""
+        return system
+
+    @abstractmethod
+    def solve(self, model: Any, run: Run) -> Candidate:
+        """Solve the model within `run.remaining()` seconds, and map the answer back."""
+
+    def export(self, system: System, settings: Settings, path: Path) -> None:
+        """Write the model to a file, in the format that its suffix names."""
+        raise InputError("this method has no model to export; nlp, global and moment have")

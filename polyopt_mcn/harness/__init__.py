@@ -1,0 +1,1 @@
+"""Benchmark suites, isolated runs, their storage and reports."""

@@ -1,0 +1,1 @@
+"""The mathematics of a problem: sampling, delays, taps, rates and the loop's algebra."""

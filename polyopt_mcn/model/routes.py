@@ -1,0 +1,112 @@
+"""A scheduled network's delays, taps and gains, all computed in topological order."""
+
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from ..problem import Link, Network, WeightedLink
+from ..problem.graph import node_order, on_route
+from .series import Array
+
+
+class Routes:
+    """The scheduled links of a network that lie on a path from its source to its sink.
+
+    Arrays of weights and gains follow the order of `links`. An absent network is a wire: no links, and delay 0.
+    """
+
+    def __init__(self, network: Network | None, node_model: int) -> None:
+        self.network = network
+        self.node_model = node_model
+        self.source, self.sink = (network.source, network.sink) if network else ("", "")
+        scheduled = [link for link in network.links if link.slot is not None] if network else []
+        self.links: list[Link] = on_route(scheduled, self.source, self.sink)
+        self.slots = [link.slot or 0 for link in self.links]
+        self.nodes = node_order(self.links)
+        self.incoming: dict[str, list[int]] = {node: [] for node in self.nodes}
+        self.outgoing: dict[str, list[int]] = {node: [] for node in self.nodes}
+        for index, link in enumerate(self.links):
+            self.incoming[link.head].append(index)
+            self.outgoing[link.tail].append(index)
+        self.positive = network is not None and network.weights == "positive"
+        self.delay_masks = self._delay_masks()
+        """For each link, bit k is set when a path from the source that ends with it has delay k."""
+        at_sink = 0 if network else 1
+        for index in self.incoming.get(self.sink, ()):
+            at_sink |= self.delay_masks[index]
+        self.delays = tuple(k for k in range(at_sink.bit_length()) if at_sink >> k & 1)
+        """The set D, in rising order."""
+
+    def _delay_masks(self) -> list[int]:
+        masks = [0b10] * len(self.links)
+        for node in self.nodes[1:]:
+            arriving: defaultdict[int, int] = defaultdict(int)
+            for index in self.incoming[node]:
+                arriving[self.slots[index]] |= masks[index]
+            leaving = dict.fromkeys((self.slots[index] for index in self.outgoing[node]), 0)
+            for slot in leaving:
+                for earlier, mask in arriving.items():
+                    leaving[slot] |= mask << (slot <= earlier)
+            for index in self.outgoing[node]:
+                masks[index] = leaving[self.slots[index]]
+        return masks
+
+    @cached_property
+    def disjoint(self) -> bool:
+        """Whether all paths that end with the same link have the same delay."""
+        return all(mask & (mask - 1) == 0 for mask in self.delay_masks)
+
+    @cached_property
+    def fixed_weights(self) -> Array | None:
+        """The weights that the problem gives, or None where they are to be designed. A wire's are empty."""
+        if self.links and self.links[0].weight is None:
+            return None
+        return np.array([link.weight for link in self.links], dtype=float)
+
+    @cached_property
+    def known_taps(self) -> Array | None:
+        """The taps, where no choice of weights can change their shape: a wire, fixed weights or one delay."""
+        if self.fixed_weights is not None:
+            return self.taps(self.fixed_weights)
+        return self.spread(np.ones(1)) if len(self.delays) == 1 else None
+
+    def spread(self, values: Array) -> Array:
+        """The polynomial G(x) that has these taps at the network's delays."""
+        taps = np.zeros(self.delays[-1] + 1)
+        taps[list(self.delays)] = values
+        return taps
+
+    def taps(self, weights: Array) -> Array:
+        """G(x): entry k is the tap gamma(k)."""
+        if not self.links:
+            return np.ones(1)
+        slots = np.array(self.slots)
+        carried = np.zeros((len(self.links), self.delays[-1] + 1))
+        first = self.outgoing[self.source]
+        carried[first, 1] = weights[first]
+        for node in self.nodes[1:-1]:
+            entering, leaving = self.incoming[node], self.outgoing[node]
+            in_time = slots[leaving][:, None] > slots[entering]
+            arrived = carried[entering]
+            held = in_time @ arrived
+            held[:, 1:] += ~in_time @ arrived[:, :-1]
+            carried[leaving] = weights[leaving][:, None] * held
+        taps: Array = carried[self.incoming[self.sink]].sum(axis=0)
+        return taps
+
+    def gains(self, weights: Array) -> tuple[Array, dict[str, float]]:
+        """The steady-state gain alpha of every link, and of every node."""
+        of_links, of_nodes = weights.tolist(), {}
+        for node in self.nodes:
+            gain = of_nodes[node] = 1.0 if node == self.source else sum(of_links[i] for i in self.incoming[node])
+            for index in self.outgoing[node]:
+                of_links[index] *= gain
+        return np.array(of_links), of_nodes
+
+    def weighted(self, weights: Array) -> tuple[WeightedLink, ...]:
+        """The links of a design that has these weights."""
+        return tuple(
+            WeightedLink(link.tail, link.head, slot, weight + 0.0)
+            for link, slot, weight in zip(self.links, self.slots, weights.tolist(), strict=True)
+        )

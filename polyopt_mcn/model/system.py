@@ -1,0 +1,85 @@
+"""A problem with a given schedule, in the terms that formulations work in."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem import Controller, Design, Problem
+from .divisibility import quotient
+from .plant import sample_plant
+from .rates import rate_obstacle, ratio_limits
+from .routes import Routes
+from .series import Array, padded, trimmed
+
+_ROUNDING = 1e-14
+
+
+class System:
+    """The sampled plant and both networks' routes. Polynomials are in the one-frame delay x, lowest power first."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.order = problem.controller.order
+        self.plant = sample_plant(problem)
+        self.actuation = Routes(problem.actuation, problem.node_model)
+        self.sensing = Routes(problem.sensing, problem.node_model)
+        self.routes = {"actuation": self.actuation, "sensing": self.sensing}
+        for role, routes in self.routes.items():
+            if not routes.delays:
+                raise InputError(
+                    f"{problem.name}: {role}: the links that have a slot give no route from {routes.source} to "
+                    f"{routes.sink}; give them slots, or let `polyopt-mcn schedule` choose"
+                )
+        self.kappas = {role: ratio_limits(routes, problem.slot) for role, routes in self.routes.items()}
+        """For each network, the largest ratio of each rated item's gain to the smallest gain."""
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """A reason why no design exists that takes no solver to see."""
+        if self.plant.obstacle:
+            return self.plant.obstacle
+        for role, routes in self.routes.items():
+            if reason := rate_obstacle(routes, self.kappas[role], self.problem.slot) or self._tap_obstacle(role):
+                return f"{role}: {reason}"
+        return self._limit_obstacle()
+
+    def _tap_obstacle(self, role: str) -> str | None:
+        taps = self.routes[role].known_taps
+        if taps is None or self.routes[role].fixed_weights is None:
+            return None
+        if role == "sensing" and abs(taps.sum() - 1) > 1e-6 * max(1.0, np.abs(taps).sum() * 1e-6):
+            return f"the fixed weights give a steady-state gain of {taps.sum():.8g}, but following a step needs 1"
+        if abs(taps.sum()) <= _ROUNDING * np.abs(taps).sum():
+            return "the fixed weights give a steady-state gain of zero, so the output cannot follow a step"
+        for pole in self.plant.kept_poles:
+            terms = taps * (1 / pole) ** np.arange(len(taps))
+            if abs(terms.sum()) <= _ROUNDING * np.abs(terms).sum():
+                return f"the fixed weights put a zero on the plant's kept pole at z = {np.real_if_close(pole):.6g}"
+        return None
+
+    def _limit_obstacle(self) -> str | None:
+        limits, size = self.problem.limits, abs(self.problem.reference)
+        if limits.output is not None and limits.output < size * (1 - 1e-6):
+            return f"limits.output is {limits.output:g}, but the output must reach the reference: it needs {size:g}"
+        if limits.error is not None and limits.error < size * (1 - 1e-6) and self.plant.lag + self.actuation.delays[0]:
+            return f"limits.error is {limits.error:g}, but the error starts at the reference: it needs {size:g}"
+        return None
+
+    def design(self, numerator: Array, actuation_weights: Array, sensing_weights: Array) -> Design:
+        """The design with this polynomial d and these weights. The polynomial c follows by least squares."""
+        numerator = trimmed(np.asarray(numerator, dtype=float))
+        loop = np.convolve(self.actuation.taps(actuation_weights), self.sensing.taps(sensing_weights))
+        loop = np.convolve(numerator, np.convolve(trimmed(loop), self.plant.num))
+        # (1 - x) c A_u = 1 - Q B G_O. Summing from the far end leaves no rounding in the tail.
+        measured_error = np.cumsum(loop[:0:-1])[::-1]
+        rest = quotient(measured_error, self.plant.kept_poles)
+        den = np.convolve(np.concatenate([[1.0], rest[1:]]), [1.0, -1.0])
+        num = np.convolve(self.plant.cancelled, numerator)
+        length = max(len(num), len(den))
+        return Design(
+            period=self.problem.period,
+            controller=Controller(tuple(padded(num, length).tolist()), tuple(padded(den, length).tolist())),
+            actuation=self.actuation.weighted(actuation_weights),
+            sensing=self.sensing.weighted(sensing_weights),
+        )

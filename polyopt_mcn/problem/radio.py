@@ -1,0 +1,50 @@
+"""The radio rules, as a check on a schedule."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Protocol
+
+from .description import Problem, Radio
+from .graph import Edge
+
+
+class SlottedEdge(Edge, Protocol):
+    @property
+    def slot(self) -> int | None: ...
+
+
+Schedule = Mapping[str, Sequence[SlottedEdge]]
+"""The links in use, by network: "actuation" or "sensing"."""
+
+
+def radio_violations(problem: Problem, schedule: Schedule) -> list[str]:
+    """One sentence for each way in which the schedule breaks the problem's radio rules."""
+    found = list(_violations(problem.radio, problem.node_model, schedule))
+    for role, network in problem.networks.items():
+        own = {role: schedule.get(role, ())}
+        found += [f"{role}: {text}" for text in _violations(network.radio, problem.node_model, own)]
+    return found
+
+
+def _violations(radio: Radio | None, node_model: int, schedule: Schedule) -> Iterator[str]:
+    if radio is None:
+        return
+    packets: defaultdict[int, set[tuple[str, str, str]]] = defaultdict(set)
+    received: defaultdict[int, Counter[str]] = defaultdict(Counter)
+    for role, links in schedule.items():
+        for link in links:
+            if link.slot is not None:
+                packets[link.slot].add((link.tail, role, link.head if node_model == 1 else ""))
+                received[link.slot][link.head] += 1
+    for slot in sorted(packets):
+        sent = Counter(tail for tail, _, _ in packets[slot])
+        if radio.channels is not None and len(packets[slot]) > radio.channels:
+            yield f"slot {slot} holds {len(packets[slot])} packets, but there are only {radio.channels} channels"
+        if radio.together is not None and len(sent) > 1 and not any(set(sent) <= set(g) for g in radio.together):
+            yield f"in slot {slot}, {', '.join(sorted(sent))} send, but no 'together' list holds them all"
+        if radio.half_duplex:
+            for node in sorted(node for node, uses in (sent + received[slot]).items() if uses > 1):
+                yield (
+                    f"in slot {slot}, half-duplex node {node} sends {sent[node]} packet(s) "
+                    f"and receives on {received[slot][node]} link(s)"
+                )

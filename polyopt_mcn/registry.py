@@ -1,0 +1,46 @@
+"""Finding a formulation by name. Each is imported on first use, so one that is broken harms no other."""
+
+from difflib import get_close_matches
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+
+from .errors import InputError
+from .formulation import Formulation, SolverError
+
+GROUP = "polyopt_mcn.formulations"
+_ORDER = ("auto", "two-stage", "lifted", "moment", "nlp", "global")
+
+
+@cache
+def _entry_points() -> dict[str, EntryPoint]:
+    # A plug-in cannot take a built-in name: ours come last, and so win.
+    found = sorted(entry_points(group=GROUP), key=lambda point: point.module.startswith("polyopt_mcn_formulations."))
+    return {point.name: point for point in found}
+
+
+def methods() -> list[str]:
+    """The names of the installed formulations, the built-in ones first."""
+    installed = _entry_points()
+    return [name for name in _ORDER if name in installed] + sorted(set(installed) - set(_ORDER))
+
+
+def find(method: str) -> tuple[Formulation, str, str | None]:
+    """The formulation, the method's full name and the solver for `name` or `name:solver`.
+
+    Raises InputError for an unknown name, and SolverError for a formulation that cannot be loaded.
+    """
+    name, _, solver = str(method).partition(":")
+    if name not in _entry_points():
+        hint = "".join(f"; did you mean '{near}'?" for near in get_close_matches(name, methods(), n=1))
+        raise InputError(f"unknown method '{name}' (installed: {', '.join(methods())}){hint}")
+    try:
+        formulation = _entry_points()[name].load()()
+        if not isinstance(formulation, Formulation):
+            raise TypeError("it is no subclass of polyopt_mcn.Formulation")
+    except (Exception, SystemExit) as error:
+        raise SolverError(f"'{name}' could not be loaded: {type(error).__name__}: {error}") from error
+    if solver and solver not in formulation.solvers and not formulation.any_solver:
+        choice = f"choose from {', '.join(formulation.solvers)}" if formulation.solvers else "it takes none"
+        raise InputError(f"unknown solver '{solver}' for {name}: {choice}")
+    chosen = solver or next(iter(formulation.solvers), None)
+    return formulation, f"{name}:{chosen}" if chosen else name, chosen

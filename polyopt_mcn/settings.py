@@ -1,0 +1,42 @@
+"""The settings of a solve."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from .errors import InputError
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a formulation may spend, and how it should work. Each reads the fields that concern it."""
+
+    time_limit: float = 60.0
+    """In seconds."""
+    gap: float = 1e-5
+    """The largest (cost - lower_bound) / cost that counts as optimal."""
+    starts: int = 32
+    """How many starting points `nlp` tries."""
+    seed: int = 0
+    jobs: int = 1
+    """How many processes `nlp` spreads its starts over. The answer does not depend on it."""
+    moment_order: int | None = None
+    """The order of the moment relaxation; None lets `moment` choose."""
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+    """Passed to the solver as they are."""
+    verbose: bool = False
+    """Whether the solver prints its log."""
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.time_limit, Real) and 0 < self.time_limit <= math.inf):
+            raise InputError(f"time_limit must be a positive number of seconds, not {self.time_limit!r}")
+        if not (isinstance(self.gap, Real) and 0 <= self.gap < 1):
+            raise InputError(f"gap must be at least 0 and below 1, not {self.gap!r}")
+        for name, least in (("starts", 1), ("seed", 0), ("jobs", 1), ("moment_order", 1)):
+            value = getattr(self, name)
+            if not (isinstance(value, Integral) and int(value) >= least) and (name, value) != ("moment_order", None):
+                raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        if not isinstance(self.solver_options, Mapping):
+            raise InputError(f"solver_options must map names to values, not {self.solver_options!r}")

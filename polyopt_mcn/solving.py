@@ -1,0 +1,90 @@
+"""Running one formulation on one problem: timed, verified and judged."""
+
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from . import registry
+from .errors import InputError
+from .formulation import Candidate, Formulation, NotApplicableError, Run, SolverError
+from .judging import judge
+from .model.system import System
+from .problem import Problem
+from .result import Result, Seconds, Status
+from .settings import Settings
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    time_limit: float = Settings.time_limit,
+    gap: float = Settings.gap,
+    starts: int = Settings.starts,
+    seed: int = Settings.seed,
+    jobs: int = Settings.jobs,
+    moment_order: int | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Design the controller and the weights for the problem's given schedule.
+
+    `method` is `name` or `name:solver`; the keywords are the fields of `Settings`. Bad input raises InputError.
+    A solver's failure does not raise: it is a result with the status `error`.
+    """
+    settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, solver_options or {}, verbose)
+    return solve_with(problem, method, settings)
+
+
+def solve_with(problem: Problem, method: str, settings: Settings) -> Result:
+    """`solve`, with the settings as one object."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not {type(problem).__name__}; read a file with polyopt_mcn.load")
+    try:
+        formulation, name, solver = registry.find(method)
+    except SolverError as error:
+        return Result(problem.name, method, Status.ERROR, str(error))
+    started = time.perf_counter()
+    system = System(problem)
+    run = Run(system, settings, solver, started)
+    build_ends: list[float] = []
+    try:
+        candidate = _candidate(formulation, system, run, build_ends)
+        verification = None if candidate.design is None else run.verify(candidate.design)
+        result = judge(problem, name, candidate, verification, settings.gap)
+    except InputError:
+        raise
+    except NotApplicableError as error:
+        result = Result(problem.name, name, Status.NOT_APPLICABLE, str(error))
+    except SolverError as error:
+        result = Result(problem.name, name, Status.ERROR, str(error))
+    except Exception as error:
+        result = Result(problem.name, name, Status.ERROR, f"{type(error).__name__}: {error}")
+    ended = time.perf_counter()
+    built = build_ends[0] if build_ends else ended
+    seconds = Seconds(built - started, max(ended - built - run.verify_seconds, 0), run.verify_seconds, ended - started)
+    return replace(result, seconds=seconds, warnings=(*_unused_links(system), *result.warnings))
+
+
+def _candidate(formulation: Formulation, system: System, run: Run, build_ends: list[float]) -> Candidate:
+    if system.obstacle:
+        return Candidate(infeasible=True, message=system.obstacle)
+    if reason := formulation.why_not(system):
+        raise NotApplicableError(reason)
+    model = formulation.build(system, run)
+    build_ends.append(time.perf_counter())
+    return formulation.solve(model, run)
+
+
+def _unused_links(system: System) -> Iterator[str]:
+    for role, network in system.problem.networks.items():
+        if len(system.routes[role].links) == len(network.links):
+            continue
+        used = {(link.tail, link.head) for link in system.routes[role].links}
+        unused = [link for link in network.links if (link.tail, link.head) not in used]
+        for slotted, why in ((True, "on no path from the source to the sink"), (False, "without a slot")):
+            names = [f"{link.tail}->{link.head}" for link in unused if (link.slot is not None) == slotted]
+            if names:
+                more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+                yield f"{role}: links {why} are left out: {', '.join(names[:5])}{more}"

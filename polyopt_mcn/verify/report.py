@@ -1,0 +1,66 @@
+"""What the verifier reports."""
+
+from dataclasses import dataclass, field
+
+from ..model.series import Array
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What the simulation of a design showed."""
+
+    cost: float
+    """J, the sum of the squared errors."""
+    error_norm: float
+    """The square root of J."""
+    peak_input: float
+    peak_output: float
+    peak_error: float
+    settling_time: int
+    """In frames: the output does not change after this one."""
+    sensitivity_peak: float
+    """The largest |1 / (1 + loop gain)| over frequency. Its inverse is the loop's distance from instability."""
+    taps: dict[str, list[float]]
+    """For each network, the tap at every delay from 0 on."""
+    rates: dict[str, dict[str, float | None]]
+    """For each network with a quantizer, the bit/s of each rated item; None where the formula has no value."""
+
+
+@dataclass(frozen=True, eq=False)
+class StepResponse:
+    """The loop's answer to the reference step, one sample a frame."""
+
+    time: Array
+    """In seconds."""
+    output: Array
+    input: Array
+    """What the plant receives."""
+    error: Array
+    command: Array
+    """What the controller sends into the actuation network."""
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The verdict on a design. It is true when the design passes."""
+
+    failures: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    stable: bool | None = None
+    """Internal stability; None where the design was too malformed to simulate."""
+    measures: Measures | None = None
+    """None where the loop is malformed or unstable."""
+    response: StepResponse | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def ok(self) -> bool:
+        """Whether the design passed every check."""
+        return not self.failures
+
+    @property
+    def cost(self) -> float | None:
+        """The measured cost J."""
+        return self.measures.cost if self.measures else None
+
+    def __bool__(self) -> bool:
+        return self.ok
