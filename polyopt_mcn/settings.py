@@ -28,6 +28,8 @@ class Settings:
     """Passed to the solver as they are."""
     verbose: bool = False
     """Whether the solver prints its log."""
+    explain: bool = True
+    """Whether `auto` looks for what would cure an infeasible problem."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.time_limit, Real) and 0 < self.time_limit <= math.inf):

@@ -1,6 +1,7 @@
 """A scheduled network's delays, taps and gains, all computed in topological order."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +31,7 @@ class Routes:
             self.incoming[link.head].append(index)
             self.outgoing[link.tail].append(index)
         self.positive = network is not None and network.weights == "positive"
-        self.delay_masks = self._delay_masks()
+        self.delay_masks = self.masks_through({})
         """For each link, bit k is set when a path from the source that ends with it has delay k."""
         at_sink = 0 if network else 1
         for index in self.incoming.get(self.sink, ()):
@@ -38,11 +39,12 @@ class Routes:
         self.delays = tuple(k for k in range(at_sink.bit_length()) if at_sink >> k & 1)
         """The set D, in rising order."""
 
-    def _delay_masks(self) -> list[int]:
+    def masks_through(self, chosen: Mapping[str, int]) -> list[int]:
+        """The delay masks when each node in `chosen` listens to that one incoming link alone."""
         masks = [0b10] * len(self.links)
         for node in self.nodes[1:]:
             arriving: defaultdict[int, int] = defaultdict(int)
-            for index in self.incoming[node]:
+            for index in [chosen[node]] if node in chosen else self.incoming[node]:
                 arriving[self.slots[index]] |= masks[index]
             leaving = dict.fromkeys((self.slots[index] for index in self.outgoing[node]), 0)
             for slot in leaving:

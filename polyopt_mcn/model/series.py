@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 _BLOCK = 128
 

@@ -1,0 +1,37 @@
+"""`auto`: a verified design with a matching bound, or a proof of infeasibility, by the quickest route."""
+
+import numpy as np
+
+from polyopt_mcn.formulation import Candidate, Formulation, Run
+from polyopt_mcn.judging import closes_gap
+from polyopt_mcn.model.system import System
+
+from .branching.stages import Stages
+from .diagnosis import explain
+
+
+class Auto(Formulation):
+    """The convex program in Q, then branch and bound on whichever taps stand in its way."""
+
+    def build(self, system: System, run: Run) -> Stages:
+        return Stages(system, run)
+
+    def solve(self, model: Stages, run: Run) -> Candidate:
+        proof = model.prove()
+        details: dict[str, object] = {"boxes": proof.boxes}
+        if proof.bound == np.inf:
+            message = (
+                "branching on the taps leaves no design" if proof.boxes else "the convex relaxation has no solution"
+            )
+            if run.settings.explain:
+                reasons, details["cures"] = explain(model.system, model.program, run)
+                message = "; ".join([message, *reasons])
+            return Candidate(infeasible=True, message=message, details=details)
+        if closes_gap(model.system.problem, run.best_cost, proof.bound, run.settings.gap):
+            message = (
+                f"proved by branching on the taps ({proof.boxes} boxes)" if proof.boxes else "the convex bound is met"
+            )
+        else:
+            message = "" if proof.stopped else f"the gap stays open: {proof.note}"
+        design = run.best[0] if run.best else None
+        return Candidate(design, proof.bound, stopped=proof.stopped, message=message, details=details)

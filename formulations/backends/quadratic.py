@@ -1,0 +1,38 @@
+"""A convex quadratic program, in the form that its solvers share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from polyopt_mcn.model.series import Array
+
+
+@dataclass(frozen=True)
+class QuadraticProgram:
+    """Minimize x' hessian x + linear' x subject to equalities x = values and inequalities x <= ceilings."""
+
+    hessian: sparse.csc_array
+    linear: Array
+    equalities: Array
+    values: Array
+    inequalities: sparse.csr_array
+    ceilings: Array
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a solver returned. Nothing rests on its status: callers check the point and the multipliers."""
+
+    point: Array | None
+    multipliers: Array | None
+    """For the equalities, then the inequalities. Without a point, they claim that there is none."""
+
+    @classmethod
+    def of(cls, point: Array | None, multipliers: Array | None) -> "Answer":
+        """The answer without any part that is not finite."""
+        return cls(*(part if part is not None and np.isfinite(part).all() else None for part in (point, multipliers)))
+
+
+QuadraticSolver = Callable[[QuadraticProgram], Answer]

@@ -1,0 +1,123 @@
+"""Solving a convex program to a checked point and a certified bound."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from polyopt_mcn.model.series import Array, padded
+
+from ..backends.quadratic import Answer, QuadraticProgram, QuadraticSolver
+from .certificates import dual_bound, proves_infeasible
+from .gram import Gram
+from .program import Program
+
+FEASIBLE = 1e-7
+"""The relative excess over a limit that a point may have: a tenth of what the verifier allows."""
+
+_CONVERGED = 2e-7
+_PASSES = 3
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Costs are in units of the reference squared."""
+
+    bound: float
+    """Infinite when the program is proved infeasible."""
+    point: Array | None = None
+    cost: float = np.inf
+
+
+def minimize(program: Program, solver: QuadraticSolver, *, shortcut: bool = True, prove: bool = True) -> Solution:
+    """The optimum. With `shortcut`, the solver is not called where no inequality binds.
+
+    With `prove`, a solver that ends without a point is asked again for a proof that there is none.
+    """
+    if program.contradictory:
+        return Solution(np.inf)
+    gram = Gram(program.error.matrix)
+    point, multipliers = _least_squares(program, gram, np.zeros(len(program.error.offset)))
+    multipliers = padded(multipliers, len(program.values) + len(program.ceilings))
+    best = Solution(max(dual_bound(program, gram, multipliers, point), 0.0))
+    determined = len(program.values) == len(point)
+    if (shortcut or not len(point)) and program.violation(point) <= FEASIBLE:
+        return Solution(best.bound, point, program.cost(point))
+    if determined and program.violation(point) > FEASIBLE:
+        worst = padded(np.zeros(0), len(program.ceilings))
+        worst[np.argmax(program.inequalities @ point - program.ceilings)] = 1
+        ray = np.concatenate([-program.equalities @ (program.inequalities.T @ worst), worst])
+        return Solution(np.inf) if not len(point) or (prove and proves_infeasible(program, ray)) else best
+
+    # A solver's tolerances are relative to its data, so each pass starts from the last one's point.
+    for _ in range(_PASSES):
+        scale = max(program.cost(point), 1.0)
+        answer = solver(centred(program, gram, point, scale))
+        if answer.multipliers is None or answer.point is None:
+            if prove and answer.multipliers is not None and proves_infeasible(program, answer.multipliers):
+                return Solution(np.inf)
+            break
+        point = point + answer.point
+        point += program.equalities.T @ (program.values - program.equalities @ point)
+        best = replace(best, bound=max(best.bound, dual_bound(program, gram, answer.multipliers * scale, point)))
+        if program.violation(point) <= FEASIBLE and program.cost(point) < best.cost:
+            best = Solution(best.bound, point, program.cost(point))
+        if best.point is not None and best.cost - best.bound <= _CONVERGED * best.cost:
+            break
+    if best.point is None and prove:
+        answer = least_excess(program, solver, np.ones(len(program.ceilings), dtype=bool))
+        if answer.multipliers is not None and proves_infeasible(program, answer.multipliers[:-1]):
+            return Solution(np.inf)
+    return best
+
+
+def reproduce(program: Program, error: Array) -> Array | None:
+    """The point with this error sequence, if the program has one that is feasible and no dearer."""
+    if program.contradictory:
+        return None
+    point, _ = _least_squares(program, Gram(program.error.matrix), padded(error, len(program.error.offset)))
+    good = program.violation(point) <= FEASIBLE and program.cost(point) <= (error @ error) * (1 + _CONVERGED)
+    return point if good else None
+
+
+def least_excess(program: Program, solver: QuadraticSolver, elastic: np.typing.NDArray[np.bool_]) -> Answer:
+    """Minimize the largest excess over the `elastic` inequalities, which is the last entry of the point."""
+    size = program.error.matrix.shape[1] + 1
+    excess = np.eye(1, size, size - 1)
+    rows = sparse.hstack([program.inequalities, sparse.csr_array(-elastic[:, None].astype(float))])
+    return solver(
+        QuadraticProgram(
+            hessian=sparse.csc_array((size, size)),
+            linear=excess[0],
+            equalities=np.column_stack([program.equalities, np.zeros(len(program.values))]),
+            values=program.values,
+            inequalities=sparse.vstack([rows, sparse.csr_array(-excess)], format="csr"),
+            ceilings=np.append(program.ceilings, 1.0),
+        )
+    )
+
+
+def centred(program: Program, gram: Gram, point: Array, scale: float) -> QuadraticProgram:
+    """The program in the step from `point`, with its cost divided by `scale`."""
+    return QuadraticProgram(
+        hessian=gram.matrix / scale,
+        linear=program.error.matrix.T @ program.error(point) * (2 / scale),
+        equalities=program.equalities,
+        values=program.values - program.equalities @ point,
+        inequalities=program.inequalities,
+        ceilings=program.ceilings - program.inequalities @ point,
+    )
+
+
+def _least_squares(program: Program, gram: Gram, target: Array) -> tuple[Array, Array]:
+    """The point whose error is nearest to the target under the equalities alone, and their multipliers."""
+    rows, transposed = program.equalities, program.error.matrix.T
+    directions = gram.solve(rows.T)
+    point, multipliers = np.zeros(rows.shape[1]), np.zeros(len(rows))
+    # The second pass wins back the digits that the normal equations lose.
+    for _ in range(2):
+        point -= gram.solve(transposed @ (program.error(point) - target) + rows.T @ multipliers)
+        if len(rows):
+            step = np.linalg.solve(rows @ directions, rows @ point - program.values)
+            point, multipliers = point - directions @ step, multipliers + step
+    return point, 2 * multipliers

@@ -1,0 +1,114 @@
+"""The convex program in Q, or in d when the actuation taps are fixed."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from polyopt_mcn.model.cones import Cone
+from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.system import System
+
+from .signals import Affine, Support, deadbeat_rows, input_map, lifted_support, limit_ranges, output_map
+
+_WEAK = 1e-13
+_CONTRADICTION = 1e-6
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimize |error(w)|^2 subject to equalities w = values and inequalities w <= ceilings. Tracking is built in."""
+
+    error: Affine
+    equalities: Array
+    """With orthonormal rows."""
+    values: Array
+    inequalities: sparse.csr_array
+    ceilings: Array
+    contradictory: bool = False
+    """Whether the equalities as first stated had no solution."""
+    bounded: list[Affine] = field(default_factory=list)
+    """One-to-one maps whose entries lie within [-1, 1] at every feasible point."""
+    row_names: np.typing.NDArray[np.str_] = field(default_factory=lambda: np.array([], dtype=str))
+    """For each inequality, the limit that it stands for, or "taps"."""
+    support: Support = field(default_factory=lambda: np.arange(0))
+
+    def cost(self, point: Array) -> float:
+        """In units of the reference squared."""
+        error = self.error(point)
+        return float(error @ error)
+
+    def violation(self, point: Array) -> float:
+        """The largest excess over an inequality, relative to its limit."""
+        return float((self.inequalities @ point - self.ceilings).max(initial=0))
+
+
+def build_program(system: System, actuation: Array | None, sensing: Array | None, cone: Cone | None = None) -> Program:
+    """The program for these taps, given at the networks' delays and up to scale.
+
+    Without actuation taps Q is free on its support, or within a positive `cone` of taps if the order is 0.
+    Without sensing taps (deadbeat) is left out.
+    """
+    if actuation is None:
+        base, support = np.ones(1), lifted_support(system)
+    else:
+        base, support = system.actuation.spread(actuation / actuation.sum()), np.arange(system.order + 1)
+    output = output_map(system, base, support)
+    error = Affine(output.matrix, output.offset - 1)
+
+    bounded, blocks = [], []
+    for name, (middle, width) in limit_ranges(system).items():
+        signal = input_map(system, base, support) if name == "input" else output
+        scaled = Affine(signal.matrix / width, (signal.offset - middle) / width)
+        bounded.append(scaled)
+        rows = scaled.matrix.tocsr()
+        blocks += [(name, rows, 1 - scaled.offset), (name, -rows, 1 + scaled.offset)]
+    if actuation is None and cone is not None and cone.positive and system.order == 0:
+        rows = cone_rows(cone) @ (np.eye(len(support)) - np.eye(len(support), k=-1))
+        blocks.append(("taps", sparse.csr_array(rows[:, :-1]), -rows.sum(axis=1)))
+        bounded.append(Affine(sparse.eye_array(len(support) - 1, format="csc"), np.ones(len(support) - 1)))
+
+    equalities, values, contradictory = np.zeros((0, len(support) - 1)), np.zeros(0), False
+    if sensing is not None and len(system.plant.kept_poles):
+        taps = sensing / np.abs(sensing).max()
+        on_error, constant = (np.tensordot(taps, part, 1) for part in deadbeat_rows(system, len(error.offset)))
+        scale = np.abs(error.matrix.data).max(initial=1)
+        equalities, values, contradictory = independent_rows(
+            (error.matrix.T @ on_error.T).T / scale, (constant - on_error @ error.offset) / scale
+        )
+    if not blocks:
+        nothing = sparse.csr_array((0, len(support) - 1))
+        return Program(error, equalities, values, nothing, np.zeros(0), contradictory, support=support)
+    inequalities = sparse.vstack([rows for _, rows, _ in blocks], format="csr")
+    ceilings = np.concatenate([ceiling for _, _, ceiling in blocks])
+    names = np.repeat([name for name, _, _ in blocks], [len(ceiling) for _, _, ceiling in blocks])
+    # A constant row that just holds, such as the first error at its limit, would leave the solver no interior.
+    keep = (np.diff(inequalities.indptr) > 0) | (ceilings < -_CONTRADICTION)
+    return Program(
+        error, equalities, values, inequalities[keep], ceilings[keep], contradictory, bounded, names[keep], support
+    )
+
+
+def cone_rows(cone: Cone) -> Array:
+    """Rows R such that R taps <= 0 describes a positive cone."""
+    unit = np.eye(len(cone.sizes))
+    rows = list(-unit)
+    for larger, kappas in enumerate(cone.kappas or ()):
+        # Some m has (links in the group) m <= tap <= (sum of their kappas) m in every group.
+        others = [other for other in range(len(unit)) if other != larger and np.isfinite(kappas.sum())]
+        rows += [unit[larger] * cone.sizes[other] / kappas.sum() - unit[other] for other in others]
+    return np.array(rows)
+
+
+def independent_rows(rows: Array, values: Array) -> tuple[Array, Array, bool]:
+    """Orthonormal rows and their values for equations of size about 1, and whether they contradict each other.
+
+    A direction too weak to resolve is dropped, which only relaxes the program. A contradiction is claimed only
+    among surplus equations, since weak ones may have a solution that is merely huge.
+    """
+    left, sizes, right = np.linalg.svd(rows, full_matrices=len(rows) > rows.shape[1])
+    values = left.T @ values
+    surplus = float(np.linalg.norm(values[len(sizes) :]))
+    doubt = float(np.linalg.norm(values)) * _WEAK / max(sizes.min(initial=1), 1e-300)
+    strong = np.flatnonzero(sizes > _WEAK)
+    return right[strong], values[strong] / sizes[strong], surplus > _CONTRADICTION + doubt

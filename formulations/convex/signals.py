@@ -1,0 +1,88 @@
+"""The loop's signals and conditions as linear maps: the mathematics that every convex program shares.
+
+The unknown is the running sum of a polynomial with a given support, scaled so that tracking makes it end at 1. The
+output, in units of the reference, and the input are banded convolutions of that running sum.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from polyopt_mcn.model.divisibility import remainder_basis
+from polyopt_mcn.model.series import Array, padded
+from polyopt_mcn.model.system import System
+
+Support = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Affine:
+    """matrix w + offset, where w is the running sum less 1, without its last entry."""
+
+    matrix: sparse.csc_array
+    offset: Array
+
+    def __call__(self, point: Array) -> Array:
+        return np.asarray(self.matrix @ point + self.offset)
+
+    def dense(self) -> Array:
+        """The map on the running sum itself, last entry included."""
+        matrix = self.matrix.toarray()
+        return np.column_stack([matrix, self.offset - matrix.sum(axis=1)])
+
+
+def lifted_support(system: System) -> Support:
+    """The support of Q = d G_R."""
+    return np.unique(np.add.outer(np.arange(system.order + 1), system.actuation.delays))
+
+
+def convolution(kernel: Array, support: Support, frames: int) -> Affine:
+    """The kernel convolved with the running sum, over the first `frames` frames."""
+    nonzero = np.flatnonzero(kernel)
+    steps = np.arange(support[0], support[-1])
+    starts = (support - support[0]) * len(nonzero)
+    entries = np.tile(kernel[nonzero], len(steps)), (steps[:, None] + nonzero).ravel(), starts
+    matrix = sparse.csc_array(entries, shape=(frames, len(support) - 1))
+    if len(steps) >= len(support):
+        matrix.sum_duplicates()
+    return Affine(matrix, np.cumsum(padded(np.concatenate([np.zeros(support[0]), kernel]), frames)))
+
+
+def output_map(system: System, base: Array, support: Support) -> Affine:
+    """y / reference for Q = base times the unknown, up to the frame from which it stays 1."""
+    kernel = np.convolve(base, system.plant.num / system.plant.num.sum())
+    return convolution(kernel, support, support[-1] + len(kernel))
+
+
+def input_map(system: System, base: Array, support: Support) -> Affine:
+    """u / reference, up to the frame from which it stays constant."""
+    kernel = np.convolve(base, system.plant.den / system.plant.num.sum())
+    return convolution(kernel, support, support[-1] + len(kernel))
+
+
+def limit_ranges(system: System) -> dict[str, tuple[float, float]]:
+    """For each peak limit, the middle and the half-width of the range that it allows, in units of the reference."""
+    limits, size = system.problem.limits, abs(system.problem.reference)
+    given = (("input", 0.0, limits.input), ("output", 0.0, limits.output), ("error", 1.0, limits.error))
+    return {name: (middle, limit / size) for name, middle, limit in given if limit is not None}
+
+
+def deadbeat_rows(system: System, frames: int) -> tuple[Array, Array]:
+    """(deadbeat) on an error e of `frames` frames: the sum over sensing delays l of h[l] (rows[l] e - values[l]) = 0.
+
+    It says that A_u divides the error that the controller sees, and so holds for the taps h at any scale.
+    """
+    delays = system.sensing.delays
+    basis = remainder_basis(system.plant.kept_poles, max(frames - 1 + delays[-1], 0))
+    basis = np.column_stack([basis, np.zeros(len(basis))])
+    rows = np.array([basis[:, delay : delay + frames] for delay in delays])
+    return rows, np.array([basis[:, :delay].sum(axis=1) for delay in delays])
+
+
+def coefficients(system: System, support: Support, point: Array) -> Array:
+    """The polynomial, in the plant's own units, whose scaled running sum is 1 + point."""
+    polynomial = np.zeros(support[-1] + 1)
+    polynomial[support] = np.diff(np.concatenate([[-1.0], point, [0.0]])) / system.plant.num.sum()
+    return polynomial

@@ -1,0 +1,87 @@
+"""`two-stage`: the paper's Problem 2."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polyopt_mcn.model.conditions import paper_conditions
+from polyopt_mcn.formulation import Candidate, Formulation, Run
+from polyopt_mcn.model.cones import Cone
+from polyopt_mcn.model.system import System
+
+from .backends.cvxpy_solver import SOLVERS, Cvxpy
+from .convex.completion import Completion
+from .convex.minimize import minimize
+from .convex.program import Program, build_program
+from .convex.sensing import SensingEquations
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    completion: Completion
+    program: Program
+    restricted: bool
+    """Whether it holds signed weights to positive gains, so that its value is no bound."""
+
+
+class TwoStage(Formulation):
+    """Stage 1 ignores (deadbeat). Stage 2 holds Q fixed and solves it for c and the sensing taps."""
+
+    solvers = SOLVERS
+    relaxation = True
+
+    def why_not(self, system: System) -> str | None:
+        if system.order > 0 and system.actuation.known_taps is None:
+            return (
+                f"stage 1 is convex only for a controller of order 0 (this one has order {system.order}), "
+                "a single actuation delay, or fixed actuation weights"
+            )
+        for role, routes in system.routes.items():
+            if system.problem.node_model == 1 and not routes.disjoint and routes.fixed_weights is None:
+                return f"node model 1 needs delay-disjoint networks, but the {role} network's delays merge"
+        return None
+
+    def build(self, system: System, run: Run) -> FirstStage:
+        completion = Completion(system, run)
+        if completion.known_actuation is not None:
+            return FirstStage(completion, build_program(system, completion.known_actuation, None), restricted=False)
+        cone = completion.actuation.cone
+        restricted = system.problem.node_model == 1 and not cone.positive
+        if restricted:
+            cone = Cone(cone.sizes, True, cone.kappas)
+        return FirstStage(completion, build_program(system, None, None, cone), restricted)
+
+    def solve(self, model: FirstStage, run: Run) -> Candidate:
+        completion, system = model.completion, model.completion.system
+        solution = minimize(model.program, Cvxpy(run), shortcut=False)
+        step, notes = None, []
+        if solution.point is None:
+            step = "stage 1"
+            notes.append("stage 1 has no solution" if solution.bound == np.inf else "stage 1 failed: it is inaccurate")
+        else:
+            relaxed = completion.relaxed(model.program, solution.point)
+            known = completion.known_sensing
+            if known is not None and not SensingEquations(system, relaxed.error).solved_by(known / known.sum()):
+                step = "stage 2"
+                notes.append("stage 2 failed: the sensing taps cannot change, and do not make this loop deadbeat")
+            elif obstacle := completion.attain(relaxed):
+                step = "stage 2" if obstacle.role == "sensing" and "merge" not in obstacle.reason else "weight recovery"
+                notes.append(f"{step} failed: {obstacle.reason}")
+            else:
+                notes.append("both stages and the weight recovery succeeded")
+        if model.restricted:
+            notes.append("stage 1 holds the signed actuation weights to positive gains, so its value is no bound")
+        conditions = paper_conditions(system)
+        unmet = [text for text, holds in conditions.items() if not holds]
+        notes.append(
+            f"of the paper's conditions, unmet: {', '.join(unmet)}" if unmet else "the paper's conditions hold"
+        )
+        candidate = Candidate(
+            design=run.best[0] if run.best else None,
+            stopped=not run.remaining() and run.best is None,
+            message="; ".join(notes),
+            details={"conditions": conditions, "failed_step": step, "stage_1_cost": solution.cost * completion.unit},
+        )
+        if model.restricted:
+            return candidate
+        return replace(candidate, lower_bound=solution.bound * completion.unit, infeasible=solution.bound == np.inf)

@@ -1,0 +1,136 @@
+"""The proportions in which a node can mix its incoming links, under sign and rate limits."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .rates import INSIDE
+from .series import Array
+
+Intervals = list[tuple[float, float]]
+Box = tuple[Array, Array]
+
+WIDEST_RATIO = 1e8
+"""Designs keep gains within this ratio of each other even where no limit asks it, or rounding would swamp them."""
+
+
+class Cone:
+    """The values, up to a common scale, that groups of links can give the sum of their gains.
+
+    Only node model 1 under a rate limit passes `kappas`. There every link's gain has a magnitude between m and
+    kappa m, so each group's sum lies in m times a union of intervals.
+    """
+
+    def __init__(self, sizes: Sequence[int], positive: bool, kappas: Sequence[Array] | None = None) -> None:
+        self.sizes, self.positive, self.kappas = list(sizes), positive, kappas
+
+    @cached_property
+    def _inner_kappas(self) -> list[list[float]]:
+        return [np.clip(group * INSIDE, 1, WIDEST_RATIO).tolist() for group in self.kappas or ()]
+
+    @cached_property
+    def _inner_sums(self) -> list[list[Intervals]]:
+        return [_partial_sums(group, self.positive) for group in self._inner_kappas]
+
+    @property
+    def is_everything(self) -> bool:
+        """Whether any vector lies in the cone."""
+        return not self.positive and all(
+            any(low < 0 < high for low, high in sums[-1]) for sums in (self._inner_sums if self.kappas else ())
+        )
+
+    def faces(self) -> Iterator[Box]:
+        """Bounded boxes that hold a nonzero multiple of every point of the cone, limit points included."""
+        count = len(self.sizes)
+        if self.kappas is None or self.is_everything:
+            ranges, capped = [[(0.0 if self.positive else -1.0, 1.0)]] * count, [False] * count
+        else:
+            ranges = [_partial_sums(np.minimum(k, WIDEST_RATIO).tolist(), self.positive)[-1] for k in self.kappas]
+            capped = [bool(group.max() > WIDEST_RATIO) for group in self.kappas]
+        # Shrinking m as far as it goes leaves some group at the outer end of one of its intervals.
+        for pinned in range(count):
+            for end in (high for _, high in ranges[pinned] if high > 0):
+                choices = list(ranges)
+                if capped[pinned] and end == ranges[pinned][-1][1]:
+                    # The true end lies further out, where the other groups look smaller.
+                    choices = [[(min(own[0][0], 0.0), own[-1][1])] for own in ranges]
+                choices[pinned] = [(end, end)]
+                for box in itertools.product(*choices):
+                    low, high = np.array(box).T
+                    yield low / end, high / end
+
+    def pieces(self) -> Iterator[Box]:
+        """Boxes whose positive multiples make up the cone, all inside the limits."""
+        for box in itertools.product(*self._piece_ranges()):
+            low, high = np.array(box).T
+            yield low, high
+
+    def random_piece(self, rng: np.random.Generator) -> Box:
+        """One of `pieces`."""
+        low, high = np.array([own[rng.integers(len(own))] for own in self._piece_ranges()]).T
+        return low, high
+
+    def _piece_ranges(self) -> list[Intervals]:
+        if self.kappas is None:
+            return [[(0.0 if self.positive else -1.0, 1.0)]] * len(self.sizes)
+        return [sums[-1][::-1] for sums in self._inner_sums]
+
+    def nearest(self, shares: Array) -> tuple[Array, float]:
+        """A point of the cone at or near `shares`, and the largest m that goes with it."""
+        if self.kappas is None:
+            return np.maximum(shares, 0) if self.positive else shares, 1.0
+        ranges = [np.array(sums[-1]) for sums in self._inner_sums]
+        # Besides the intervals' ends, try equal gains, which give the lowest rates.
+        ends = [np.append(np.abs(own[own != 0]), size) for own, size in zip(ranges, self.sizes, strict=True)]
+        scales = np.concatenate([abs(share) / own for share, own in zip(shares, ends, strict=True)])
+        scales = np.sort(scales[scales > 0])[::-1]
+        points = np.empty((len(scales), len(shares)))
+        for group, own in enumerate(ranges):
+            clipped = np.clip(shares[group], np.outer(scales, own[:, 0]), np.outer(scales, own[:, 1]))
+            points[:, group] = clipped[np.arange(len(scales)), np.abs(clipped - shares[group]).argmin(axis=1)]
+        distances = np.abs(points - shares).sum(axis=1)
+        best = int(np.argmax(distances <= distances.min() + 1e-15 * np.abs(shares).sum()))
+        return points[best], float(scales[best])
+
+    def link_gains(self, shares: Array) -> list[Array]:
+        """Each group's link gains for the nearest point of the cone. Under a rate limit they are scaled to m = 1."""
+        point, scale = self.nearest(shares)
+        if self.kappas is None:
+            return [np.full(size, share / size) for share, size in zip(point, self.sizes, strict=True)]
+        groups = zip(point / scale, self._inner_kappas, self._inner_sums, strict=True)
+        return [_split(total, kappas, sums, self.positive) for total, kappas, sums in groups]
+
+
+def _gain_range(kappa: float, positive: bool) -> Intervals:
+    return [(1.0, kappa)] if positive else [(1.0, kappa), (-kappa, -1.0)]
+
+
+def _partial_sums(kappas: list[float], positive: bool) -> list[Intervals]:
+    """Entry i: the sums that the first i links can have."""
+    sums: list[Intervals] = [[(0.0, 0.0)]]
+    for kappa in kappas:
+        merged: Intervals = []
+        for low, high in sorted((a + c, b + d) for a, b in sums[-1] for c, d in _gain_range(kappa, positive)):
+            if merged and low <= merged[-1][1]:
+                merged[-1] = merged[-1][0], max(merged[-1][1], high)
+            else:
+                merged.append((low, high))
+        sums.append(merged)
+    return sums
+
+
+def _split(total: float, kappas: list[float], sums: list[Intervals], positive: bool) -> Array:
+    """Gains with this sum, each as near to an equal share as the remaining links allow."""
+    gains = np.empty(len(kappas))
+    for link in reversed(range(len(kappas))):
+        share, options = total / (link + 1), []
+        for rest_low, rest_high in sums[link]:
+            for low, high in _gain_range(kappas[link], positive):
+                gain = min(max(min(max(share, total - rest_high), total - rest_low), low), high)
+                missed = max(rest_low - (total - gain), total - gain - rest_high, 1e-13 * max(abs(total), 1))
+                options.append((missed, abs(gain - share), gain))
+        gains[link] = min(options)[2]
+        total -= gains[link]
+    return gains

@@ -1,0 +1,159 @@
+"""Weights from taps: the paper's Lemma 2, and what can be done where delays merge and it fails."""
+
+import time
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from .cones import Cone
+from .mixing import Mixing
+from .recovery import weights_from_gains, with_unit_gain
+from .routes import Routes
+from .series import Array
+
+EXACT = 1e-8
+"""Taps that differ by less than this, relatively, count as the same."""
+
+_FITS = 12
+_MOST_FITTED_SHARES = 300
+
+
+class TapSet:
+    """The taps that a network can realize. Tap vectors have one entry for each of its delays."""
+
+    def __init__(self, routes: Routes, kappas: Array) -> None:
+        self.routes, self.kappas = routes, kappas
+        self.limited = routes.node_model == 1 and bool(np.isfinite(kappas).any())
+
+    @cached_property
+    def mixing(self) -> Mixing:
+        """The exact description of the set."""
+        return Mixing(self.routes, self.kappas)
+
+    @cached_property
+    def cone(self) -> Cone:
+        """A cone that holds every realizable tap vector, and no other where the network is delay-disjoint."""
+        if self.routes.disjoint and self.limited:
+            return self.mixing.junctions[-1].cone
+        return Cone([1] * len(self.routes.delays), self.routes.positive)
+
+    def weights(self, taps: Array, deadline: float = np.inf) -> Array:
+        """Admissible weights with G(1) = 1 whose taps are proportional to these, or as nearly so as was found.
+
+        `deadline` is on the clock of `time.perf_counter`.
+        """
+        routes = self.routes
+        if routes.fixed_weights is not None:
+            return routes.fixed_weights
+        taps = taps / np.abs(taps).max() * (-1 if taps.sum() < 0 else 1)
+        if routes.disjoint:
+            return self.weights_at(taps)
+        options = [] if self.limited else [self._along_single_paths(self.cone.nearest(taps)[0])]
+        rng = np.random.default_rng(0)
+        for _ in range(_FITS):
+            if options and (self.mismatch(options[-1], taps) <= EXACT or time.perf_counter() > deadline):
+                break
+            if self.mixing.size > _MOST_FITTED_SHARES:
+                options = options or [self.weights_at(np.ones(self.mixing.size))]
+                break
+            options.append(self.weights_at(self._fit(taps, rng)))
+        return min(options, key=lambda weights: self.mismatch(weights, taps)) if len(options) > 1 else options[0]
+
+    def weights_at(self, shares: Array) -> Array:
+        """Admissible weights with G(1) = 1 for these shares of the junctions."""
+        weights = self.mixing.weights(shares)
+        if weights is None:
+            weights = self.mixing.weights(np.ones(self.mixing.size))
+        assert weights is not None
+        return with_unit_gain(self.routes, weights)[0]
+
+    def mismatch(self, weights: Array, taps: Array) -> float:
+        """The sine of the angle between the weights' taps and these."""
+        return angle_between(self.routes.taps(weights)[list(self.routes.delays)], taps)
+
+    def _along_single_paths(self, taps: Array) -> Array:
+        """Give each tap a path of its own on which every node listens to one link, as far as there are such paths."""
+        routes = self.routes
+        gains = np.zeros(len(routes.links))
+        chosen: dict[str, int] = {}
+        masks = routes.delay_masks
+        for delay, tap in zip(routes.delays, taps, strict=True):
+            if abs(tap) <= 1e-12:
+                continue
+            path = self._trace(delay, masks, chosen)
+            if path is None:
+                masks = routes.masks_through(chosen)
+                path = self._trace(delay, masks, chosen)
+            if path is not None:
+                gains[path[0]] = tap
+                chosen |= {routes.links[index].head: index for index in path[1:]}
+        for node in routes.nodes[1:-1]:
+            entering = [chosen[node]] if node in chosen else routes.incoming[node]
+            gains[entering] = 1 / len(entering)
+        weights = weights_from_gains(routes, gains)
+        assert weights is not None
+        return with_unit_gain(routes, weights)[0]
+
+    def _trace(self, delay: int, masks: list[int], chosen: dict[str, int]) -> list[int] | None:
+        """A path with this delay, from the sink backwards, that leaves the nodes' choices as they are."""
+        routes = self.routes
+        node, slot, path = routes.sink, np.inf, []
+        while node != routes.source:
+            fitting = [
+                index
+                for index in ([chosen[node]] if node in chosen else routes.incoming[node])
+                if masks[index] >> (delay - (slot <= routes.slots[index])) & 1
+            ]
+            if not fitting:
+                return None
+            index = min(fitting, key=lambda index: routes.links[index].tail in chosen)
+            delay -= slot <= routes.slots[index]
+            node, slot = routes.links[index].tail, routes.slots[index]
+            path.append(index)
+        return path
+
+    def _fit(self, taps: Array, rng: np.random.Generator) -> Array:
+        """Shares that fit the taps in least squares, from one random start."""
+        mixing = self.mixing
+        pieces = [junction.cone.random_piece(rng) for junction in mixing.junctions]
+        low, high = (np.concatenate(ends) for ends in zip(*pieces, strict=True))
+        start = rng.uniform(np.clip(-3, low, high), np.clip(3, low, high))
+        if not self.limited:
+            low, high = np.where(low < 0, -np.inf, 0), np.full(len(high), np.inf)
+        free = low < high
+        if not free.any():
+            return start
+        steps = np.vstack([np.zeros(len(start)), np.eye(len(start))[free]])
+        across = np.eye(len(taps)) - np.outer(taps, taps) / (taps @ taps)
+
+        def shares(values: Array) -> Array:
+            point = start.copy()
+            point[free] = values
+            return point
+
+        def residual(values: Array) -> Array:
+            own = mixing.taps(shares(values)[None])[0]
+            return np.asarray(across @ own / (np.linalg.norm(own) or 1))
+
+        def jacobian(values: Array) -> Array:
+            # The taps are linear in each share, so unit steps give exact slopes.
+            rows = mixing.taps(shares(values) + steps)
+            rows /= np.linalg.norm(rows[0]) or 1
+            slopes = (rows[1:] - rows[0]).T
+            return np.asarray(across @ (slopes - np.outer(rows[0], rows[0] @ slopes)))
+
+        with np.errstate(all="ignore"):
+            fit = least_squares(
+                residual, start[free], jacobian, (low[free], high[free]), ftol=1e-6, xtol=1e-15, gtol=None, max_nfev=60
+            )
+        return shares(fit.x)
+
+
+def angle_between(first: Array, second: Array) -> float:
+    """The sine of the angle between two vectors; 1 if one is zero."""
+    sizes = np.linalg.norm(first), np.linalg.norm(second)
+    if not min(sizes) > 0:
+        return 1.0
+    first, second = first / sizes[0], second / sizes[1]
+    return float(np.linalg.norm(first - (first @ second) * second))

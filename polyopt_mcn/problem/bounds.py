@@ -1,0 +1,14 @@
+"""The largest inputs that are accepted. They lie well above real use, and keep a mistake from exhausting a machine."""
+
+MAX_FILE_BYTES = 16 * 2**20
+MAX_NESTING = 20
+MAX_VALUES = 2_000_000
+"""In one file, with YAML aliases counted at their full size."""
+MAX_LINKS = 200_000
+"""In one network."""
+MAX_PLANT_DEGREE = 50
+MAX_DEAD_TIME_FRAMES = 10_000
+MAX_PERIOD = 1_000_000
+MAX_ORDER = 50_000
+MAX_NAME_LENGTH = 200
+MAX_MAGNITUDE = 1e100
