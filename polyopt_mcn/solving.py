@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from . import registry
 from .errors import InputError
 from .formulation import Candidate, Formulation, NotApplicableError, Run, SolverError
@@ -50,7 +52,8 @@ def solve_with(problem: Problem, method: str, settings: Settings) -> Result:
     run = Run(system, settings, solver, started)
     build_ends: list[float] = []
     try:
-        candidate = _candidate(formulation, system, run, build_ends)
+        with np.errstate(all="ignore"):
+            candidate = _candidate(formulation, system, run, build_ends)
         verification = None if candidate.design is None else run.verify(candidate.design)
         result = judge(problem, name, candidate, verification, settings.gap)
     except InputError:

@@ -1,16 +1,15 @@
 """Clarabel called directly on sparse matrices, for where cvxpy's overhead would dominate."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
 from polyopt_mcn.errors import InputError
 from polyopt_mcn.formulation import Run
-from polyopt_mcn.model.series import Array
 
+from .matrices import Matrix, stack_rows
 from .quadratic import Answer, QuadraticProgram
 
 TOLERANCES = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-10}
@@ -42,12 +41,30 @@ class Clarabel:
         return Answer.of(None if infeasible else np.array(solution.x), np.array(solution.z))
 
 
-def arguments(program: QuadraticProgram) -> tuple[Any, Array, Any, Array, list[Any]]:
+def arguments(program: QuadraticProgram) -> tuple[Any, ...]:
     """The program as Clarabel takes it."""
-    rows = program.inequalities
-    if len(program.values):
-        rows = sparse.vstack([sparse.csr_array(program.equalities), rows], format="csr")
+    rows = stack_rows([program.equalities, program.inequalities])
     cones = [clarabel.ZeroConeT(len(program.values)), clarabel.NonnegativeConeT(len(program.ceilings))]
-    hessian = program.hessian * 2
-    hessian.sort_indices()
-    return hessian, program.linear, rows.tocsc(), np.concatenate([program.values, program.ceilings]), cones
+    constants = np.concatenate([program.values, program.ceilings])
+    return compressed(program.hessian * 2), program.linear.tolist(), compressed(rows), constants.tolist(), cones
+
+
+class Compressed(NamedTuple):
+    """The fields that Clarabel reads from a SciPy CSC matrix. It reads lists far faster than arrays."""
+
+    data: list[float]
+    indices: list[int]
+    indptr: list[int]
+    shape: tuple[int, ...]
+    has_canonical_format: bool = True
+
+
+def compressed(matrix: Matrix) -> Compressed:
+    """The matrix by columns."""
+    if isinstance(matrix, np.ndarray):
+        columns, rows = np.nonzero(matrix.T)
+        starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
+        return Compressed(matrix[rows, columns].tolist(), rows.tolist(), starts.tolist(), matrix.shape)
+    matrix = matrix.tocsc()
+    matrix.sum_duplicates()
+    return Compressed(matrix.data.tolist(), matrix.indices.tolist(), matrix.indptr.tolist(), matrix.shape)

@@ -4,6 +4,7 @@ import warnings
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from polyopt_mcn.formulation import Run, SolverError
 
@@ -25,8 +26,8 @@ class Cvxpy:
     def __call__(self, program: QuadraticProgram) -> Answer:
         point = cp.Variable(len(program.linear))
         objective = program.linear @ point
-        if program.hessian.nnz:
-            objective = objective + cp.quad_form(point, program.hessian, assume_PSD=True)
+        if program.hessian.diagonal().any():
+            objective = objective + cp.quad_form(point, sparse.csc_array(program.hessian), assume_PSD=True)
         constraints = [program.equalities @ point == program.values] if len(program.values) else []
         if len(program.ceilings):
             constraints.append(program.inequalities @ point <= program.ceilings)

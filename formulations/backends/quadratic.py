@@ -4,20 +4,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from polyopt_mcn.model.series import Array
+
+from .matrices import Matrix
 
 
 @dataclass(frozen=True)
 class QuadraticProgram:
     """Minimize x' hessian x + linear' x subject to equalities x = values and inequalities x <= ceilings."""
 
-    hessian: sparse.csc_array
+    hessian: Matrix
     linear: Array
     equalities: Array
     values: Array
-    inequalities: sparse.csr_array
+    inequalities: Matrix
     ceilings: Array
 
 
@@ -31,8 +32,8 @@ class Answer:
 
     @classmethod
     def of(cls, point: Array | None, multipliers: Array | None) -> "Answer":
-        """The answer without any part that is not finite."""
-        return cls(*(part if part is not None and np.isfinite(part).all() else None for part in (point, multipliers)))
+        """The answer without any part that has diverged."""
+        return cls(*(part if part is not None and (np.abs(part) < 1e100).all() else None for part in (point, multipliers)))
 
 
 QuadraticSolver = Callable[[QuadraticProgram], Answer]

@@ -25,15 +25,16 @@ _LARGEST_RISE = 100.0
 
 
 @dataclass(frozen=True)
-class Flattening:
-    """Keep only `share` of the cost's curvature around `residual`.
+class Blend:
+    """Leave only `share` of the cost to the tangent in g, and bound the rest by a plane that the cone program picks.
 
-    Any share gives a valid bound. A small one makes the tangent's error small, which pays where the taps barely
-    matter, as at high controller orders.
+    Any share gives a valid bound. A small one makes the tangent's error small, which pays where the relaxation
+    with Q free is nearly tight.
     """
 
-    residual: Array
     share: float
+    directions: Array
+    """Orthonormal rows that span the plane's possible slopes."""
 
 
 @dataclass(frozen=True)
@@ -52,14 +53,15 @@ class Corners:
     """The Lagrangian at a box's corners. Raises LinAlgError where the box is too wide for a convex tangent."""
 
     def __init__(
-        self, model: TapModel, objective: Objective, actuation: Array, sensing: Array, flattening: Flattening | None
+        self, model: TapModel, objective: Objective, actuation: Array, sensing: Array, blend: Blend | None
     ) -> None:
         self.model, self.actuation = model, actuation
-        matrices, target, self.offset = mixed(actuation, objective.matrices), objective.target, 0.0
-        if flattening is not None:
-            root = np.sqrt(flattening.share)
-            matrices, target = matrices * root, (target + flattening.residual * (1 - 1 / flattening.share)) * root
-            self.offset = float(flattening.residual @ flattening.residual) * (1 - 1 / flattening.share)
+        matrices, target = mixed(actuation, objective.matrices), objective.target
+        blend = blend or Blend(1.0, np.zeros((0, len(target))))
+        # For the residual e and any v, |e|^2 >= share |e|^2 + 2 sqrt(1 - share) v'e - |v|^2.
+        slopes = 2 * np.sqrt(1 - blend.share) * blend.directions
+        self.plane_rows, self.plane_values = slopes @ matrices, slopes @ target
+        matrices, target = matrices * np.sqrt(blend.share), target * np.sqrt(blend.share)
         self.centre = matrices.mean(axis=0)
         self.deviations = matrices - self.centre
         cross = self.centre.T @ self.deviations
@@ -70,7 +72,7 @@ class Corners:
         self.minimizers = ((self.whitening @ (target @ matrices)[..., None]).transpose(0, 2, 1) @ self.whitening)[:, 0]
         residuals = (matrices @ self.minimizers[..., None])[..., 0] - target
         lost = (self.deviations @ self.minimizers[..., None])[..., 0]
-        self.minima = (residuals**2).sum(axis=1) - (lost**2).sum(axis=1) + self.offset
+        self.minima = (residuals**2).sum(axis=1) - (lost**2).sum(axis=1)
         slopes = (residuals[:, None] @ matrices - lost[:, None] @ self.deviations)[:, 0]
         self.drift = 2 * (self.whitening @ slopes[..., None])[..., 0]
         """What rounding left of the gradient at the minimizers."""
@@ -105,42 +107,42 @@ class Corners:
     def _solve(self, active: Mask, scale: float, cap: float, run: Run) -> BoxBound | None:
         model = self.model
         g_count, h_count, _, size = self.rows.shape
-        limits = np.broadcast_to(
-            mixed(self.actuation, model.limits[:, active])[:, None], (g_count, h_count, active.sum(), size)
-        )
-        # (deadbeat) ties the sensing corners together. Tracking and the limits hold at each, with its own multipliers.
-        rows = np.concatenate([self.rows[:, :, 1:], self.rows[:, :, :1], limits], axis=2)
-        values = np.concatenate(
-            [self.values[:, :, 1:], self.values[:, :, :1], np.broadcast_to(model.ceilings[active], limits.shape[:3])],
-            axis=2,
-        )
-        shared = self.rows.shape[2] - 1
+        shared, planes = self.rows.shape[2] - 1, len(self.plane_values)
+        own_rows = np.concatenate([self.plane_rows, mixed(self.actuation, model.limits[:, active])], axis=1)
+        # (deadbeat) ties the sensing corners together. All else holds at each of them, with its own multipliers.
+        rows = np.empty((g_count, h_count, shared + 1 + own_rows.shape[1], size))
+        values = np.ones(rows.shape[:3])
+        rows[:, :, :shared], values[:, :, :shared] = self.rows[:, :, 1:], self.values[:, :, 1:]
+        rows[:, :, shared] = self.rows[:, :, 0]
+        rows[:, :, shared + 1 :] = own_rows[:, None]
+        values[:, :, shared + 1 :] = np.concatenate([self.plane_values, model.ceilings[active]])
         gains = (rows @ self.minimizers[:, None, :, None])[..., 0] - values
-        pulls = self.whitening[:, None] @ rows.transpose(0, 1, 3, 2)
-        answer = best_multipliers(
-            self.minima / scale, gains / scale, pulls / (2 * np.sqrt(scale)), shared, cap / scale, run
-        )
+        pulls = np.empty((g_count, h_count, size + planes, rows.shape[2]))
+        pulls[:, :, :size] = self.whitening[:, None] @ rows.transpose(0, 1, 3, 2)
+        pulls[:, :, size:] = 2 * np.eye(planes, rows.shape[2], shared + 1)
+        scaled = self.minima / scale, gains / scale, pulls / (2 * np.sqrt(scale))
+        answer = best_multipliers(*scaled, shared, 1 + planes, cap / scale, run)
         if answer is None:
             return None
         multipliers, weights = answer
-        pull = (pulls @ multipliers[None, :, :, None])[..., 0] + self.drift[:, None]
+        pull = (pulls @ multipliers[None, :, :, None])[..., 0]
+        pull[..., :size] += self.drift[:, None]
         doubt = ROUNDING * ((np.abs(gains) + np.abs(values) + 1) * np.abs(multipliers)).sum(axis=2)
         at_corners = self.minima[:, None] + (gains * multipliers).sum(axis=2) - (pull**2).sum(axis=2) / 4 - doubt
-        running_sums = self.minimizers[:, None] - pull @ self.whitening / 2
+        running_sums = self.minimizers[:, None] - pull[..., :size] @ self.whitening / 2
         binding = active.copy()
-        binding[active] = (multipliers[:, shared + 1 :] > 1e-7 * scale).any(axis=0)
+        binding[active] = (multipliers[:, shared + 1 + planes :] > 1e-7 * scale).any(axis=0)
         return BoxBound(float(at_corners.min()), weights, running_sums, binding)
 
-    def is_overdetermined(self) -> bool:
-        """Whether the equations outnumber the unknowns and have no solution anywhere in the box."""
-        system = np.concatenate([self.rows, self.values[..., None]], axis=3)
-        return has_full_rank(system.reshape(-1, *system.shape[2:]))
 
+def has_no_solution(rows: Array, values: Array) -> bool:
+    """Whether equations that outnumber their unknowns are shown to fail for every mixture of the corners.
 
-def has_full_rank(matrices: Array) -> bool:
-    """Whether every convex combination of the matrices is shown to have independent columns."""
-    if matrices.shape[1] < matrices.shape[2]:
+    They do if the rows with the values appended have independent columns throughout.
+    """
+    if rows.shape[2] <= rows.shape[3]:
         return False
+    matrices = np.concatenate([rows, values[..., None]], axis=3).reshape(-1, rows.shape[2], rows.shape[3] + 1)
     left, sizes, right = np.linalg.svd(matrices.mean(axis=0), full_matrices=False)
     if sizes[-1] <= 1e-9 * sizes[0]:
         return False

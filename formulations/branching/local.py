@@ -1,10 +1,10 @@
 """Feasible points of a tap model, from exact solves at fixed taps and from linearized steps."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.cones import Box
 from polyopt_mcn.model.series import Array
 
@@ -103,15 +103,15 @@ def step_from(
     return None
 
 
-def descend(model: TapModel, chart: Box, start: Array, run: Run) -> Point | None:
-    """A local optimum near the start, by steps within a trust region."""
+def descend(model: TapModel, chart: Box, start: Array, deadline: float) -> Point | None:
+    """A local optimum near the start, by steps within a trust region, until `time.perf_counter` passes the deadline."""
     best, reach = at_taps(model, model.cost, start), (chart[1] - chart[0]) / 4
     if best is None:
         gain = float((model.taps(start[None])[0] @ model.tracking).sum()) or 1.0
         best = step_from(model, model.cost, chart, start, np.full(len(model.support), 1 / gain), 4 * reach)
     failures = 0
     for _ in range(60):
-        if best is None or failures > 7 or not run.remaining():
+        if best is None or failures > 7 or time.perf_counter() > deadline:
             break
         point = step_from(model, model.cost, chart, best.parameters, best.running_sum, reach)
         if point is not None and point.value < best.value * (1 - 1e-9):

@@ -2,12 +2,11 @@
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.series import Array
 
-from ..backends.clarabel_direct import clarabel_settings
+from ..backends.clarabel_direct import clarabel_settings, compressed
 
 _TOLERANCES = {
     "tol_gap_abs": 1e-8,
@@ -21,11 +20,11 @@ _TOLERANCES = {
 
 
 def best_multipliers(
-    minima: Array, gains: Array, pulls: Array, shared: int, cap: float, run: Run
+    minima: Array, gains: Array, pulls: Array, shared: int, free: int, cap: float, run: Run
 ) -> tuple[Array, Array] | None:
     """Maximize over y the least of minima[i] + gains[i, j] y[j] - |pulls[i, j] y[j]|^2, up to `cap`.
 
-    The first `shared` entries of y[j] are the same for every j, the next is free, and the rest are not negative.
+    The first `shared` entries of y[j] are the same for every j, the next `free` are free, and the rest are not negative.
     Returns y and the corners' weights.
     """
     g_count, h_count, size, width = pulls.shape
@@ -52,11 +51,11 @@ def best_multipliers(
     constants = np.zeros(matrix.shape[:3])
     constants[..., :2] = minima[:, None, None] + [1, -1]
     unit = np.eye(matrix.shape[3])
-    signs = np.vstack([unit[:1], -unit[places[:, 1:].ravel()]])
+    signs = np.vstack([unit[:1], -unit[places[:, free:].ravel()]])
     solution = clarabel.DefaultSolver(
-        _compressed(np.zeros_like(unit)),
+        compressed(np.zeros_like(unit)),
         -unit[0],
-        _compressed(np.vstack([signs, matrix.reshape(-1, len(unit))])),
+        compressed(np.vstack([signs, matrix.reshape(-1, len(unit))])),
         np.concatenate([[cap], np.zeros(len(signs) - 1), constants.ravel()]),
         [clarabel.NonnegativeConeT(len(signs))] + [clarabel.SecondOrderConeT(size + 2)] * (g_count * h_count),
         clarabel_settings(run, _TOLERANCES),
@@ -66,11 +65,5 @@ def best_multipliers(
     if not (np.isfinite(variables).all() and np.isfinite(weights).all()):
         return None
     multipliers = np.column_stack([np.tile(variables[1 : 1 + shared], (h_count, 1)), variables[places]]) @ basis.T
-    multipliers[:, shared + 1 :] = np.maximum(multipliers[:, shared + 1 :], 0)
+    multipliers[:, shared + free :] = np.maximum(multipliers[:, shared + free :], 0)
     return multipliers, weights / weights.sum()
-
-
-def _compressed(matrix: Array) -> sparse.csc_array:
-    columns, rows = np.nonzero(matrix.T)
-    starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
-    return sparse.csc_array((matrix[rows, columns], rows, starts), shape=matrix.shape)

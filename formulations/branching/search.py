@@ -11,15 +11,18 @@ from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.cones import Box
 from polyopt_mcn.model.series import Array
 
-from .box_bound import BoxBound, Corners, Flattening, Mask
+from .box_bound import Blend, BoxBound, Corners, Mask, has_no_solution
 from .charts import corner_bits
-from .local import LEAST_SENSING_GAIN, Point, at_taps, step_from
+from .local import LEAST_SENSING_GAIN, Point, at_taps, descend, step_from
 from .tap_model import Objective, TapModel
 
 _NARROWEST = 1e-12
 _HOPELESS = 1e13
 """A cost beyond this many times the first bound is past what double precision can verify."""
+_RANK_TESTS = 2000
+_BOXES_BEFORE_DESCENT = 400
 _FEW_LIMITS = 16
+_FEW_FRAMES = 10
 
 
 @dataclass
@@ -56,15 +59,19 @@ class Search:
         self._queue: list[tuple[float, float, int, Node]] = []
         self._order = itertools.count()
         self._misses = 0
+        self._hopeless = _HOPELESS * max(floor, 1)
+        # Beyond that cost, a box is split only in the hope of showing that its equations have no solution.
+        self._rank_tests = _RANK_TESTS if model.deadbeat.shape[2] >= len(model.support) else 0
 
     @property
     def _enough(self) -> float:
         """A box with this bound needs no more work."""
-        return min(self.known * (1 - self.gap), self.objective.ceiling * 1.01, _HOPELESS * max(self.floor, 1))
+        return min(self.known * (1 - self.gap), self.objective.ceiling * 1.01)
 
     def explore(self, charts: list[Box], deadline: float, *, first_point_only: bool = False) -> Outcome:
         """Search until the gap is closed or the deadline, on the clock of `time.perf_counter`, has passed."""
         outcome, limits = self.outcome, len(self.model.ceilings)
+        next_descent = _BOXES_BEFORE_DESCENT
         for low, high in charts:
             root = Node(self.floor, (low, high), low, high, np.full(limits, limits <= _FEW_LIMITS), (low + high) / 2)
             self._push(root if time.perf_counter() > deadline else self._bounded(root, None))
@@ -73,18 +80,20 @@ class Search:
                 outcome.stopped = True
                 break
             node = heapq.heappop(self._queue)[-1]
-            point = self._look_for_point(node)
+            if outcome.boxes >= next_descent and not first_point_only:
+                # Best-first search lingers where bounds are weak, so a long one needs help with its design.
+                next_descent *= 2
+                self._descend(node, deadline)
+            point = self._look_for_point(node) if node.bound < self._hopeless else None
             axis = self._axis(node) if node.bound < self._enough else None
             if axis is None:
                 outcome.bound = min(outcome.bound, node.bound)
                 continue
-            flattening = self._flattening(point)
+            blend = self._blend(node, point)
             for side in range(2):
                 low, high = node.low.copy(), node.high.copy()
                 (high, low)[side][axis] = (node.low[axis] + node.high[axis]) / 2
-                self._push(
-                    self._bounded(Node(node.bound, node.chart, low, high, node.active, (low + high) / 2), flattening)
-                )
+                self._push(self._bounded(Node(node.bound, node.chart, low, high, node.active, (low + high) / 2), blend))
         if self._queue:
             outcome.bound = min(outcome.bound, self._queue[0][0])
         return outcome
@@ -97,13 +106,21 @@ class Search:
         else:
             heapq.heappush(self._queue, (node.bound, -(node.high - node.low).sum(), next(self._order), node))
 
-    def _flattening(self, point: Point | None) -> Flattening | None:
-        if point is None or not self.model.actuation.cones or not point.value:
+    def _blend(self, node: Node, point: Point | None) -> Blend | None:
+        if not self.model.actuation.cones or not self.floor:
             return None
-        share = 3 * np.sqrt(max(1 - self.floor / point.value, 0))
-        return Flattening(point.residual, max(share, 0.01)) if share < 0.7 else None
+        value = max(node.bound, min(self.known, np.inf if point is None else point.value))
+        share = max(float(np.sqrt(max(1 - self.floor / value, 0))), 0.01) if len(self.model.support) > 1 else 0.01
+        frames = len(self.objective.target)
+        if share > 0.5 or (point is None and frames > _FEW_FRAMES):
+            return None
+        if point is None or frames <= _FEW_FRAMES:
+            return Blend(share, np.eye(frames))
+        # The residual moves mostly along these as the taps change.
+        likely = np.vstack([point.residual, self.objective.target, self.objective.matrices @ point.running_sum])
+        return Blend(share, np.linalg.qr(likely.T)[0].T)
 
-    def _bounded(self, node: Node, flattening: Flattening | None) -> Node:
+    def _bounded(self, node: Node, blend: Blend | None) -> Node:
         model, split = self.model, self.model.actuation.size
         self.outcome.boxes += 1
         g_points, actuation, g_scales = model.actuation.corners(node.low[:split], node.high[:split])
@@ -111,15 +128,16 @@ class Search:
         if not (actuation.any() and sensing.any()):
             node.bound = np.inf
             return node
+        if has_no_solution(*model.equalities(actuation, sensing)):
+            node.bound = np.inf
+        if node.bound >= self._hopeless:
+            return node
         try:
-            corners = Corners(model, self.objective, actuation, sensing, flattening)
+            corners = Corners(model, self.objective, actuation, sensing, blend)
         except np.linalg.LinAlgError:
             node.losses = np.where(np.arange(len(node.low)) < split, (node.high - node.low) * _HOPELESS**2, 0)
             return node
-        if corners.is_overdetermined():
-            node.bound = np.inf
-            return node
-        found = corners.bound(node.active, node.bound, self._enough, self.run)
+        found = corners.bound(node.active, node.bound, min(self._enough, self._hopeless), self.run)
         if found is None:
             return node
         node.bound = max(node.bound, found.value)
@@ -147,6 +165,9 @@ class Search:
 
     def _axis(self, node: Node) -> int | None:
         widths = node.high - node.low
+        if node.bound >= self._hopeless:
+            self._rank_tests -= 1
+            return int(widths.argmax()) if self._rank_tests > 0 and widths.max() > _NARROWEST else None
         if widths.max() < _NARROWEST:
             return None
         if node.losses is not None:
@@ -164,10 +185,18 @@ class Search:
             if self._misses < 8 or self._misses % max(int(np.sqrt(self._misses) / 2), 2) == 0:
                 reach = 2 * (node.high - node.low)
                 point = step_from(self.model, self.objective, node.chart, parameters, node.running_sum, reach)
+        self._record(point)
+        return point
+
+    def _descend(self, node: Node, deadline: float) -> None:
+        starts = [node, *(entry[-1] for entry in self._queue[:: len(self._queue) // 3 + 1][1:])]
+        for start in starts:
+            self._record(descend(self.model, start.chart, start.guess, deadline))
+
+    def _record(self, point: Point | None) -> None:
         if point is not None and point.value < self.known:
             self.known = point.value
             self.outcome.points.append(point)
-        return point
 
     def _with_sensing_gain(self, node: Node) -> Array:
         """The node's guess, moved off sensing taps that sum to zero. Those are limits of designs, but no designs."""

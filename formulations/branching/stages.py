@@ -161,7 +161,7 @@ class Stages:
             low, high = joined([cone.random_piece(rng) for cone in model.cones])
             low, high = np.clip(-1e3, low, high), np.clip(1e3, low, high)
             start = rng.uniform(np.clip(-3, low, high), np.clip(3, low, high))
-            if point := descend(model, (low, high), start, self.run):
+            if point := descend(model, (low, high), start, self._deadline):
                 points.append(point)
                 if point.value * self.completion.unit <= self.proof.bound * (1 + self.run.settings.gap / 2):
                     break

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from polyopt_mcn.model.series import Array, padded
 
+from ..backends.matrices import stack_rows, with_column
 from ..backends.quadratic import Answer, QuadraticProgram, QuadraticSolver
 from .certificates import dual_bound, proves_infeasible
 from .gram import Gram
@@ -36,8 +37,11 @@ def minimize(program: Program, solver: QuadraticSolver, *, shortcut: bool = True
     """
     if program.contradictory:
         return Solution(np.inf)
-    gram = Gram(program.error.matrix)
-    point, multipliers = _least_squares(program, gram, np.zeros(len(program.error.offset)))
+    try:
+        gram = Gram(program.error.matrix)
+        point, multipliers = _least_squares(program, gram, np.zeros(len(program.error.offset)))
+    except np.linalg.LinAlgError:
+        return Solution(0.0)
     multipliers = padded(multipliers, len(program.values) + len(program.ceilings))
     best = Solution(max(dual_bound(program, gram, multipliers, point), 0.0))
     determined = len(program.values) == len(point)
@@ -84,14 +88,14 @@ def least_excess(program: Program, solver: QuadraticSolver, elastic: np.typing.N
     """Minimize the largest excess over the `elastic` inequalities, which is the last entry of the point."""
     size = program.error.matrix.shape[1] + 1
     excess = np.eye(1, size, size - 1)
-    rows = sparse.hstack([program.inequalities, sparse.csr_array(-elastic[:, None].astype(float))])
+    rows = with_column(program.inequalities, -elastic.astype(float))
     return solver(
         QuadraticProgram(
             hessian=sparse.csc_array((size, size)),
             linear=excess[0],
             equalities=np.column_stack([program.equalities, np.zeros(len(program.values))]),
             values=program.values,
-            inequalities=sparse.vstack([rows, sparse.csr_array(-excess)], format="csr"),
+            inequalities=stack_rows([rows, -excess]),
             ceilings=np.append(program.ceilings, 1.0),
         )
     )

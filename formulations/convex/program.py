@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
 from polyopt_mcn.model.cones import Cone
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 
+from ..backends.matrices import Matrix, nonzero_rows, stack_rows
 from .signals import Affine, Support, deadbeat_rows, input_map, lifted_support, limit_ranges, output_map
 
 _WEAK = 1e-13
@@ -23,7 +23,7 @@ class Program:
     equalities: Array
     """With orthonormal rows."""
     values: Array
-    inequalities: sparse.csr_array
+    inequalities: Matrix
     ceilings: Array
     contradictory: bool = False
     """Whether the equalities as first stated had no solution."""
@@ -61,29 +61,29 @@ def build_program(system: System, actuation: Array | None, sensing: Array | None
         signal = input_map(system, base, support) if name == "input" else output
         scaled = Affine(signal.matrix / width, (signal.offset - middle) / width)
         bounded.append(scaled)
-        rows = scaled.matrix.tocsr()
+        rows = stack_rows([scaled.matrix])
         blocks += [(name, rows, 1 - scaled.offset), (name, -rows, 1 + scaled.offset)]
     if actuation is None and cone is not None and cone.positive and system.order == 0:
         rows = cone_rows(cone) @ (np.eye(len(support)) - np.eye(len(support), k=-1))
-        blocks.append(("taps", sparse.csr_array(rows[:, :-1]), -rows.sum(axis=1)))
-        bounded.append(Affine(sparse.eye_array(len(support) - 1, format="csc"), np.ones(len(support) - 1)))
+        blocks.append(("taps", rows[:, :-1], -rows.sum(axis=1)))
+        bounded.append(Affine(np.eye(len(support) - 1), np.ones(len(support) - 1)))
 
     equalities, values, contradictory = np.zeros((0, len(support) - 1)), np.zeros(0), False
     if sensing is not None and len(system.plant.kept_poles):
         taps = sensing / np.abs(sensing).max()
         on_error, constant = (np.tensordot(taps, part, 1) for part in deadbeat_rows(system, len(error.offset)))
-        scale = np.abs(error.matrix.data).max(initial=1)
+        scale = abs(error.matrix).max() if len(support) > 1 else 1.0
         equalities, values, contradictory = independent_rows(
             (error.matrix.T @ on_error.T).T / scale, (constant - on_error @ error.offset) / scale
         )
     if not blocks:
-        nothing = sparse.csr_array((0, len(support) - 1))
+        nothing = np.zeros((0, len(support) - 1))
         return Program(error, equalities, values, nothing, np.zeros(0), contradictory, support=support)
-    inequalities = sparse.vstack([rows for _, rows, _ in blocks], format="csr")
+    inequalities = stack_rows([rows for _, rows, _ in blocks])
     ceilings = np.concatenate([ceiling for _, _, ceiling in blocks])
     names = np.repeat([name for name, _, _ in blocks], [len(ceiling) for _, _, ceiling in blocks])
     # A constant row that just holds, such as the first error at its limit, would leave the solver no interior.
-    keep = (np.diff(inequalities.indptr) > 0) | (ceilings < -_CONTRADICTION)
+    keep = nonzero_rows(inequalities) | (ceilings < -_CONTRADICTION)
     return Program(
         error, equalities, values, inequalities[keep], ceilings[keep], contradictory, bounded, names[keep], support
     )

@@ -14,6 +14,8 @@ from polyopt_mcn.model.divisibility import remainder_basis
 from polyopt_mcn.model.series import Array, padded
 from polyopt_mcn.model.system import System
 
+from ..backends.matrices import MOST_DENSE_ENTRIES, Matrix, as_dense
+
 Support = NDArray[np.intp]
 
 
@@ -21,7 +23,7 @@ Support = NDArray[np.intp]
 class Affine:
     """matrix w + offset, where w is the running sum less 1, without its last entry."""
 
-    matrix: sparse.csc_array
+    matrix: Matrix
     offset: Array
 
     def __call__(self, point: Array) -> Array:
@@ -29,7 +31,7 @@ class Affine:
 
     def dense(self) -> Array:
         """The map on the running sum itself, last entry included."""
-        matrix = self.matrix.toarray()
+        matrix = as_dense(self.matrix)
         return np.column_stack([matrix, self.offset - matrix.sum(axis=1)])
 
 
@@ -42,10 +44,14 @@ def convolution(kernel: Array, support: Support, frames: int) -> Affine:
     """The kernel convolved with the running sum, over the first `frames` frames."""
     nonzero = np.flatnonzero(kernel)
     steps = np.arange(support[0], support[-1])
-    starts = (support - support[0]) * len(nonzero)
-    entries = np.tile(kernel[nonzero], len(steps)), (steps[:, None] + nonzero).ravel(), starts
-    matrix = sparse.csc_array(entries, shape=(frames, len(support) - 1))
-    if len(steps) >= len(support):
+    rows, shape = steps[:, None] + nonzero, (frames, len(support) - 1)
+    matrix: Matrix
+    if frames * (len(support) - 1) <= MOST_DENSE_ENTRIES:
+        matrix = np.zeros(shape)
+        np.add.at(matrix, (rows, np.searchsorted(support, steps, "right")[:, None] - 1), kernel[nonzero])
+    else:
+        starts = (support - support[0]) * len(nonzero)
+        matrix = sparse.csc_array((np.tile(kernel[nonzero], len(steps)), rows.ravel(), starts), shape=shape)
         matrix.sum_duplicates()
     return Affine(matrix, np.cumsum(padded(np.concatenate([np.zeros(support[0]), kernel]), frames)))
 

@@ -21,6 +21,10 @@ def remainder_basis(poles: Roots, length: int) -> Array:
     """
     if len(poles) == 0 or len(poles) >= length:
         return np.eye(min(len(poles), length), length)
+    if len(poles) == 1:
+        ratio = float(poles[0].real)
+        mode = (1 / ratio) ** np.arange(length) if abs(ratio) >= 1 else ratio ** np.arange(length)[::-1]
+        return np.asarray(mode[None] / np.linalg.norm(mode))
     grows = _grows(poles, length)
     modes = []
     for ratios, direction in ((1 / poles[~grows], 1), (poles[grows], -1)):

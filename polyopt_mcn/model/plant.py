@@ -47,7 +47,7 @@ def sample_plant(problem: Problem, period: int | None = None) -> SampledPlant:
     """The plant as the controller sees it, once a frame behind a zero-order hold."""
     plant, radius = problem.plant, problem.controller.cancel_below
     frame = (period or problem.period) * problem.slot
-    num, den = (np.trim_zeros(np.array(part, dtype=float), "f") for part in (plant.num, plant.den))
+    num, den = (trimmed(np.array(part[::-1], dtype=float))[::-1] for part in (plant.num, plant.den))
     num, den = np.concatenate([np.zeros(len(den) - len(num)), num]) / den[0], den / den[0]
     frames = plant.delay / frame
     if math.isclose(frames, round(frames), rel_tol=1e-9, abs_tol=1e-12):
@@ -70,7 +70,7 @@ def sample_plant(problem: Problem, period: int | None = None) -> SampledPlant:
             sampled_num, sampled_den = num, trimmed(den)
         _require_finite(problem, sampled_num, sampled_den)
         keep = (np.abs(poles) >= radius * (1 - _BOUNDARY_MARGIN)) | _blurs_into(den, roots, boundary)
-        obstacle = _obstacle(plant.domain, num, den, roots[keep], frame)
+        obstacle = _obstacle(plant.domain, num, den, roots, keep, frame)
     if obstacle is None and plant.domain == "s":
         obstacle = _hidden_by_sampling(roots[keep], frame)
     return SampledPlant(
@@ -127,7 +127,7 @@ def _blurs_into(den: Array, roots: Roots, boundary: Roots) -> NDArray[np.bool_]:
 
     A k-fold root scatters by about eps^(1/k), but the polynomial is zero to rounding all over the cluster.
     """
-    path = roots + np.linspace(0, 1, 8)[:, None] * (boundary - roots)
+    path = roots + np.arange(8)[:, None] / 7 * (boundary - roots)
     powers = np.arange(len(den) - 1, -1, -1)
     terms = den * path[..., None] ** powers
     values = np.abs(terms.sum(axis=-1))
@@ -137,16 +137,14 @@ def _blurs_into(den: Array, roots: Roots, boundary: Roots) -> NDArray[np.bool_]:
     return blurred
 
 
-def _obstacle(domain: str, num: Array, den: Array, kept: Roots, frame: float) -> str | None:
-    rounding = 2 * len(den) * _EPS
+def _obstacle(domain: str, num: Array, den: Array, roots: Roots, keep: NDArray[np.bool_], frame: float) -> str | None:
+    rounding, kept = 2 * len(den) * _EPS, roots[keep]
     shared = kept[_relative_value(num, kept) <= rounding]
-    if not len(shared) and len(kept) and np.count_nonzero(num) > 1:
+    if not len(shared) and len(kept) > 1 and np.count_nonzero(num) > 1:
         # A repeated pole is found less accurately than the simple zero that meets it.
         zeros = np.roots(num).astype(complex)
-        near = np.abs(zeros[:, None] - kept).min(axis=1) <= 1e-3 * np.abs(zeros)
-        shared = zeros[near & (_relative_value(den, zeros) <= rounding)]
-        others = np.setdiff1d(np.roots(den).astype(complex), kept)
-        shared = np.array([z for z in shared if np.abs(z - kept).min() < np.abs(z - others).min(initial=np.inf)])
+        nearest_is_kept = keep[np.abs(zeros[:, None] - roots).argmin(axis=1)]
+        shared = zeros[nearest_is_kept & (_relative_value(den, zeros) <= rounding)]
     if len(shared):
         pole = shared[0] / frame if domain == "s" else shared[0]
         return f"the plant's kept pole at {domain} = {_format(pole)} is also a zero, so no controller can move it"

@@ -83,6 +83,10 @@ class Routes:
         """G(x): entry k is the tap gamma(k)."""
         if not self.links:
             return np.ones(1)
+        if self.disjoint:
+            last = self.incoming[self.sink]
+            delays = [self.delay_masks[index].bit_length() - 1 for index in last]
+            return np.bincount(delays, self.gains(weights)[0][last]).astype(float, copy=False)
         slots = np.array(self.slots)
         carried = np.zeros((len(self.links), self.delays[-1] + 1))
         first = self.outgoing[self.source]

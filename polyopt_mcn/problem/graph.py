@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from graphlib import CycleError, TopologicalSorter
 from typing import Protocol, TypeVar
 
 
@@ -38,17 +37,31 @@ def on_route(links: Sequence[AnyEdge], source: str, sink: str) -> list[AnyEdge]:
 
 
 def node_order(links: Iterable[Edge]) -> list[str]:
-    """The nodes of acyclic links, every tail before its heads."""
-    tails = defaultdict(list)
+    """The nodes, every tail before its heads. Those on or behind a cycle are left out."""
+    heads: defaultdict[str, list[str]] = defaultdict(list)
+    waiting: defaultdict[str, int] = defaultdict(int)
     for link in links:
-        tails[link.head].append(link.tail)
-    return list(TopologicalSorter(tails).static_order())
+        head = link.head
+        heads[link.tail].append(head)
+        waiting[head] += 1
+    order = [node for node in heads if node not in waiting]
+    for node in order:
+        for head in heads[node]:
+            waiting[head] -= 1
+            if not waiting[head]:
+                order.append(head)
+    return order
 
 
-def find_cycle(links: Iterable[Edge]) -> list[str] | None:
+def find_cycle(links: Sequence[Edge]) -> list[str] | None:
     """The nodes of one cycle, with the first repeated at the end, or None."""
-    try:
-        node_order(links)
-    except CycleError as error:
-        return list(error.args[1])
-    return None
+    ordered = set(node_order(links))
+    previous = {link.head: link.tail for link in links if link.tail not in ordered}
+    if not previous:
+        return None
+    node = next(iter(previous))
+    walk: dict[str, int] = {}
+    while node not in walk:
+        walk[node] = len(walk)
+        node = previous[node]
+    return [node, *reversed(list(walk)[walk[node] :])]

@@ -16,7 +16,7 @@ class ClosedLoop:
     """Controller, played networks and plant, as polynomials in the one-frame delay."""
 
     def __init__(self, plant: SampledPlant, controller: Controller, actuation: Array, sensing: Array) -> None:
-        num, den = (np.trim_zeros(np.array(part, dtype=float), "f") for part in (controller.num, controller.den))
+        num, den = (trimmed(np.array(part[::-1], dtype=float))[::-1] for part in (controller.num, controller.den))
         self.plant, self.actuation = plant, actuation
         self.num = trimmed(np.concatenate([np.zeros(len(den) - len(num)), num])) / den[0]
         self.forward = np.convolve(actuation, plant.num)

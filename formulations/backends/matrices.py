@@ -1,0 +1,36 @@
+"""Matrices that are dense while small, where SciPy's sparse classes cost more than the arithmetic."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Matrix: TypeAlias = Any
+"""A NumPy array or a SciPy sparse array."""
+
+MOST_DENSE_ENTRIES = 10_000
+
+
+def stack_rows(blocks: list[Matrix]) -> Matrix:
+    """The blocks on top of each other: sparse if one of them is."""
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        return np.vstack(blocks)
+    return sparse.vstack([sparse.csr_array(block) for block in blocks if block.shape[0]] or blocks, format="csr")
+
+
+def with_column(matrix: Matrix, column: NDArray[Any]) -> Matrix:
+    """The matrix with one more column."""
+    if isinstance(matrix, np.ndarray):
+        return np.column_stack([matrix, column])
+    return sparse.hstack([matrix, sparse.csr_array(column[:, None])], format="csr")
+
+
+def nonzero_rows(matrix: Matrix) -> NDArray[np.bool_]:
+    """Which rows have an entry."""
+    return np.asarray(matrix.any(axis=1) if isinstance(matrix, np.ndarray) else np.diff(matrix.tocsr().indptr) > 0)
+
+
+def as_dense(matrix: Matrix) -> NDArray[Any]:
+    """The matrix as a NumPy array."""
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
