@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polyopt_mcn.model.conditions import paper_conditions
 from polyopt_mcn.formulation import Candidate, Formulation, Run
+from polyopt_mcn.model.conditions import paper_conditions
 from polyopt_mcn.model.cones import Cone
 from polyopt_mcn.model.system import System
 

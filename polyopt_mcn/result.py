@@ -1,10 +1,14 @@
 """The result of a solve, and its JSON form."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 from typing import Any
 
+from .errors import InputError
 from .problem import Design
+from .problem.faults import printable
+from .problem.notebook import html_table
+from .problem.records import read_record
 from .verify import Measures
 
 FORMAT = 1
@@ -95,19 +99,20 @@ class Result:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Result":
-        """The inverse of `to_dict`."""
-        return cls(
-            problem=data["problem"],
-            method=data["method"],
-            status=Status(data["status"]),
-            message=data.get("message", ""),
-            cost=data.get("cost"),
-            lower_bound=data.get("lower_bound"),
-            box_bound=data.get("box_bound"),
-            seconds=Seconds(**data.get("seconds", {})),
-            design=Design.from_dict(data["design"]) if data.get("design") else None,
-            measures=Measures(**data["measures"]) if data.get("measures") else None,
-            stopped=data.get("stopped", False),
-            warnings=tuple(data.get("warnings", ())),
-            details=data.get("details", {}),
-        )
+        """The inverse of `to_dict`. Malformed data raises InputError."""
+        if not isinstance(data, dict):
+            raise InputError("a result is a JSON object")
+        if data.get("format", FORMAT) != FORMAT:
+            raise InputError(f"format: is {printable(data['format'])}, but this release reads format {FORMAT}")
+        result = read_record(cls, {key: value for key, value in data.items() if key != "design" and value is not None})
+        return result if data.get("design") is None else replace(result, design=Design.from_dict(data["design"]))
+
+    def to_record(self) -> dict[str, Any]:
+        """One flat row, as pandas takes it."""
+        names = ("problem", "method", "cost", "lower_bound", "box_bound", "gap", "stopped", "message")
+        record = {name: getattr(self, name) for name in names}
+        return {**dict.fromkeys(names[:2]), "status": self.status.value, **record, "seconds": self.seconds.total}
+
+    def _repr_html_(self) -> str:
+        rows = [(key, value) for key, value in self.to_record().items() if value is not None]
+        return html_table(rows[0], rows[1:] + [("warning", text) for text in self.warnings])

@@ -84,7 +84,10 @@ def random_problem(seed):
         slot=0.01,
         period=period,
         node_model=node_model,
-        controller={"order": int(rng.choice([0, 0, 1, 2, 3, 4, 7, 12, 25])), "cancel_below": rng.choice([1] * 7 + [0.8])},
+        controller={
+            "order": int(rng.choice([0, 0, 1, 2, 3, 4, 7, 12, 25])),
+            "cancel_below": rng.choice([1] * 7 + [0.8]),
+        },
         reference=float(rng.choice([1, 1, -0.3, 20])),
         **networks,
     )

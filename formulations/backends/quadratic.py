@@ -33,7 +33,9 @@ class Answer:
     @classmethod
     def of(cls, point: Array | None, multipliers: Array | None) -> "Answer":
         """The answer without any part that has diverged."""
-        return cls(*(part if part is not None and (np.abs(part) < 1e100).all() else None for part in (point, multipliers)))
+        return cls(
+            *(part if part is not None and (np.abs(part) < 1e100).all() else None for part in (point, multipliers))
+        )
 
 
 QuadraticSolver = Callable[[QuadraticProgram], Answer]

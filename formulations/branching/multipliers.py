@@ -8,13 +8,12 @@ from polyopt_mcn.model.series import Array
 
 from ..backends.clarabel_direct import clarabel_settings, compressed
 
-_TOLERANCES = {
-    "tol_gap_abs": 1e-8,
-    "tol_gap_rel": 1e-8,
-    "tol_feas": 1e-8,
+# The program is small and already scaled, and its answer is checked, so Clarabel's safeguards only cost time.
+_OPTIONS = {
     "max_iter": 50,
     "equilibrate_enable": False,
     "presolve_enable": False,
+    "iterative_refinement_enable": False,
     "verbose": False,
 }
 
@@ -52,13 +51,14 @@ def best_multipliers(
     constants[..., :2] = minima[:, None, None] + [1, -1]
     unit = np.eye(matrix.shape[3])
     signs = np.vstack([unit[:1], -unit[places[:, free:].ravel()]])
+    accuracy = min(max(run.settings.gap / 100, 1e-10), 1e-6)
     solution = clarabel.DefaultSolver(
         compressed(np.zeros_like(unit)),
         -unit[0],
         compressed(np.vstack([signs, matrix.reshape(-1, len(unit))])),
         np.concatenate([[cap], np.zeros(len(signs) - 1), constants.ravel()]),
         [clarabel.NonnegativeConeT(len(signs))] + [clarabel.SecondOrderConeT(size + 2)] * (g_count * h_count),
-        clarabel_settings(run, _TOLERANCES),
+        clarabel_settings(run, _OPTIONS | dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)),
     ).solve()
     variables, duals = np.array(solution.x), np.array(solution.z)[len(signs) :].reshape(constants.shape)
     weights = np.maximum(duals[..., :2].sum(axis=2), 1e-300)

@@ -1,20 +1,8 @@
 """The description of a problem and of a design, and the ways to read them."""
 
-from .description import ControllerSpec, Limits, Link, Network, Plant, Problem, Quantizer, Radio
+from .description import Problem
 from .design import Controller, Design, WeightedLink
 from .files import load
+from .parts import Link, Network, Quantizer, Radio
 
-__all__ = [
-    "Controller",
-    "ControllerSpec",
-    "Design",
-    "Limits",
-    "Link",
-    "Network",
-    "Plant",
-    "Problem",
-    "Quantizer",
-    "Radio",
-    "WeightedLink",
-    "load",
-]
+__all__ = ["Controller", "Design", "Link", "Network", "Problem", "Quantizer", "Radio", "WeightedLink", "load"]

@@ -1,107 +1,95 @@
-"""The immutable description of a problem."""
+"""The problem: validated once, and immutable."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any, Literal
-
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pathlib import Path
+from typing import Any, Self
 
 from ..errors import InputError
+from .faults import printable
+from .notebook import html_table
+from .parts import Part, ProblemFields
+from .plant_forms import FORMS
+from .validation import validated
 
 
-class Part(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, allow_inf_nan=False)
+class Problem(ProblemFields):
+    """A plant, its two networks and the limits, with the keys of a problem file as keywords.
 
-
-class Plant(Part):
-    domain: Literal["s", "z"]
-    num: tuple[float, ...]
-    den: tuple[float, ...]
-    delay: float = 0.0
-
-
-class ControllerSpec(Part):
-    order: int = 0
-    cancel_below: float = 1.0
-
-
-class Limits(Part):
-    input: float | None = None
-    output: float | None = None
-    error: float | None = None
-
-
-class Quantizer(Part):
-    range: float
-    step: float
-
-
-class Radio(Part):
-    together: tuple[tuple[str, ...], ...] | None = None
-    half_duplex: bool = False
-    channels: int | None = None
-
-
-class Link(Part):
-    tail: str = Field(alias="from")
-    head: str = Field(alias="to")
-    slot: int | None = None
-    weight: float | None = None
-    max_rate: float | None = None
-
-
-class Network(Part):
-    source: str
-    sink: str
-    links: tuple[Link, ...]
-    quantizer: Quantizer | None = None
-    max_rate: float | None = None
-    node_max_rate: Mapping[str, float] = {}
-    weights: Literal["signed", "positive"] = "signed"
-    max_delay: int | None = None
-    radio: Radio | None = None
-
-
-class Problem(Part):
-    name: str = "problem"
-    plant: Plant
-    slot: float
-    period: int
-    node_model: Literal[1, 2]
-    controller: ControllerSpec = ControllerSpec()
-    reference: float = 1.0
-    limits: Limits = Limits()
-    radio: Radio | None = None
-    actuation: Network | None = None
-    sensing: Network | None = None
+    `plant` may also be a python-control or scipy.signal system, and a network or its `links` a networkx graph.
+    Bad input raises InputError, with all the faults.
+    """
 
     def __init__(self, **fields: Any) -> None:
-        try:
-            super().__init__(**fields)
-        except ValidationError as error:
-            raise InputError(str(error)) from None
+        self._adopt(validated(fields, Path()))
 
-    @property
-    def frame(self) -> float:
-        """The length T of a frame, in seconds."""
-        return self.period * self.slot
+    def _adopt(self, fields: ProblemFields) -> None:
+        self.__setstate__(fields.__getstate__() | {"__pydantic_fields_set__": set(ProblemFields.model_fields)})
 
-    @property
-    def networks(self) -> dict[str, Network]:
-        """The networks that are present, under the keys "actuation" and "sensing"."""
-        both = {"actuation": self.actuation, "sensing": self.sensing}
-        return {role: network for role, network in both.items() if network is not None}
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], folder: Path | str = ".") -> Self:
+        """The problem for data in the file's schema. A `links_file` is relative to `folder`."""
+        if not isinstance(data, Mapping):
+            raise InputError(f"a problem is a mapping of keys to values, not {printable(data)}")
+        problem = cls.__new__(cls)
+        problem._adopt(validated(data, Path(folder)))
+        return problem
 
     def to_dict(self) -> dict[str, Any]:
-        """The problem as plain data in the file's schema, with every link written out."""
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        """The problem as JSON data in the file's schema, with every link written out."""
+        data = self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        for role in self.networks:
+            if not data[role]["node_max_rate"]:
+                del data[role]["node_max_rate"]
+        return data
 
-    def replace(self, changes: Mapping[str, Any] | None = None, /, **fields: Any) -> "Problem":
-        """A validated copy with some fields changed: `replace(period=3)` or `replace({"limits.input": 5})`."""
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **fields: Any) -> Self:
+        """A validated copy with some fields changed: `replace(period=3)` or `replace({"limits.input": 5})`.
+
+        A dotted path may hold list positions, as in "actuation.links.0.slot". None removes an optional field.
+        """
         data = self.to_dict()
         for path, value in {**(changes or {}), **fields}.items():
-            *parents, key = path.split(".")
-            target = data
-            for parent in parents:
-                target = target.setdefault(parent, {})
-            target[key] = value
-        return Problem(**data)
+            *parents, key = str(path).split(".")
+            target: Any = data
+            try:
+                for parent in parents:
+                    if isinstance(target, dict) and isinstance(target.get(parent), Part):
+                        target[parent] = target[parent].model_dump(mode="json", by_alias=True, exclude_none=True)
+                    step = int(parent) if isinstance(target, list) else parent
+                    # What an earlier change put here belongs to the caller.
+                    target[step] = copy.copy(target[step] if isinstance(target, list) else target.get(step, {}))
+                    target = target[step]
+                if parents == ["plant"] and key not in FORMS[0] and any(key in form for form in FORMS):
+                    target.pop("num", None), target.pop("den", None)
+                if key == "links_file":
+                    target.pop("links", None)
+                if value is None and isinstance(target, dict) and key in target:
+                    del target[key]
+                else:
+                    target[int(key) if isinstance(target, list) else key] = value
+            except (AttributeError, IndexError, TypeError, ValueError):
+                raise InputError(f"{printable(path)}: the problem has no such field") from None
+        return self.from_dict(data)
+
+    def _summary(self) -> dict[str, object]:
+        plant = self.plant
+        rows: dict[str, object] = {
+            "plant": f"{list(plant.num)} / {list(plant.den)} in {plant.domain}"
+            + f", dead time {plant.delay:g} s" * bool(plant.delay),
+            "frame": f"{self.period} slots of {self.slot:g} s",
+            "controller order": self.controller.order,
+            "node model": self.node_model,
+            "limits": ", ".join(f"{name} {limit:g}" for name, limit in self.limits if limit is not None) or "none",
+        }
+        for role, network in self.networks.items():
+            rows[role] = f"{network.source} to {network.sink}, {len(network.links)} links, {network.weights} weights"
+        return rows
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: " + "; ".join(f"{key} {value}" for key, value in self._summary().items()) + ">"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return html_table(["problem", self.name], self._summary().items())

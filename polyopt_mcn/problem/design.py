@@ -1,7 +1,15 @@
 """A design: the controller, and the slot and weight of every link in use."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field
+
+from .notebook import html_table
+from .parts import Count, Name
+from .records import read_record
+
+_MOST_SHOWN = 50
 
 
 class WeightedLink(NamedTuple):
@@ -42,10 +50,35 @@ class Design:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Design":
-        """The inverse of `to_dict`."""
+        """The inverse of `to_dict`. Malformed data raises InputError."""
+        stored = read_record(_StoredDesign, data, "design")
         actuation, sensing = (
-            tuple(WeightedLink(link["from"], link["to"], link["slot"], link["weight"]) for link in data.get(role) or ())
-            for role in ("actuation", "sensing")
+            tuple(WeightedLink(link.tail, link.head, link.slot, link.weight) for link in links or ())
+            for links in (stored.actuation, stored.sensing)
         )
-        controller = Controller(tuple(data["controller"]["num"]), tuple(data["controller"]["den"]))
-        return cls(data["period"], controller, actuation, sensing)
+        return cls(stored.period, stored.controller, actuation, sensing)
+
+    def _repr_html_(self) -> str:
+        rows = [(role, *link) for role in ("actuation", "sensing") for link in getattr(self, role)[:_MOST_SHOWN]]
+        controller = [
+            (name, [float(f"{c:.6g}") for c in part[:_MOST_SHOWN]]) for name, part in vars(self.controller).items()
+        ]
+        return html_table(["C(z)", "falling powers"], controller) + html_table(
+            ["network", "from", "to", "slot", "weight"], rows
+        )
+
+
+@dataclass
+class _StoredLink:
+    tail: Annotated[Name, Field(alias="from")]
+    head: Annotated[Name, Field(alias="to")]
+    slot: int
+    weight: float
+
+
+@dataclass
+class _StoredDesign:
+    period: Count
+    controller: Controller
+    actuation: list[_StoredLink] | None = None
+    sensing: list[_StoredLink] | None = None

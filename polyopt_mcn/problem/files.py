@@ -1,22 +1,78 @@
-"""Reading problem files."""
+"""Problem files, in and out."""
 
-import csv
-from os import PathLike
+import json
+import os
+from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
-from ruamel.yaml import YAML
-
+from ..errors import InputError
 from ..examples import example_paths
+from .bounds import MAX_NAME_LENGTH
 from .description import Problem
+from .faults import DescriptionError, Fault, located, printable
+from .text_files import read_text
+from .yaml_tree import parse
 
 
-def load(source: str | PathLike[str]) -> Problem:
-    """Read a problem from a YAML or JSON file, or by a bundled example's name."""
-    path = Path(source) if Path(source).is_file() else example_paths()[str(source)]
-    data = YAML(typ="safe").load(path)
-    for network in (data.get("actuation"), data.get("sensing")):
-        if network and "links_file" in network:
-            least = network.pop("min_pdr", 0)
-            rows = csv.DictReader((path.parent / network.pop("links_file")).read_text().splitlines())
-            network["links"] = [{"from": r["src"], "to": r["dst"]} for r in rows if float(r.get("pdr", 1)) >= least]
-    return Problem(**{"name": path.stem, **data})
+def load(source: str | os.PathLike[str]) -> Problem:
+    """Read a problem from a YAML or JSON file, or by a bundled example's name. Bad input raises InputError."""
+    path = find(source)
+    tree = parse(read_text(path), str(path))
+    faults = tree.faults
+    if isinstance(tree.data, dict):
+        name = tree.data.get("name") or printable(path.stem, MAX_NAME_LENGTH).strip() or None
+        try:
+            problem = Problem.from_dict(tree.data | {"name": name}, path.parent)
+            if not faults:
+                return problem
+        except DescriptionError as error:
+            faults += error.faults
+    else:
+        cause = "the file is empty" if tree.data is None else "a problem is a mapping with keys such as plant and slot"
+        faults.append(Fault((), cause))
+    placed = (located(fault, str(path), tree.lines) for fault in faults)
+    raise DescriptionError(sorted(placed, key=lambda fault: fault.location or ("", 0)))
+
+
+def find(source: str | os.PathLike[str]) -> Path:
+    """The file at this path, or else the bundled example of this name."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a path or an example's name, not {printable(source)}")
+    examples, name = example_paths(), os.fspath(source)
+    if name in examples and not os.path.isfile(name):
+        return examples[name]
+    if not os.path.lexists(name):
+        hint = "".join(f"; did you mean '{near}'?" for near in get_close_matches(name, examples, n=1))
+        raise InputError(f"{printable(name, 300)}: no such file, and no bundled example of that name{hint}")
+    return Path(name)
+
+
+def file_text(problem: Problem, suffix: str) -> str:
+    """The problem as a file that `load` reads back unchanged: JSON for the suffix .json, else YAML."""
+    if suffix.lower() == ".json":
+        return json.dumps(problem.to_dict(), indent=2) + "\n"
+    lines = []
+    for key, value in problem.to_dict().items():
+        if key in problem.networks:
+            links = value.pop("links")
+            lines += [f"{key}:", *(f"  {name}: {_flow(item)}" for name, item in value.items()), "  links:"]
+            lines += [f"  - {_flow(link)}" for link in links]
+        elif value != {}:
+            lines.append(f"{key}: {_flow(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def _flow(value: Any) -> str:
+    """Quotes go around whatever any YAML reader could take for something other than text."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_flow, value)) + "]"
+    if not isinstance(value, str):
+        return json.dumps(value)
+    special = value.lower() in ("null", "true", "false", "yes", "no", "on", "off", "y", "n")
+    if value[0].isalpha() and value.replace("-", "_").isidentifier() and not special:
+        return value
+    escaped = (char if char.isprintable() and char not in '"\\' else f"\\U{ord(char):08x}" for char in value)
+    return f'"{"".join(escaped)}"'

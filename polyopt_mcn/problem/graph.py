@@ -12,6 +12,11 @@ class Edge(Protocol):
     def head(self) -> str: ...
 
 
+class SlottedEdge(Edge, Protocol):
+    @property
+    def slot(self) -> int | None: ...
+
+
 AnyEdge = TypeVar("AnyEdge", bound=Edge)
 
 
@@ -65,3 +70,13 @@ def find_cycle(links: Sequence[Edge]) -> list[str] | None:
         walk[node] = len(walk)
         node = previous[node]
     return [node, *reversed(list(walk)[walk[node] :])]
+
+
+def longest_delay(links: Sequence[SlottedEdge]) -> int:
+    """The largest delay of a path through acyclic links that all have slots and lie on a route."""
+    rank = {node: place for place, node in enumerate(node_order(links))}
+    arrivals: defaultdict[str, tuple[int, int]] = defaultdict(lambda: (1, 0))
+    for link in sorted(links, key=lambda link: rank[link.tail]):
+        frame, slot = arrivals[link.tail]
+        arrivals[link.head] = max(arrivals[link.head], (frame + ((link.slot or 0) <= slot), link.slot or 0))
+    return max(frame for frame, _ in arrivals.values())

@@ -2,22 +2,15 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Protocol
 
-from .description import Problem, Radio
-from .graph import Edge
-
-
-class SlottedEdge(Edge, Protocol):
-    @property
-    def slot(self) -> int | None: ...
-
+from .graph import SlottedEdge
+from .parts import ProblemFields, Radio
 
 Schedule = Mapping[str, Sequence[SlottedEdge]]
 """The links in use, by network: "actuation" or "sensing"."""
 
 
-def radio_violations(problem: Problem, schedule: Schedule) -> list[str]:
+def radio_violations(problem: ProblemFields, schedule: Schedule) -> list[str]:
     """One sentence for each way in which the schedule breaks the problem's radio rules."""
     found = list(_violations(problem.radio, problem.node_model, schedule))
     for role, network in problem.networks.items():

@@ -1,0 +1,132 @@
+"""How a problem's fields must fit together."""
+
+import math
+from collections.abc import Iterator
+
+from .bounds import MAX_DEAD_TIME_FRAMES
+from .faults import Fault, Place
+from .graph import find_cycle, longest_delay, on_route, reachable
+from .parts import Link, Network, ProblemFields
+from .radio import radio_violations
+
+
+def kept_links(network: Network) -> list[Link]:
+    """The links that `min_pdr` lets through."""
+    return [link for link in network.links if link.pdr is None or link.pdr >= (network.min_pdr or 0)]
+
+
+def consistency_faults(problem: ProblemFields, damaged: set[Place]) -> Iterator[Fault]:
+    """Every fault between fields. `damaged` places had faults of their own, so what rests on them is not judged."""
+    sections = {place[0] for place in damaged if place}
+    if not sections & {"plant", "slot", "period"}:
+        yield from _plant_faults(problem, networks_known=not sections & {"actuation", "sensing"})
+    has_rules = problem.radio or any(network.quantizer or network.radio for network in problem.networks.values())
+    if has_rules and "node_model" not in problem.model_fields_set | sections:
+        sections.add("node_model")
+        yield Fault(("node_model",), "is missing: rates and radio rules depend on it; give 1 or 2")
+    schedule = {}
+    for role, network in problem.networks.items():
+        own = list(_link_faults(problem, network, "period" not in sections))
+        own_places = {place[1:] for place in damaged if place[:1] == (role,)}
+        if not own_places and "node_model" not in sections:
+            own += _rate_faults(problem, network)
+        if not any(place[-1:] in [(), ("source",), ("sink",), ("links",), ("from",), ("to",)] for place in own_places):
+            own += _route_faults(network)
+        if not own and not own_places:
+            slotted = [link for link in kept_links(network) if link.slot is not None]
+            schedule[role] = on_route(slotted, network.source, network.sink)
+            if schedule[role] and network.max_delay and (delay := longest_delay(schedule[role])) > network.max_delay:
+                own.append(
+                    Fault(("max_delay",), f"is {network.max_delay}, but the given slots make a path of delay {delay}")
+                )
+        yield from (fault._replace(place=(role, *fault.place)) for fault in own)
+    if not sections & {"radio", "node_model"}:
+        for text in radio_violations(problem, schedule):
+            role, _, cause = text.partition(": ")
+            place = (role, "radio") if role in problem.networks else ("radio",)
+            yield Fault(place, f"the given slots break the radio rules: {cause if len(place) > 1 else text}")
+
+
+def _plant_faults(problem: ProblemFields, networks_known: bool) -> Iterator[Fault]:
+    plant, frame = problem.plant, problem.frame
+    frames = plant.delay / frame
+    if len(plant.num) > len(plant.den):
+        degrees = f"num has degree {len(plant.num) - 1} and den {len(plant.den) - 1}"
+        yield Fault(("plant",), f"the plant is improper: {degrees}")
+    elif len(plant.num) == len(plant.den) and frames < 1e-9 and networks_known and not problem.networks:
+        yield Fault(("plant",), "the plant is biproper, and with neither a network nor dead time the loop is algebraic")
+    if frames > MAX_DEAD_TIME_FRAMES:
+        yield Fault(("plant", "delay"), f"is {frames:.6g} frames, over the limit of {MAX_DEAD_TIME_FRAMES:,}")
+    elif plant.domain == "z" and not math.isclose(frames, round(frames), rel_tol=1e-9, abs_tol=1e-12):
+        yield Fault(
+            ("plant", "delay"), f"a discrete plant's dead time must be whole frames of {frame:g} s, not {frames:.6g}"
+        )
+    if plant.sample_time is not None and plant.domain == "s":
+        yield Fault(("plant", "sample_time"), "a continuous plant has none")
+    elif plant.sample_time is not None and not math.isclose(plant.sample_time, frame, rel_tol=1e-9):
+        cause = f"the plant's sample time is {plant.sample_time:g} s, but a frame lasts {frame:g} s (period x slot)"
+        yield Fault(("plant", "sample_time"), cause)
+
+
+def _link_faults(problem: ProblemFields, network: Network, period_known: bool) -> Iterator[Fault]:
+    seen = set()
+    for index, link in enumerate(network.links):
+        pair = link.tail, link.head
+        if pair in seen and link.tail != link.head:
+            yield Fault(("links", index), f"the link {link.tail}->{link.head} is repeated")
+        seen.add(pair)
+        if period_known and link.slot is not None and link.slot > problem.period:
+            yield Fault(
+                ("links", index, "slot"), f"slot {link.slot} is out of range: the period allows 1 to {problem.period}"
+            )
+        if link.weight is not None and link.weight < 0 and network.weights == "positive":
+            yield Fault(("links", index, "weight"), f"is {link.weight:g}, but the network's weights must be positive")
+
+
+def _rate_faults(problem: ProblemFields, network: Network) -> Iterator[Fault]:
+    links = network.links
+    for key, needed, cause in (
+        ("weight", any(link.weight is not None for link in links), "fix the weights of all links or of none"),
+        ("pdr", network.min_pdr is not None, "min_pdr needs every link's delivery ratio"),
+    ):
+        lacking = [index for index, link in enumerate(links) if needed and getattr(link, key) is None]
+        if lacking:
+            yield Fault(
+                ("links", lacking[0]),
+                f"has no {key}" + f", nor have {len(lacking) - 1} more" * (len(lacking) > 1) + f": {cause}",
+            )
+    limited = [index for index, link in enumerate(links) if link.max_rate is not None]
+    if limited and problem.node_model == 2:
+        yield Fault(("links", limited[0], "max_rate"), "node model 2 rates nodes, not links: use node_max_rate")
+    if network.node_max_rate and problem.node_model == 1:
+        yield Fault(("node_max_rate",), "node model 1 rates links, not nodes: give the links a max_rate")
+    elif network.node_max_rate:
+        nodes = {node for link in links for node in (link.tail, link.head)}
+        for node in network.node_max_rate:
+            if node not in nodes or node == network.sink:
+                yield Fault(
+                    ("node_max_rate", node), "the sink sends nothing" if node in nodes else "no link has this node"
+                )
+    quantizer = network.quantizer
+    if quantizer is None and (limited or network.max_rate or network.node_max_rate):
+        place: Place = ("max_rate",) if network.max_rate else ()
+        yield Fault(place, "a rate limit needs a quantizer, such as quantizer: {range: 500, step: 0.1}")
+    if quantizer is not None and quantizer.step > 2 * quantizer.range:
+        yield Fault(("quantizer", "step"), "is wider than the quantizer's whole range")
+
+
+def _route_faults(network: Network) -> Iterator[Fault]:
+    if network.source == network.sink:
+        yield Fault(("sink",), "is the source too; for a wire, leave the network out")
+        return
+    links = kept_links(network)
+    if cycle := find_cycle([link for link in links if link.slot is not None]):
+        index = next(i for i, link in enumerate(network.links) if [link.tail, link.head] == cycle[-2:])
+        shown = cycle if len(cycle) <= 12 else [*cycle[:6], "...", *cycle[-3:]]
+        yield Fault(("links", index), f"the scheduled links form a cycle: {' -> '.join(shown)}")
+    if network.sink not in reachable(network.source, ((link.tail, link.head) for link in links)):
+        nodes = {node for link in network.links for node in (link.tail, link.head)}
+        hints = [f"; no link has the node {end}" for end in (network.source, network.sink) if end not in nodes]
+        if len(links) < len(network.links):
+            hints.append(f"; min_pdr drops {len(network.links) - len(links)} of the {len(network.links)} links")
+        yield Fault(("links",), f"no route leads from {network.source} to {network.sink}{''.join(hints)}")

@@ -1,0 +1,56 @@
+"""Faults in a description, each with its place."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from ..errors import InputError
+
+Place = tuple[str | int, ...]
+"""The keys and list positions that lead to a value."""
+
+_MOST_SHOWN = 50
+
+
+class Fault(NamedTuple):
+    place: Place
+    cause: str
+    location: tuple[str, int] | None = None
+    """The file and the line."""
+
+    def __str__(self) -> str:
+        place = "".join(f"[{key}]" if isinstance(key, int) else f".{printable(key)}" for key in self.place)
+        where = (
+            "" if self.location is None else self.location[0] + f", line {self.location[1]}" * bool(self.location[1])
+        )
+        return ": ".join(part for part in (where, place.removeprefix("."), self.cause) if part)
+
+
+class DescriptionError(InputError):
+    """Every fault that was found in a description, one to a line."""
+
+    def __init__(self, faults: Iterable[Fault]) -> None:
+        self.faults = list(dict.fromkeys(faults))
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        hidden = len(self.faults) - _MOST_SHOWN
+        return "\n".join([*map(str, self.faults[:_MOST_SHOWN]), *([f"and {hidden} more"] if hidden > 0 else [])])
+
+
+def located(fault: Fault, file: str, lines: Mapping[Place, int]) -> Fault:
+    """The fault with the line of its place, or of the nearest place around it."""
+    if fault.location is not None:
+        return fault
+    around = (fault.place[:depth] for depth in range(len(fault.place), -1, -1))
+    return fault._replace(location=(file, next((lines[place] for place in around if place in lines), 0)))
+
+
+def printable(value: object, width: int = 60) -> str:
+    """A user's value, short and with nothing that a terminal would obey."""
+    if isinstance(value, int) and abs(value) > 10**width:
+        return "a huge number"
+    text = (
+        str(value) if isinstance(value, str | int | float | complex) or value is None else f"a {type(value).__name__}"
+    )
+    text = text if len(text) <= width else text[: width - 3] + "..."
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

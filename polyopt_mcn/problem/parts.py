@@ -1,0 +1,193 @@
+"""The fields of a problem, each checked on its own. `checks` tests how they fit together."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, NoReturn
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+
+from . import values
+from .bounds import MAX_LINKS, MAX_ORDER, MAX_PERIOD, MAX_PLANT_DEGREE
+
+
+def _reader(read: Callable[[Any], Any], *json_types: str) -> tuple[BeforeValidator, WithJsonSchema]:
+    return BeforeValidator(read), WithJsonSchema({"type": list(json_types)})
+
+
+def _coefficient_list(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, np.ndarray) and value.ndim > 1:
+        if value.size != max(value.shape):
+            raise ValueError("has several rows, but the plant must have one input and one output")
+        value = value.ravel()
+    entries = values.sequence([value] if isinstance(value, str | int | float) else value)
+    if len(entries) > MAX_PLANT_DEGREE + 1:
+        raise ValueError(f"the degree {len(entries) - 1} is over the limit of {MAX_PLANT_DEGREE}")
+    return entries
+
+
+def _without_leading_zeros(coefficients: tuple[float, ...]) -> tuple[float, ...]:
+    if not any(coefficients):
+        raise ValueError("needs a coefficient that is not zero")
+    return coefficients[next(place for place, value in enumerate(coefficients) if value) :]
+
+
+def _link_list(value: Any) -> tuple[Any, ...]:
+    links = values.sequence(value)
+    if len(links) > MAX_LINKS:
+        raise ValueError(f"{len(links):,} links are over the limit of {MAX_LINKS:,}")
+    return links
+
+
+def _not_zero(value: float) -> float:
+    if value == 0:
+        raise ValueError("must not be 0")
+    return value
+
+
+class FrozenRates(dict[str, float]):
+    """A dict that cannot change, so that a problem stays as it was validated."""
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TypeError("a problem is immutable; use Problem.replace")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenRates, (dict(self),)
+
+
+Name = Annotated[str, *_reader(values.name, "string", "integer")]
+Number = Annotated[float, *_reader(values.number, "number")]
+Positive = Annotated[float, *_reader(values.ranged(0, above=True), "number")]
+Duration = Annotated[float, *_reader(values.ranged(0, above=True, units=values.SECONDS), "number", "string")]
+Rate = Annotated[float, *_reader(values.ranged(0, above=True, units=values.BITS_PER_SECOND), "number", "string")]
+Ratio = Annotated[float, *_reader(values.ranged(0, 1, units=values.PERCENT), "number", "string")]
+Count = Annotated[int, *_reader(values.whole(1, MAX_PERIOD), "integer")]
+Coefficients = Annotated[tuple[Number, ...], BeforeValidator(_coefficient_list), AfterValidator(_without_leading_zeros)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(values.sequence)]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
+
+
+class Plant(Part):
+    """The plant's transfer function. Zeros and poles, or state space, are converted to it."""
+
+    domain: Annotated[Literal["s", "z"], BeforeValidator(values.word)]
+    """s for a continuous plant, z for one that is already sampled once a frame."""
+    num: Coefficients
+    """In falling powers."""
+    den: Coefficients
+    """In falling powers."""
+    delay: Annotated[float, *_reader(values.ranged(0, units=values.SECONDS), "number", "string")] = 0.0
+    """The dead time, in seconds."""
+    sample_time: Duration | None = None
+    """For a discrete plant, in seconds. If given, it must equal the frame."""
+
+
+class ControllerSpec(Part):
+    """The controller's structure."""
+
+    order: Annotated[int, *_reader(values.whole(0, MAX_ORDER), "integer")] = 0
+    """The degree s of the numerator's free part d."""
+    cancel_below: Annotated[float, *_reader(values.ranged(0, 1, above=True), "number")] = 1.0
+    """The controller cancels the sampled plant's poles of smaller magnitude."""
+
+
+class Limits(Part):
+    """The largest magnitudes allowed during the step response."""
+
+    input: Positive | None = None
+    output: Positive | None = None
+    error: Positive | None = None
+
+
+class Quantizer(Part):
+    """How the signal that enters a network is quantized."""
+
+    range: Positive
+    """U: the signal lies within plus or minus this."""
+    step: Positive
+    """q."""
+
+
+class Radio(Part):
+    """What may happen within one slot."""
+
+    together: Annotated[tuple[Names, ...], BeforeValidator(values.sequence)] | None = None
+    """The sending nodes all belong to one of these lists. A node in no list sends alone."""
+    half_duplex: Annotated[bool, *_reader(values.flag, "boolean")] = False
+    """A node sends one packet, or receives on one link, or is idle."""
+    channels: Count | None = None
+    """The most packets."""
+
+
+class Link(Part):
+    """A directed link. Without a slot it is a candidate for `schedule`."""
+
+    tail: Name = Field(alias="from")
+    head: Name = Field(alias="to")
+    slot: Count | None = None
+    """From 1 to the period."""
+    weight: Number | None = None
+    """A fixed weight: give it for all of a network's links or for none."""
+    max_rate: Rate | None = None
+    """In bit/s, for node model 1. It replaces the network's."""
+    pdr: Ratio | None = None
+    """The packet delivery ratio, which only `min_pdr` reads."""
+
+
+class Network(Part):
+    """A time-slotted multi-hop network."""
+
+    source: Name
+    sink: Name
+    links: Annotated[tuple[Link, ...], BeforeValidator(_link_list)]
+    min_pdr: Ratio | None = None
+    """Links with a lower delivery ratio are dropped."""
+    quantizer: Quantizer | None = None
+    max_rate: Rate | None = None
+    """In bit/s, for every rated link or node."""
+    node_max_rate: Annotated[Mapping[Name, Rate], AfterValidator(FrozenRates)] = Field(default_factory=FrozenRates)
+    """In bit/s, for node model 2. A node's own limit replaces the network's."""
+    weights: Annotated[Literal["signed", "positive"], BeforeValidator(values.word)] = "signed"
+    max_delay: Count | None = None
+    """In frames, for every path."""
+    radio: Radio | None = None
+    """Rules for this network alone."""
+
+
+class ProblemFields(Part):
+    name: Name = "problem"
+    plant: Plant
+    slot: Duration
+    """The length of a slot, in seconds."""
+    period: Count
+    """The slots in a frame."""
+    node_model: Annotated[Literal[1, 2], BeforeValidator(values.whole(1, 2))] = 2
+    """The paper's computational model: 1 rates links, 2 rates nodes. Needed with a quantizer or radio rules."""
+    controller: ControllerSpec = Field(default_factory=ControllerSpec)
+    reference: Annotated[Number, AfterValidator(_not_zero)] = 1.0
+    """The size of the step."""
+    limits: Limits = Field(default_factory=Limits)
+    radio: Radio | None = None
+    """Rules for both networks together. A name in both is then one radio."""
+    actuation: Network | None = None
+    """From the controller to the actuator. Absent, it is a wire."""
+    sensing: Network | None = None
+    """From the sensor to the controller. Absent, it is a wire."""
+
+    @property
+    def frame(self) -> float:
+        """The length T of a frame, in seconds."""
+        return self.period * self.slot
+
+    @property
+    def networks(self) -> dict[str, Network]:
+        """The networks that are present, under the keys "actuation" and "sensing"."""
+        both = {"actuation": self.actuation, "sensing": self.sensing}
+        return {role: network for role, network in both.items() if network is not None}
