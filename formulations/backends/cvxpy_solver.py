@@ -1,17 +1,17 @@
 """Quadratic programs in cvxpy, on Clarabel or SCS."""
 
-import warnings
-
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from polyopt_mcn.errors import InputError
 from polyopt_mcn.formulation import Run, SolverError
 
 from .clarabel_direct import TOLERANCES, clarabel_settings
 from .quadratic import Answer, QuadraticProgram
+from .semidefinite import SOLVERS, pass_on_interrupt, scs_options
 
-SOLVERS = ("clarabel", "scs")
+__all__ = ["SOLVERS", "Cvxpy"]
 
 
 class Cvxpy:
@@ -31,24 +31,28 @@ class Cvxpy:
         constraints = [program.equalities @ point == program.values] if len(program.values) else []
         if len(program.ceilings):
             constraints.append(program.inequalities @ point <= program.ceilings)
-        # To SCS a time limit of zero means none.
-        seconds = min(max(self.run.remaining(), 0.01), 1e9)
         if self.run.solver == "scs":
-            options = {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000, "time_limit_secs": seconds}
-            # SCS refuses a problem without constraints.
-            padding = [] if constraints else [cp.Variable() == 0]
+            options = scs_options(self.run)
         else:
-            options, padding = {**TOLERANCES, "time_limit": seconds, "max_threads": 1}, []
-        options |= self.run.settings.solver_options
+            limits = {"time_limit": max(self.run.remaining(), 0.01), "max_threads": 1}
+            options = {**TOLERANCES, **limits, **self.run.settings.solver_options}
+        # SCS refuses a problem without constraints.
+        padding = [] if constraints else [cp.Variable() == 0]
         model = cp.Problem(cp.Minimize(objective), constraints + padding)
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                model.solve(solver=str(self.run.solver).upper(), verbose=self.run.settings.verbose, **options)
+            data, chain, inverse = model.get_problem_data(str(self.run.solver).upper(), solver_opts=options)
+            raw = chain.solve_via_data(model, data, verbose=self.run.settings.verbose, solver_opts=options)
         except cp.SolverError as error:
-            if "not installed" in str(error):
-                raise SolverError(str(error)) from error
+            raise SolverError(str(error)) from error
+        except TypeError as error:
+            raise InputError(f"solver options: {self.run.solver} refuses them: {error}") from None
+        if self.run.solver == "scs":
+            pass_on_interrupt(raw)
+        # Unlike Problem.solve, this neither warns nor raises about an answer that will be checked anyway.
+        solution = chain.invert(raw, inverse)
+        if point.id not in solution.primal_vars:
             return Answer(None, None)
+        model.unpack(solution)
         duals = [constraint.dual_value for constraint in constraints]
         if point.value is None or any(dual is None for dual in duals):
             return Answer(None, None)

@@ -12,8 +12,7 @@ import numpy as np
 
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.judging import closes_gap
-from polyopt_mcn.model.realization import TapSet
-from polyopt_mcn.model.recovery import minimum_rate_weights, with_unit_gain
+from polyopt_mcn.model.recovery import plain_weights
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 
@@ -61,6 +60,7 @@ class Stages:
         self.completion = Completion(system, run)
         self.program = self.completion.lifted_program()
         self.proof = Proof()
+        self._enough = np.inf
         self._sets = {"actuation": self.completion.actuation, "sensing": self.completion.sensing}
         self._detail = dict.fromkeys(self._sets, Detail.NONE)
         # Turning the last point into a design takes a little time too.
@@ -69,16 +69,17 @@ class Stages:
     @property
     def _finished(self) -> bool:
         closed = closes_gap(self.system.problem, self.run.best_cost, self.proof.bound, self.run.settings.gap)
-        return closed or self.proof.bound == np.inf
+        return closed or self.proof.bound >= self._enough
 
-    def prove(self) -> Proof:
-        """Run the stages until the gap is closed, time is up, or none is left."""
+    def prove(self, enough: float = np.inf) -> Proof:
+        """Run the stages until the gap is closed, the bound is `enough`, time is up, or none is left."""
+        self._enough = enough
         completion, proof = self.completion, self.proof
         root = minimize(self.program, completion.solver)
         proof.bound = root.bound * completion.unit
         latest = [] if root.point is None else [completion.relaxed(self.program, root.point)]
         unused = list(latest)
-        obstacle = completion.attain(latest[0]) if latest else None
+        obstacle = completion.attain(latest[0]) if latest and not self._finished else None
         while latest and obstacle and not self._finished and not proof.stopped and self._refine(obstacle):
             latest = self._branch()
             unused += latest
@@ -190,13 +191,4 @@ class Stages:
                 return
             self.completion.attain(point, settle=True)
         if not self._finished:
-            self.completion.polish(*(_plain_weights(taps) for taps in self._sets.values()))
-
-
-def _plain_weights(taps: TapSet) -> Array:
-    routes = taps.routes
-    return (
-        with_unit_gain(routes, minimum_rate_weights(routes))[0]
-        if routes.fixed_weights is None
-        else routes.fixed_weights
-    )
+            self.completion.polish(*(plain_weights(taps.routes) for taps in self._sets.values()))

@@ -114,11 +114,14 @@ class Completion:
                 break
         return obstacle or refusal or unfactored
 
-    def polish(self, actuation_weights: Array, sensing_weights: Array) -> bool:
-        """Verify the best design with these weights, which is a convex problem in d. Whether it passed."""
+    def polish(self, actuation_weights: Array, sensing_weights: Array) -> float | None:
+        """Verify the best design with these weights, which is a convex problem in d. Its cost, if it passes."""
         sensing_taps = taps_at_delays(self.system.sensing, sensing_weights)
         found = self._numerator(actuation_weights, sensing_taps, None)
-        return bool(found and self.run.verify(self.system.design(found[0], actuation_weights, sensing_weights)))
+        if found is None:
+            return None
+        verdict = self.run.verify(self.system.design(found[0], actuation_weights, sensing_weights))
+        return verdict.cost if verdict.ok else None
 
     @property
     def _slack(self) -> float:
@@ -152,7 +155,7 @@ class Completion:
             if taps is None:
                 taps = equations.least_squares()
                 reason = (
-                    f"the sensing taps that make the loop deadbeat, such as {_show(taps)}, break the sign or rate limits"
+                    f"the deadbeat sensing taps, such as {_show(taps)}, break the sign or rate limits"
                     if equations.solved_by(taps)
                     else f"no sensing taps on the delays {list(self.system.sensing.delays)} make the loop deadbeat "
                     f"for this Q, with {len(self.system.plant.kept_poles)} kept pole(s)"

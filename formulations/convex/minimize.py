@@ -39,7 +39,7 @@ def minimize(program: Program, solver: QuadraticSolver, *, shortcut: bool = True
         return Solution(np.inf)
     try:
         gram = Gram(program.error.matrix)
-        point, multipliers = _least_squares(program, gram, np.zeros(len(program.error.offset)))
+        point, multipliers = least_squares(program, gram, np.zeros(len(program.error.offset)))
     except np.linalg.LinAlgError:
         return Solution(0.0)
     multipliers = padded(multipliers, len(program.values) + len(program.ceilings))
@@ -79,7 +79,7 @@ def reproduce(program: Program, error: Array) -> Array | None:
     """The point with this error sequence, if the program has one that is feasible and no dearer."""
     if program.contradictory:
         return None
-    point, _ = _least_squares(program, Gram(program.error.matrix), padded(error, len(program.error.offset)))
+    point, _ = least_squares(program, Gram(program.error.matrix), padded(error, len(program.error.offset)))
     good = program.violation(point) <= FEASIBLE and program.cost(point) <= (error @ error) * (1 + _CONVERGED)
     return point if good else None
 
@@ -113,7 +113,7 @@ def centred(program: Program, gram: Gram, point: Array, scale: float) -> Quadrat
     )
 
 
-def _least_squares(program: Program, gram: Gram, target: Array) -> tuple[Array, Array]:
+def least_squares(program: Program, gram: Gram, target: Array) -> tuple[Array, Array]:
     """The point whose error is nearest to the target under the equalities alone, and their multipliers."""
     rows, transposed = program.equalities, program.error.matrix.T
     directions = gram.solve(rows.T)

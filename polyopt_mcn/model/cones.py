@@ -6,14 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .rates import INSIDE
+from .rates import INSIDE, WIDEST_RATIO
 from .series import Array
 
 Intervals = list[tuple[float, float]]
 Box = tuple[Array, Array]
-
-WIDEST_RATIO = 1e8
-"""Designs keep gains within this ratio of each other even where no limit asks it, or rounding would swamp them."""
 
 
 class Cone:

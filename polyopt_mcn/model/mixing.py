@@ -82,7 +82,7 @@ class Mixing:
         Under a rate limit shares are steady-state gains, so every shape is kept at a common steady-state gain.
         """
         width = self.routes.delays[-1] + 1
-        shapes = np.zeros((max(self.junctions[-1].shapes) + 1, len(shares), width))
+        shapes = np.zeros((max(self.junctions[-1].shapes) + 1, len(shares), width), dtype=shares.dtype)
         shapes[0, :, 0] = 1
         for junction in self.junctions:
             own = shares[:, junction.shares]

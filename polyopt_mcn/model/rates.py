@@ -11,6 +11,9 @@ from .series import Array
 INSIDE = 1 - 1e-9
 """Designs use this share of kappa: an optimum often sits on kappa, where a last digit costs a whole bit."""
 
+WIDEST_RATIO = 1e8
+"""Designs keep gains within this ratio of each other even where no limit asks it, or rounding would swamp them."""
+
 _ROUNDING = 1e-12
 
 

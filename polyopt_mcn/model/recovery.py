@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .rates import INSIDE, WIDEST_RATIO
 from .routes import Routes
 from .series import Array
 
@@ -36,3 +37,26 @@ def with_unit_gain(routes: Routes, weights: Array) -> tuple[Array, float]:
     scaled = weights.copy()
     scaled[routes.outgoing[routes.source] if routes.node_model == 1 else routes.incoming[routes.sink]] /= gain
     return scaled, gain
+
+
+def plain_weights(routes: Routes) -> Array:
+    """The fixed weights, or else the minimum-rate weights with G(1) = 1."""
+    fixed = routes.fixed_weights
+    return with_unit_gain(routes, minimum_rate_weights(routes))[0] if fixed is None else fixed
+
+
+def within_limits(routes: Routes, kappas: Array, weights: Array) -> Array:
+    """A solver's weights, moved by about its tolerance so that signs and rates hold exactly and G(1) = 1."""
+    if routes.fixed_weights is not None:
+        return routes.fixed_weights
+    weights = np.maximum(weights, 0) if routes.positive else weights
+    of_links, of_nodes = routes.gains(weights)
+    moved: Array | None = weights
+    if np.isfinite(kappas).any() and routes.node_model == 1:
+        least = max(np.abs(of_links).min(), np.abs(of_links).max() / WIDEST_RATIO)
+        sizes = np.clip(np.abs(of_links), least, least * np.maximum(kappas * INSIDE, 1))
+        moved = weights_from_gains(routes, np.where(of_links < 0, -sizes, sizes))
+    elif np.isfinite(kappas).any() and all(of_nodes.values()):
+        # Scaling every node to a gain of 1 leaves the taps as they are.
+        moved = weights_from_gains(routes, of_links / [of_nodes[link.head] for link in routes.links])
+    return with_unit_gain(routes, weights if moved is None else moved)[0]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]
 
 _BLOCK = 128
 

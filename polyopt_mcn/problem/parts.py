@@ -1,6 +1,6 @@
 """The fields of a problem, each checked on its own. `checks` tests how they fit together."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Literal, NoReturn
 
 import numpy as np
@@ -159,6 +159,12 @@ class Network(Part):
     """In frames, for every path."""
     radio: Radio | None = None
     """Rules for this network alone."""
+
+    def with_links(self, links: Sequence[Link]) -> "Network":
+        """An unchecked copy with other links, and without the rate limits of nodes that they leave out."""
+        nodes = {node for link in links for node in (link.tail, link.head)}
+        rates = FrozenRates({node: rate for node, rate in self.node_max_rate.items() if node in nodes})
+        return self.model_copy(update={"links": tuple(links), "node_max_rate": rates})
 
 
 class ProblemFields(Part):

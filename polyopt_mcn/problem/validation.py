@@ -69,9 +69,7 @@ def validated(data: Mapping[str, Any], folder: Path) -> ProblemFields:
     if faults or fields is None:
         raise DescriptionError(_in_table(fault, tables) for fault in faults)
     filtered = {
-        role: network.model_copy(update={"links": tuple(kept_links(network))})
-        for role, network in fields.networks.items()
-        if network.min_pdr
+        role: network.with_links(kept_links(network)) for role, network in fields.networks.items() if network.min_pdr
     }
     return fields.model_copy(update=filtered)
 

@@ -1,0 +1,48 @@
+"""Starting points that already meet most constraints, since IPOPT rarely recovers from plain random ones."""
+
+import numpy as np
+
+from polyopt_mcn.model.realization import TapSet
+from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.system import System
+
+from ..convex.completion import taps_at_delays
+from ..convex.gram import Gram
+from ..convex.minimize import least_squares
+from ..convex.program import build_program
+from ..convex.sensing import SensingEquations
+
+
+class Starts:
+    """Random admissible weights, with d and the sensing taps then fitted by least squares and the limits ignored."""
+
+    def __init__(self, system: System, seed: int) -> None:
+        self.system, self.seed = system, seed
+        self.actuation, self.sensing = (TapSet(routes, system.kappas[role]) for role, routes in system.routes.items())
+
+    def draw(self, number: int) -> tuple[Array, Array, Array]:
+        """d's scaled running sum and both networks' weights. They depend on the seed and the number alone."""
+        system, rng = self.system, np.random.default_rng([self.seed, number])
+        actuation, sensing = _random_weights(self.actuation, rng), _random_weights(self.sensing, rng)
+        sensing_is_known = system.sensing.known_taps is not None
+        # With few sensing delays d has to make the loop deadbeat, for taps that are themselves a guess.
+        fit_d = sensing_is_known or (len(system.sensing.delays) <= len(system.plant.kept_poles) and number % 2 == 1)
+        sensing_taps = taps_at_delays(system.sensing, sensing) if fit_d else None
+        program = build_program(system, taps_at_delays(system.actuation, actuation), sensing_taps)
+        try:
+            point = least_squares(program, Gram(program.error.matrix), np.zeros(len(program.error.offset)))[0]
+        except np.linalg.LinAlgError:
+            point = np.zeros(system.order)
+        if not fit_d and len(system.plant.kept_poles):
+            taps = SensingEquations(system, program.error(point)).least_squares()
+            sensing = self.sensing.weights(taps, deadline=0) if taps.any() else sensing
+        return point + 1, actuation, sensing
+
+
+def _random_weights(taps: TapSet, rng: np.random.Generator) -> Array:
+    if taps.routes.fixed_weights is not None:
+        return taps.routes.fixed_weights
+    shares = np.exp(0.7 * rng.normal(size=taps.mixing.size))
+    if not taps.routes.positive:
+        shares *= np.where(rng.random(len(shares)) < 0.2, -0.5, 1)
+    return taps.weights_at(shares)

@@ -1,0 +1,174 @@
+"""Calls in another process that can be killed for its time or its memory, and that never outlives this one.
+
+Plain subprocesses, unlike those of `multiprocessing`, do not import the caller's script again, and can be started
+from Dask's daemonic workers.
+"""
+
+import contextlib
+import ctypes
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import IO, Any, Literal, Self, TypeVar
+
+import psutil
+
+Value = TypeVar("Value")
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "RAYON_NUM_THREADS"), "1"
+)
+_POLL_SECONDS = 0.05
+_PR_SET_PDEATHSIG = 1
+_START = "import sys; sys.path[:] = sys.argv[1:]; from polyopt_mcn.workers import serve; serve()"
+
+
+class WorkerLostError(Exception):
+    """The worker was killed or died. The next call starts a new one."""
+
+    def __init__(self, cause: Literal["time", "memory", "crash"], message: str) -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+class Worker:
+    """One process with one thread for arithmetic. Use it from one thread, except for `stop`."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()
+        self._stopped = False
+
+    @property
+    def pid(self) -> int | None:
+        """The process's number while it runs."""
+        return self._process.pid if self._process and self._process.poll() is None else None
+
+    def call(
+        self, function: Callable[..., Value], *arguments: Any, seconds: float | None = None, memory: int | None = None
+    ) -> Value:
+        """The function's value, or its exception. `memory` is in resident bytes, child processes included."""
+        if self._process is None or self.pid is None:
+            self._start()
+        assert self._process is not None
+        assert self._process.stdin is not None
+        started = time.perf_counter()
+        with contextlib.suppress(OSError):
+            _send(self._process.stdin, (function, arguments))
+        while True:
+            try:
+                reply = self._replies.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                self._enforce(started, seconds, memory)
+                continue
+            if reply is None:
+                raise self._died()
+            if not reply[0]:
+                raise reply[1]
+            value: Value = reply[1]
+            return value
+
+    def _enforce(self, started: float, seconds: float | None, memory: int | None) -> None:
+        if self.pid is None or self._stopped:
+            raise self._died()
+        if seconds is not None and time.perf_counter() - started > seconds:
+            self.kill()
+            raise WorkerLostError("time", f"killed after {seconds:.3g} s")
+        if memory is not None and self._resident_bytes() > memory:
+            self.kill()
+            raise WorkerLostError("memory", f"killed for using more than {memory / 2**20:.0f} MB of memory")
+
+    def _died(self) -> WorkerLostError:
+        assert self._process is not None
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(timeout=1)
+        self.kill()
+        code = self._process.returncode
+        how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
+        return WorkerLostError("crash", f"the worker crashed with {how}")
+
+    def _start(self) -> None:
+        self.kill()
+        # In a session of its own, the worker gets no Ctrl-C, and dies together with any solver that it starts.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START, *sys.path],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD,
+            start_new_session=True,
+        )
+        self._replies = queue.SimpleQueue()
+        threading.Thread(target=_receive, args=(self._process.stdout, self._replies.put), daemon=True).start()
+
+    def _resident_bytes(self) -> int:
+        try:
+            process = psutil.Process(self.pid)
+            return int(sum(member.memory_info().rss for member in [process, *process.children(recursive=True)]))
+        except psutil.Error:
+            return 0
+
+    def kill(self) -> None:
+        """End the process now."""
+        process = self._process
+        if process is None or process.stdin is None or process.stdin.closed:
+            return
+        with contextlib.suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+        process.wait()
+        with contextlib.suppress(OSError):
+            process.stdin.close()
+
+    def stop(self) -> None:
+        """End the process, and make any call under way or to come fail."""
+        self._stopped = True
+        self.kill()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+
+def _send(stream: IO[bytes], message: Any) -> None:
+    stream.write(pickle.dumps(message))
+    stream.flush()
+
+
+def _receive(stream: IO[bytes], deliver: Callable[[Any], None]) -> None:
+    with stream, contextlib.suppress(Exception):
+        while True:
+            deliver(pickle.load(stream))
+    deliver(None)
+
+
+def serve() -> None:
+    """The worker's side. It ends when its parent does, even in the middle of a call."""
+    if sys.platform == "linux":
+        # A solver that holds the interpreter's lock would keep the reading thread from noticing.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    requests_in, replies_out = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # Whatever a solver prints or reads must stay out of the pipes.
+    os.dup2(2, 1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def deliver(request: Any) -> None:
+        if request is None:
+            os._exit(0)
+        requests.put(request)
+
+    threading.Thread(target=_receive, args=(requests_in, deliver), daemon=True).start()
+    while True:
+        function, arguments = requests.get()
+        try:
+            reply = True, function(*arguments)
+        except Exception as error:
+            reply = False, error
+        _send(replies_out, reply)
