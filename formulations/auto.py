@@ -31,6 +31,8 @@ class Auto(Formulation):
             message = (
                 f"proved by branching on the taps ({proof.boxes} boxes)" if proof.boxes else "the convex bound is met"
             )
+        elif closes_gap(model.system.problem, run.settings.cutoff, proof.bound, run.settings.gap):
+            message = "no design beats the cutoff"
         else:
             message = "" if proof.stopped else f"the gap stays open: {proof.note}"
         design = run.best[0] if run.best else None

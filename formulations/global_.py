@@ -1,6 +1,7 @@
 """`global`: the polynomial model on a general global solver."""
 
 import math
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -59,6 +60,7 @@ class Global(Formulation):
             [] if answer.stopped else [f"{run.solver} ended with {answer.termination}"],
         )
         bound = None if answer.bound is None or kind is None else max(answer.bound, 0.0) * completion.unit
+        audit_started = time.perf_counter()
         if kind is None:
             notes.append("it is not known as a global solver, so none of its claims is reported")
         elif bound is not None and (refuting := _cheaper_design_cost(completion.system, run, bound)) is not None:
@@ -72,15 +74,16 @@ class Global(Formulation):
             infeasible=bound == math.inf and kind == "lower_bound",
             stopped=answer.stopped,
             message="; ".join(notes),
+            details={"audit_seconds": time.perf_counter() - audit_started},
         )
 
     def export(self, system: System, settings: Settings, path: Path) -> None:
         write_model(system, path)
 
 
-def _own_run(system: System, run: Run, seconds: float = math.inf) -> Run:
+def _own_run(system: System, run: Run, seconds: float = math.inf, cutoff: float = math.inf) -> Run:
     """A run for the convex solves on the side, which the global solver's options must not reach."""
-    return Run(system, Settings(time_limit=seconds, gap=min(run.settings.gap, BOUND_TOLERANCE)), None)
+    return Run(system, Settings(seconds, min(run.settings.gap, BOUND_TOLERANCE), cutoff=cutoff), None)
 
 
 def _cheaper_design_cost(system: System, run: Run, bound: float) -> float | None:
@@ -88,8 +91,8 @@ def _cheaper_design_cost(system: System, run: Run, bound: float) -> float | None
 
     A global solver's claim comes with no certificate, and SCIP does err on models with unbounded variables.
     """
-    audit = _own_run(system, run, min(_AUDIT_SECONDS, run.settings.time_limit / 5))
+    audit = _own_run(system, run, min(_AUDIT_SECONDS, run.settings.time_limit / 5), bound)
     if bound > 0 and run.best_cost * (1 + BOUND_TOLERANCE) >= bound:
-        Stages(system, audit).prove(enough=bound * (1 - BOUND_TOLERANCE))
+        Stages(system, audit).prove()
     cost = min(audit.best_cost, run.best_cost)
     return cost if cost * (1 + BOUND_TOLERANCE) < bound else None

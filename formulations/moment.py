@@ -123,7 +123,7 @@ def _solve_level(statement: Statement, run: Run) -> dict[str, Any]:
         report |= {"bound": max(bound, 0.0) * unit, "flat": bool(minimizers)}
         # Where it is not flat, the first moments are still a fair guess.
         for values in minimizers or [answer.point[1 : 1 + problem.variables]]:
-            completion.attain(statement.relaxed(values), settle=bool(minimizers))
+            completion.attain(statement.relaxed(values), settle=True)
     return report
 
 

@@ -8,7 +8,7 @@ from .errors import InputError
 from .formulation import Formulation, SolverError
 
 GROUP = "polyopt_mcn.formulations"
-_ORDER = ("auto", "two-stage", "lifted", "moment", "nlp", "global")
+BUILT_IN = ("auto", "two-stage", "lifted", "moment", "nlp", "global")
 
 
 @cache
@@ -21,7 +21,7 @@ def _entry_points() -> dict[str, EntryPoint]:
 def methods() -> list[str]:
     """The names of the installed formulations, the built-in ones first."""
     installed = _entry_points()
-    return [name for name in _ORDER if name in installed] + sorted(set(installed) - set(_ORDER))
+    return [name for name in BUILT_IN if name in installed] + sorted(set(installed) - set(BUILT_IN))
 
 
 def find(method: str) -> tuple[Formulation, str, str | None]:

@@ -30,6 +30,8 @@ class Settings:
     """Whether the solver prints its log."""
     explain: bool = True
     """Whether `auto` looks for what would cure an infeasible problem."""
+    cutoff: float = math.inf
+    """`auto` stops once it has shown that no design beats this cost by more than the gap."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.time_limit, Real) and 0 < self.time_limit <= math.inf):

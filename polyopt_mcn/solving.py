@@ -39,10 +39,15 @@ def solve(
     return solve_with(problem, method, settings)
 
 
-def solve_with(problem: Problem, method: str, settings: Settings) -> Result:
-    """`solve`, with the settings as one object."""
+def require_problem(problem: object) -> None:
+    """Raise InputError for anything but a Problem."""
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not {type(problem).__name__}; read a file with polyopt_mcn.load")
+
+
+def solve_with(problem: Problem, method: str, settings: Settings) -> Result:
+    """`solve`, with the settings as one object."""
+    require_problem(problem)
     try:
         formulation, name, solver = registry.find(method)
     except SolverError as error:
@@ -62,7 +67,7 @@ def solve_with(problem: Problem, method: str, settings: Settings) -> Result:
         result = Result(problem.name, name, Status.NOT_APPLICABLE, str(error))
     except SolverError as error:
         result = Result(problem.name, name, Status.ERROR, str(error))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         result = Result(problem.name, name, Status.ERROR, f"{type(error).__name__}: {error}")
     ended = time.perf_counter()
     built = build_ends[0] if build_ends else ended

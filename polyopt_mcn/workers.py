@@ -25,6 +25,7 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "RAYON_NUM_THREADS"), "1"
 )
 _POLL_SECONDS = 0.05
+_CENSUS_SECONDS = 0.3
 _PR_SET_PDEATHSIG = 1
 _START = "import sys; sys.path[:] = sys.argv[1:]; from polyopt_mcn.workers import serve; serve()"
 
@@ -44,6 +45,8 @@ class Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()
         self._stopped = False
+        self._children: list[psutil.Process] = []
+        self._next_census = 0.0
 
     @property
     def pid(self) -> int | None:
@@ -54,6 +57,8 @@ class Worker:
         self, function: Callable[..., Value], *arguments: Any, seconds: float | None = None, memory: int | None = None
     ) -> Value:
         """The function's value, or its exception. `memory` is in resident bytes, child processes included."""
+        if self._stopped:
+            raise WorkerLostError("crash", "the worker was stopped")
         if self._process is None or self.pid is None:
             self._start()
         assert self._process is not None
@@ -80,7 +85,7 @@ class Worker:
         if seconds is not None and time.perf_counter() - started > seconds:
             self.kill()
             raise WorkerLostError("time", f"killed after {seconds:.3g} s")
-        if memory is not None and self._resident_bytes() > memory:
+        if memory is not None and self.resident_bytes() > memory:
             self.kill()
             raise WorkerLostError("memory", f"killed for using more than {memory / 2**20:.0f} MB of memory")
 
@@ -106,11 +111,16 @@ class Worker:
         self._replies = queue.SimpleQueue()
         threading.Thread(target=_receive, args=(self._process.stdout, self._replies.put), daemon=True).start()
 
-    def _resident_bytes(self) -> int:
+    def resident_bytes(self) -> int:
+        """The memory of the process and its children."""
         try:
-            process = psutil.Process(self.pid)
-            return int(sum(member.memory_info().rss for member in [process, *process.children(recursive=True)]))
-        except psutil.Error:
+            process = psutil.Process(self.pid or 0)
+            # Finding the children means reading every process of the machine.
+            if time.perf_counter() > self._next_census:
+                self._children = process.children(recursive=True)
+                self._next_census = time.perf_counter() + _CENSUS_SECONDS
+            return int(sum(member.memory_info().rss for member in [process, *self._children] if member.is_running()))
+        except (psutil.Error, ValueError):
             return 0
 
     def kill(self) -> None:

@@ -23,7 +23,7 @@ def constrained_least_squares(
     if np.abs(equalities @ start - values).max() > _MET:
         return None
     if free.shape[1]:
-        factors = np.linalg.qr(np.column_stack([matrix @ free, target - matrix @ start]), mode="r")
+        factors = np.asarray(np.linalg.qr(np.column_stack([matrix @ free, target - matrix @ start]), mode="r"))
         inverse, singular = lapack.dtrtri(factors[: free.shape[1], :-1])
         if singular:
             return None
@@ -52,7 +52,7 @@ def _least_distance(rows: Array, excess: Array) -> Array | None:
         step = np.linalg.lstsq(columns[:-1, active].T, columns[-1, active] * scale, rcond=1e-14)[0]
         violated = rows @ step + excess > 10 * _MET
         if not violated.any():
-            return step
+            return np.asarray(step)
         if not (violated & ~chosen).any():
             return None
         chosen |= violated

@@ -97,8 +97,8 @@ def step_from(
             return None
         running_sum, parameters = solution[:size], parameters.copy()
         parameters[free] = np.clip(parameters[free] + solution[size:] * reach, chart[0][free], chart[1][free])
-        if point := at_taps(model, objective, parameters):
-            return point
+        if found := at_taps(model, objective, parameters):
+            return found
         reach = reach * 0.6
     return None
 

@@ -23,8 +23,8 @@ def best_multipliers(
 ) -> tuple[Array, Array] | None:
     """Maximize over y the least of minima[i] + gains[i, j] y[j] - |pulls[i, j] y[j]|^2, up to `cap`.
 
-    The first `shared` entries of y[j] are the same for every j, the next `free` are free, and the rest are not negative.
-    Returns y and the corners' weights.
+    The first `shared` entries of y[j] are the same for every j, the next `free` are free, and the rest are not
+    negative. Returns y and the corners' weights.
     """
     g_count, h_count, size, width = pulls.shape
     own = width - shared
@@ -37,7 +37,7 @@ def best_multipliers(
         basis[:shared, :shared] = right.T / np.maximum(sizes, 1e-10 * sizes[0] + 1e-150)
     pulls, gains = pulls @ basis, gains @ basis
     if size > width:
-        pulls, size = np.linalg.qr(pulls, mode="r"), width
+        pulls, size = np.asarray(np.linalg.qr(pulls, mode="r")), width
 
     # Each corner has the cone |(slack - 1, 2 pulls y)| <= slack + 1, where slack = minimum + gains y - bound.
     cones = np.concatenate([gains[:, :, None], gains[:, :, None], 2 * pulls], axis=2)

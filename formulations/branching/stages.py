@@ -60,7 +60,6 @@ class Stages:
         self.completion = Completion(system, run)
         self.program = self.completion.lifted_program()
         self.proof = Proof()
-        self._enough = np.inf
         self._sets = {"actuation": self.completion.actuation, "sensing": self.completion.sensing}
         self._detail = dict.fromkeys(self._sets, Detail.NONE)
         # Turning the last point into a design takes a little time too.
@@ -68,12 +67,13 @@ class Stages:
 
     @property
     def _finished(self) -> bool:
-        closed = closes_gap(self.system.problem, self.run.best_cost, self.proof.bound, self.run.settings.gap)
-        return closed or self.proof.bound >= self._enough
+        settings, bound = self.run.settings, self.proof.bound
+        return bound == np.inf or closes_gap(
+            self.system.problem, min(self.run.best_cost, settings.cutoff), bound, settings.gap
+        )
 
-    def prove(self, enough: float = np.inf) -> Proof:
-        """Run the stages until the gap is closed, the bound is `enough`, time is up, or none is left."""
-        self._enough = enough
+    def prove(self) -> Proof:
+        """Run the stages until the gap is closed, time is up, or none is left."""
         completion, proof = self.completion, self.proof
         root = minimize(self.program, completion.solver)
         proof.bound = root.bound * completion.unit
@@ -144,7 +144,8 @@ class Stages:
                 error = (model.taps(found.parameters[None])[0] @ (model.errors @ found.running_sum))[0]
                 points.append(Point(float(error @ error), found.parameters, found.running_sum, error))
         known = min([self.run.best_cost / unit] + [point.value for point in points])
-        outcome = Search(model, model.cost, self.run, proof.bound / unit, known, gap).explore(boxes, self._deadline)
+        to_beat = min(known, self.run.settings.cutoff / unit)
+        outcome = Search(model, model.cost, self.run, proof.bound / unit, to_beat, gap).explore(boxes, self._deadline)
         points += outcome.points
         proof.boxes, proof.stopped = proof.boxes + outcome.boxes, outcome.stopped
         if outcome.bound < np.inf or known == np.inf:

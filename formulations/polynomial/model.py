@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
 
 from polyopt_mcn.errors import InputError
 from polyopt_mcn.formulation import NotApplicableError
@@ -123,7 +124,13 @@ def _add_range(constraints: Any, expression: Any, low: float, high: float, model
         if not hasattr(model, "zero"):
             model.zero = pyo.Var(bounds=(0, 0), initialize=0)
         expression += model.zero
-    constraints.add(expression == low if low == high else (low, expression, high))
+    if low == high:
+        constraints.add(expression == low)
+        return
+    # Pyomo's scip_direct moves a constant across only one side of a range, and so solves another problem.
+    form = generate_standard_repn(expression)
+    constant, form.constant = form.constant, 0
+    constraints.add((low - constant, form.to_expression(), high - constant))
 
 
 def require_modest_size(system: System) -> None:

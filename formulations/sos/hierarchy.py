@@ -31,7 +31,8 @@ class Size:
         return math.comb(self.variables + 2 * self.order, 2 * self.order)
 
     def __str__(self) -> str:
-        return f"order {self.order} in {self.variables} variables has a moment matrix of {self.side:,} rows and {self.moments:,} moments"
+        size = f"a moment matrix of {self.side:,} rows and {self.moments:,} moments"
+        return f"order {self.order} in {self.variables} variables has {size}"
 
 
 class Level:

@@ -134,7 +134,7 @@ class Statement:
         for cone in [junction.cone for junction in taps.mixing.junctions] if exact else [taps.cone]:
             vector = self._new(len(cone.sizes) - cone.positive, lambda level: 1.0)
             if cone.positive:
-                vector = np.append(vector, Polynomial.of(1 - vector.sum()))
+                vector = np.array([*vector, Polynomial.of(1 - vector.sum())], dtype=object)
                 self._inequalities += [*(-cone_rows(cone) @ vector), 1 - vector @ vector]
             else:
                 self._equalities.append(vector @ vector - 1)
@@ -175,7 +175,8 @@ class Statement:
             product[delay : delay + len(numerator)] += np.array([tap * own for own in numerator], dtype=object)
         running_sum = np.cumsum(product[self.program.support])
         self._equalities.append(running_sum[-1] - 1)
-        return running_sum[:-1] - 1
+        point: Array = running_sum[:-1] - 1
+        return point
 
     def relaxed(self, values: Array) -> Relaxed:
         """What a point in the variables says of the loop."""

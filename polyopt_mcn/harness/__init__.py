@@ -1,1 +1,1 @@
-"""Benchmark suites, isolated runs, their storage and reports."""
+"""Many problems by many methods: suites, runs, storage, metrics and reports."""

@@ -134,14 +134,14 @@ class TapSet:
 
         def residual(values: Array) -> Array:
             own = mixing.taps(shares(values)[None])[0]
-            return np.asarray(across @ own / (np.linalg.norm(own) or 1))
+            return np.array(across @ own / (np.linalg.norm(own) or 1), dtype=float)
 
         def jacobian(values: Array) -> Array:
             # The taps are linear in each share, so unit steps give exact slopes.
             rows = mixing.taps(shares(values) + steps)
             rows /= np.linalg.norm(rows[0]) or 1
             slopes = (rows[1:] - rows[0]).T
-            return np.asarray(across @ (slopes - np.outer(rows[0], rows[0] @ slopes)))
+            return np.array(across @ (slopes - np.outer(rows[0], rows[0] @ slopes)), dtype=float)
 
         with np.errstate(all="ignore"):
             fit = least_squares(

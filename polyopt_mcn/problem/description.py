@@ -56,7 +56,7 @@ class Problem(ProblemFields):
                 for parent in parents:
                     if isinstance(target, dict) and isinstance(target.get(parent), Part):
                         target[parent] = target[parent].model_dump(mode="json", by_alias=True, exclude_none=True)
-                    step = int(parent) if isinstance(target, list) else parent
+                    step: Any = int(parent) if isinstance(target, list) else parent
                     # What an earlier change put here belongs to the caller.
                     target[step] = copy.copy(target[step] if isinstance(target, list) else target.get(step, {}))
                     target = target[step]

@@ -1,0 +1,74 @@
+"""The command line: argument parsing and terminal output, nothing else."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from ..formulation import SolverError
+from . import benchmarking, designing, files
+from .terminal import BAD_INPUT, FAULT, INTERRUPTED, complain
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"polyopt-mcn {version('polyopt-mcn')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Design a deadbeat controller, link weights and schedules for multi-hop control networks, and prove the optimum.
+
+    Try `polyopt-mcn compare paper-4a`. The exit status is 0 for a design or a bound, 1 for none or a failed check,
+    2 for bad input, and 3 for a fault of the program's or a solver's.
+    """
+
+
+for _command in (
+    designing.solve,
+    designing.compare,
+    files.check,
+    designing.schedule,
+    designing.sweep,
+    benchmarking.bench,
+    benchmarking.report,
+    files.export,
+    files.examples,
+    files.schema,
+):
+    app.command()(_command)
+
+
+def main() -> None:
+    """Run a command, and end with its exit status and no traceback. POLYOPT_MCN_DEBUG=1 shows one."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="polyopt-mcn")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except InputError as error:
+        complain("error", str(error))
+        sys.exit(BAD_INPUT)
+    except Exception as error:
+        if os.environ.get("POLYOPT_MCN_DEBUG"):
+            raise
+        complain("error", str(error) if isinstance(error, SolverError) else f"a fault in the program: {error!r}")
+        sys.exit(FAULT)

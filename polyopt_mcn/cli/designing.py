@@ -1,0 +1,188 @@
+"""The commands that solve: solve, compare, schedule and sweep."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import comparison, scheduling, solving, sweeping
+from ..errors import InputError
+from ..interop import Loop
+from ..output_files import write_text
+from ..problem import Problem, load
+from ..problem.files import file_text
+from ..result import Result
+from ..settings import Settings
+from ..tables import to_csv
+from . import options, terminal, views
+from .options import (
+    Gap,
+    Json,
+    MethodName,
+    MethodNames,
+    MomentOrder,
+    Plot,
+    ProblemName,
+    Seed,
+    SolverOptions,
+    StartJobs,
+    Starts,
+    TimeLimit,
+    Verbose,
+)
+
+
+def solve(
+    problem: ProblemName,
+    method: MethodName = "auto",
+    time_limit: TimeLimit = Settings.time_limit,
+    gap: Gap = Settings.gap,
+    starts: Starts = Settings.starts,
+    seed: Seed = Settings.seed,
+    jobs: StartJobs = Settings.jobs,
+    moment_order: MomentOrder = None,
+    option: SolverOptions = None,
+    verbose: Verbose = False,
+    json: Json = False,
+    plot: Plot = None,
+) -> None:
+    """Design the controller and the weights for a given schedule."""
+    loaded = load(problem)
+    settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, options.solver_options(option), verbose)
+    options.check_outputs(plot)
+    with terminal.solving():
+        result = solving.solve_with(loaded, method, settings)
+    _present(loaded, result, json, plot)
+    terminal.exit_for([result])
+
+
+def compare(
+    problem: ProblemName,
+    methods: MethodNames = None,
+    time_limit: TimeLimit = comparison.COMPARE_SECONDS,
+    gap: Gap = Settings.gap,
+    starts: Starts = Settings.starts,
+    seed: Seed = Settings.seed,
+    jobs: StartJobs = Settings.jobs,
+    moment_order: MomentOrder = None,
+    option: SolverOptions = None,
+    verbose: Verbose = False,
+    json: Json = False,
+) -> None:
+    """Solve with every formulation, and judge the relaxation."""
+    results = comparison.compare(
+        load(problem),
+        methods,
+        time_limit=time_limit,
+        gap=gap,
+        starts=starts,
+        seed=seed,
+        jobs=jobs,
+        moment_order=moment_order,
+        solver_options=options.solver_options(option),
+        verbose=verbose,
+        isolate=True,
+    )
+    for text, sources in _warnings_with_methods(results).items():
+        terminal.warn(text if len(sources) == len(results) else f"{', '.join(sources)}: {text}")
+    if json:
+        for text in results.inconsistencies:
+            terminal.warn(f"inconsistent: {text}")
+        terminal.print_json([result.to_dict() for result in results])
+    else:
+        views.show_comparison(results)
+    terminal.exit_for(results)
+
+
+def schedule(
+    problem: ProblemName,
+    method: Annotated[
+        str, typer.Option(help="search, or exhaustive for the paper's method on small networks.")
+    ] = "search",
+    periods: Annotated[str | None, typer.Option(help="Frame lengths to search, such as 2,3,4 or 2:6.")] = None,
+    top: Annotated[int, typer.Option(help="How many schedules to rank.")] = 3,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the whole search.")] = Settings.time_limit,
+    gap: Gap = Settings.gap,
+    seed: Seed = Settings.seed,
+    json: Json = False,
+    plot: Plot = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the scheduled problem, as YAML or JSON.")
+    ] = None,
+) -> None:
+    """Choose links and slots too."""
+    loaded = load(problem)
+    wanted = None if periods is None else options.number_list("--periods", periods)
+    options.check_outputs(plot, out)
+    with terminal.solving():
+        result = scheduling.schedule(loaded, method, periods=wanted, top=top, time_limit=time_limit, gap=gap, seed=seed)  # type: ignore[arg-type]
+    chosen = scheduling.scheduled(loaded, result.design) if result.design else loaded
+    _present(chosen, result, json, plot, slots=True)
+    if out is not None and result.design:
+        write_text(out, file_text(chosen, out.suffix))
+    elif out is not None:
+        terminal.warn(f"{out} is not written, since there is no design")
+    terminal.exit_for([result])
+
+
+def sweep(
+    problems: Annotated[list[str], typer.Argument(metavar="PROBLEM...", help="Files or bundled examples.")],
+    over: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="max_rate, order, input, output, error or a dotted path, as in max_rate=1400:3000:100 or order=0,2,5.",
+        ),
+    ],
+    method: Annotated[str, typer.Option(help="As for solve, or schedule.")] = "auto",
+    time_limit: TimeLimit = Settings.time_limit,
+    gap: Gap = Settings.gap,
+    json: Json = False,
+    csv: Annotated[Path | None, typer.Option("--csv", "--out", metavar="FILE", help="Write the table as CSV.")] = None,
+    plot: Plot = None,
+    norm: Annotated[bool, typer.Option("--norm", help="Plot the error norm, the square root of the cost.")] = False,
+) -> None:
+    """Show the cost against a rate limit, the order or a peak limit."""
+    name, equals, text = over.partition("=")
+    if not equals:
+        raise InputError(f"--over {over}: write it as NAME=VALUES, such as max_rate=1400:3000:100")
+    loaded, values = [load(problem) for problem in problems], options.number_list("--over", text)
+    options.check_outputs(plot, csv)
+    with terminal.solving():
+        points = sweeping.sweep(loaded, name.strip(), values, method, time_limit=time_limit, gap=gap)
+    (terminal.print_json if json else terminal.print_table)(points.to_records())
+    if csv is not None:
+        write_text(csv, to_csv(points.to_records()))
+    if plot is not None:
+        from matplotlib.figure import Figure
+
+        from ..plots.files import save_figure
+
+        figure = Figure(figsize=(7, 4.2), layout="constrained")
+        points.plot(figure.add_subplot(), norm=norm)
+        save_figure(figure, plot)
+    terminal.exit_for(point.result for point in points)
+
+
+def _warnings_with_methods(results: list[Result]) -> dict[str, list[str]]:
+    texts = dict.fromkeys(text for result in results for text in result.warnings)
+    return {text: [result.method for result in results if text in result.warnings] for text in texts}
+
+
+def _present(problem: Problem, result: Result, json: bool, plot: Path | None, *, slots: bool = False) -> None:
+    for text in result.warnings:
+        terminal.warn(text)
+    if json:
+        terminal.print_json(result.to_dict())
+    else:
+        views.show_result(problem, result)
+        if result.design and result.measures:
+            views.show_networks(problem, result.design, result.measures)
+            if slots:
+                views.show_schedule(problem, result.design, result.details)
+    if plot is not None and result.design:
+        from ..plots.files import save_figure
+
+        save_figure(Loop(problem, result.design).figure(slots=slots), plot)
+    elif plot is not None:
+        terminal.warn(f"{plot} is not drawn, since there is no design")

@@ -1,0 +1,83 @@
+"""The options that commands share, and the small languages of their values."""
+
+import json
+from contextlib import suppress
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from ..output_files import require_writable
+from ..problem import values
+
+_MOST_VALUES = 10_000
+
+ProblemName = Annotated[
+    str, typer.Argument(metavar="PROBLEM", help="A YAML or JSON file, or a bundled example's name.")
+]
+MethodName = Annotated[
+    str,
+    typer.Option(
+        "--method", help="auto, two-stage, lifted, moment, nlp, global or a plug-in; NAME:SOLVER picks the solver."
+    ),
+]
+MethodNames = Annotated[
+    str | None, typer.Option("--methods", help="With commas between them. [default: all installed]")
+]
+TimeLimit = Annotated[float, typer.Option("--time-limit", metavar="SECONDS", help="For each solve.")]
+Gap = Annotated[float, typer.Option("--gap", help="The largest (cost - bound) / cost that counts as optimal.")]
+Starts = Annotated[int, typer.Option("--starts", help="How many starting points nlp tries.")]
+Seed = Annotated[int, typer.Option("--seed", help="For the starting points.")]
+StartJobs = Annotated[int, typer.Option("--jobs", help="Processes for nlp's starts. The answer does not depend on it.")]
+MomentOrder = Annotated[
+    int | None, typer.Option("--moment-order", help="[default: rising, while the relaxation is small]")
+]
+SolverOptions = Annotated[
+    list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="Passed to the solver. May be repeated.")
+]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Show the solver's log, on standard error.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw into this .png, .svg or .pdf file.")]
+
+
+def solver_options(pairs: list[str] | None) -> dict[str, Any]:
+    """A value is a number or true or false where JSON would read it so, and else text."""
+    options: dict[str, Any] = {}
+    for pair in pairs or ():
+        name, equals, text = pair.partition("=")
+        if not (name and equals):
+            raise InputError(f"--option {pair}: write it as NAME=VALUE")
+        options[name] = text
+        with suppress(ValueError):
+            options[name] = json.loads(text.lower(), parse_constant=str)
+    return options
+
+
+def number_list(option: str, text: str) -> list[float]:
+    """From "1,2,5" or "START:STOP:STEP", with STOP included and a step of 1 by default. Rates may have units."""
+    numbers: list[float] = []
+    for part in text.split(","):
+        try:
+            ends = [Decimal(repr(values.number(own, values.BITS_PER_SECOND))) for own in part.split(":")]
+        except ValueError as error:
+            raise InputError(f"{option}: each value {error}") from None
+        start, stop, step = [*ends, Decimal(1)][:3] if len(ends) > 1 else (ends[0], ends[0], Decimal(1))
+        if len(ends) > 3 or step == 0 or (stop - start) / step < 0:
+            raise InputError(f"{option}: {part} is no range: write START:STOP:STEP, with a step that leads to STOP")
+        if (stop - start) / step + len(numbers) >= _MOST_VALUES:
+            raise InputError(f"{option}: {part} has more than the limit of {_MOST_VALUES:,} values")
+        numbers += [float(start + count * step) for count in range(int((stop - start) / step) + 1)]
+    return numbers
+
+
+def check_outputs(plot: Path | None, *others: Path | None) -> None:
+    """Report a file that cannot be written before the solve, not after it."""
+    if plot is not None:
+        from ..plots.files import require_plot_path
+
+        require_plot_path(plot)
+    for path in others:
+        if path is not None:
+            require_writable(path)

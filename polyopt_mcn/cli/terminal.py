@@ -1,0 +1,88 @@
+"""Printing, exit statuses and Ctrl-C."""
+
+import ctypes
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NoReturn
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.measure import Measurement
+from rich.table import Table
+from rich.text import Text
+
+from ..problem.faults import printable
+from ..result import Result, Status
+from ..tables import cell_text, numeric_columns
+
+NOTHING, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 3, 130
+_ANY_WIDTH = 10**6
+
+
+def say(text: str = "") -> None:
+    """One line, in which nothing is read as markup or as a control code."""
+    print(printable(text, _ANY_WIDTH))
+
+
+def complain(kind: str, text: str) -> None:
+    """To standard error, a line for each fault."""
+    for line in text.splitlines():
+        print(f"{kind}: {printable(line, _ANY_WIDTH)}", file=sys.stderr)
+
+
+def warn(text: str) -> None:
+    complain("warning", text)
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def print_table(records: Sequence[Mapping[str, Any]], right: Sequence[str] = ()) -> None:
+    """Numbers and the columns in `right` go to the right. A narrow terminal cuts no digit off."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for name, numeric in zip(records[0], numeric_columns(records), strict=True):
+        table.add_column(Text(name), justify="right" if numeric or name in right else "left")
+    for record in records:
+        table.add_row(*(Text(printable(cell_text(value), 400)) for value in record.values()))
+    console = Console()
+    needed = Measurement.get(console, console.options.update_width(_ANY_WIDTH), table).maximum
+    Console(width=max(needed, console.width)).print(table)
+
+
+def exit_for(results: Iterable[Result]) -> NoReturn:
+    """0 if any has a design or a bound, 3 if errors are all there is, and else 1."""
+    statuses = {result.status for result in results}
+    if statuses & {Status.OPTIMAL, Status.FEASIBLE, Status.BOUND}:
+        raise typer.Exit
+    raise typer.Exit(FAULT if statuses - {Status.NOT_APPLICABLE} == {Status.ERROR} else NOTHING)
+
+
+@contextmanager
+def solving() -> Iterator[None]:
+    """Solvers' logs go to standard error, and Ctrl-C ends the process at once, which Python cannot do inside them."""
+    takes_over = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if takes_over:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        with suppress(OSError, TypeError):
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+        if takes_over:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,0 +1,163 @@
+"""Results as people read them."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from ..comparison import Comparison, percent
+from ..problem import Design, Problem
+from ..result import Result
+from ..verify import Measures
+from .terminal import print_table, say
+
+_MOST_COEFFICIENTS = 12
+_MOST_LINKS = 40
+_NOISE = 1e-9
+
+
+def show_result(problem: Problem, result: Result) -> None:
+    """The status and the figures, then the controller."""
+    say(f"{result.problem}: {result.status.value} ({result.method}, {duration(result.seconds.total)})")
+    if result.message:
+        say(f"  {result.message}")
+    facts = {"lower bound": result.lower_bound, "box bound (no proof)": result.box_bound}
+    lines = {name: f"{value:.7g}" for name, value in facts.items() if value is not None}
+    if result.gap is not None:
+        lines["lower bound"] += f"  (gap {_gap(result.gap)})"
+    if result.measures:
+        measured = _measure_lines(problem, result.measures, result.design.period if result.design else problem.period)
+        lines = {"cost J": measured["cost J"]} | lines | measured
+    if optima := result.details.get("local_optima"):
+        lines["local optima"] = ", ".join(f"{own['cost']:.7g} ({own['starts']} starts)" for own in optima[:6])
+        lines["local optima"] += ", ..." * (len(optima) > 6)
+    _show_lines(lines)
+    if result.design:
+        say()
+        say("controller C(z), in falling powers of z")
+        _show_lines(
+            {"num": _coefficients(result.design.controller.num), "den": _coefficients(result.design.controller.den)}
+        )
+
+
+def show_measures(problem: Problem, measures: Measures, period: int) -> None:
+    _show_lines(_measure_lines(problem, measures, period))
+
+
+def _measure_lines(problem: Problem, measures: Measures, period: int) -> dict[str, str]:
+    lines = {
+        "cost J": f"{measures.cost:.7g}  (error norm {measures.error_norm:.7g})",
+        "settling time": f"{measures.settling_time} frames ({measures.settling_time * period * problem.slot:.6g} s)",
+    }
+    for name, limit in problem.limits:
+        lines[f"peak {name}"] = f"{getattr(measures, f'peak_{name}'):.6g}" + (f"  (limit {limit:g})" if limit else "")
+    fragile = "  (fragile: a small model error can make the loop unstable)" * (measures.sensitivity_peak > 10)
+    return lines | {"sensitivity peak": f"{measures.sensitivity_peak:.4g}{fragile}"}
+
+
+def _show_lines(lines: dict[str, str]) -> None:
+    for name, text in lines.items():
+        say(f"  {name:{max(map(len, lines))}}  {text}")
+
+
+def _coefficients(values: Sequence[float]) -> str:
+    more = f"  ... ({len(values)} in all; --json has them)" * (len(values) > _MOST_COEFFICIENTS)
+    return "  ".join(f"{value + 0.0:.6g}" for value in values[:_MOST_COEFFICIENTS]) + more
+
+
+def show_networks(problem: Problem, design: Design, measures: Measures) -> None:
+    """Each network's taps, and its links with their slots, weights and rates."""
+    for role in problem.networks:
+        links, rates = getattr(design, role), measures.rates.get(role, {})
+        taps = ", ".join(f"{tap:.6g} at delay {delay}" for delay, tap in enumerate(measures.taps[role]) if tap)
+        say()
+        say(f"{role}: taps {taps}")
+        heading = "bit/s" if problem.node_model == 1 else "sender's bit/s"
+        print_table(
+            [
+                {"link": f"{link.tail} -> {link.head}", "slot": link.slot, "weight": link.weight}
+                | (
+                    {heading: rates.get(f"{link.tail}->{link.head}" if problem.node_model == 1 else link.tail)}
+                    if rates
+                    else {}
+                )
+                for link in links[:_MOST_LINKS]
+            ]
+        )
+        if len(links) > _MOST_LINKS:
+            say(f"... and {len(links) - _MOST_LINKS} more links; --json has them")
+
+
+def show_schedule(problem: Problem, design: Design, details: dict[str, Any]) -> None:
+    """The table of slots, the ranking, and the periods."""
+    by_slot: defaultdict[int, defaultdict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for role in problem.networks:
+        for link in getattr(design, role):
+            by_slot[link.slot][role].append(f"{link.tail}->{link.head}")
+    if by_slot:
+        say()
+        say(f"slots, at a period of {design.period}")
+        print_table(
+            [
+                {"slot": None if start else slot}
+                | {role: ", ".join(own[role][start : start + 4]) for role in problem.networks}
+                for slot, own in sorted(by_slot.items())
+                for start in range(0, min(max(map(len, own.values())), _MOST_LINKS), 4)
+            ]
+        )
+    say()
+    say("the best schedule for each of the best delay sets")
+    print_table(
+        [
+            {"rank": rank, "cost": entry["cost"], "period": entry["period"], "links": entry["links"]}
+            | {f"{role} delays": ", ".join(map(str, delays)) for role, delays in entry["delays"].items()}
+            for rank, entry in enumerate(details["ranking"], 1)
+        ]
+    )
+    if "periods" in details:
+        say()
+        say("periods, compared by frame x cost")
+        print_table(
+            [
+                {name.replace("_times_", " x ").replace("_", " "): value for name, value in own.items()}
+                for own in details["periods"]
+            ]
+        )
+
+
+def show_comparison(comparison: Comparison) -> None:
+    """The table, each method's message, and the verdict last."""
+    print_table(
+        [
+            {
+                "method": record["method"],
+                "status": record["status"],
+                "cost": record["cost"],
+                "bound": record["lower_bound"],
+                "cost gap": _gap(record["design_gap"]),
+                "bound gap": _gap(record["bound_gap"]),
+                "time": duration(record["seconds"]),
+            }
+            for record in comparison.to_records()
+        ],
+        right=("cost gap", "bound gap", "time"),
+    )
+    say("cost gap: to the best valid bound; bound gap: to the best design")
+    say()
+    for result in comparison:
+        box = f"; box bound {result.box_bound:.7g}, which proves nothing" if result.box_bound is not None else ""
+        if result.message or box:
+            say(f"{result.method}: {result.message}{box}")
+    say()
+    for text in comparison.inconsistencies:
+        say(f"INCONSISTENT: {text}")
+    say(comparison.verdict)
+
+
+def _gap(share: float | None) -> str:
+    return (
+        "" if share is None else "0" if abs(share) < _NOISE else f"{share:.0e}" if abs(share) < 1e-5 else percent(share)
+    )
+
+
+def duration(seconds: float) -> str:
+    return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.2f} s"

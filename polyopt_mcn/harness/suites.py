@@ -1,0 +1,109 @@
+"""Suites: named ones, generated ones, and any files or folders."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..errors import InputError
+from ..examples import example_paths
+from ..model.conditions import paper_conditions
+from ..model.system import System
+from ..problem import Problem, load
+from ..problem.text_files import read_text
+from .families import FAMILIES, generate
+
+SUITES = ("paper", "plants", "smoke", "standard", *FAMILIES)
+
+_PLANTS = (
+    "aircraft-pitch",
+    "ball-and-beam",
+    "cruise-control",
+    "distillation-column",
+    "fractional-dead-time",
+    "maglev",
+    "motor-position",
+    "motor-speed",
+    "pendulum-cart",
+    "pendulum-cart-weak-motor",
+    "tanks-order-400",
+)
+_SMOKE = (("poles", 3), ("order", 1), ("signs", 0), ("rates", 0), ("limits", 0))
+_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+@dataclass(frozen=True)
+class Instance:
+    problem: Problem
+    family: str
+    """The problem's class in the report."""
+
+    @cached_property
+    def content_hash(self) -> str:
+        """Of the validated problem, so that comments and layout do not count, and a `links_file` does."""
+        return digest(self.problem.to_dict())
+
+    @cached_property
+    def conditions_hold(self) -> bool | None:
+        """Whether all of the paper's conditions hold; None without a schedule."""
+        try:
+            return all(paper_conditions(System(self.problem)).values())
+        except InputError:
+            return None
+
+
+def digest(data: object) -> str:
+    """The SHA-256 of JSON data."""
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+
+
+def load_suites(sources: Iterable[str], warn: Callable[[str], None] = lambda text: None) -> list[Instance]:
+    """Each source is a file, a folder, an example, or a suite as `name` or `name:seed`."""
+    instances: dict[str, Instance] = {}
+    faults = []
+    for source in sources:
+        name, _, seed = source.partition(":")
+        # A results folder may well be named after its suite, so the suite comes first; ./name is the folder.
+        if name in SUITES and not os.path.isfile(source):
+            found = _named(name, seed)
+        else:
+            found = []
+            for path in _problem_files(Path(source), warn) if os.path.isdir(source) else [source]:
+                try:
+                    found.append(Instance(load(path), Path(source).resolve().name if path != source else "files"))
+                except InputError as error:
+                    unknown = not os.path.lexists(path)
+                    faults.append(str(error) + f"; the suites are {', '.join(SUITES)}" * unknown)
+        instances |= {instance.content_hash: instance for instance in found if instance.content_hash not in instances}
+    if faults:
+        raise InputError("\n".join(faults))
+    return list(instances.values())
+
+
+def _named(name: str, seed: str) -> list[Instance]:
+    if name in ("paper", "plants") and not seed:
+        names = _PLANTS if name == "plants" else [own for own in example_paths() if own.startswith("paper-")]
+        return [Instance(load(example_paths()[own]), name) for own in names]
+    if name in ("paper", "plants") or not re.fullmatch(r"[0-9]{0,18}", seed):
+        raise InputError(f"{name}:{seed}: only a generated suite takes a seed, which is a whole number")
+    members = [(family, number) for family, (_, size) in FAMILIES.items() for number in range(size)]
+    members = list(_SMOKE) if name == "smoke" else [own for own in members if name in ("standard", own[0])]
+    return [Instance(generate(family, number, int(seed or 0)), family) for family, number in members]
+
+
+def _problem_files(folder: Path, warn: Callable[[str], None]) -> list[str]:
+    files = []
+    for path in sorted(folder.rglob("*")):
+        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
+        if path.suffix.lower() in _SUFFIXES and path.is_file() and not hidden:
+            if path.suffix.lower() != ".json" or re.search(r'"plant"\s*:', read_text(path)):
+                files.append(str(path))
+            else:
+                warn(f"{path} is left out: it has no plant, so it is no problem file")
+    if not files:
+        raise InputError(f"{folder}: the folder holds no problem file ({', '.join(_SUFFIXES)})")
+    return files

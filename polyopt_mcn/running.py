@@ -1,0 +1,122 @@
+"""Any method by name, in this process or in one that may hang, crash or run out of memory without harm."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Self
+
+from . import registry
+from .errors import InputError
+from .formulation import SolverError
+from .problem import Problem, load
+from .result import Result, Seconds, Status
+from .scheduling import SCHEDULE_METHODS, schedule
+from .settings import Settings
+from .solving import solve_with
+from .workers import Worker, WorkerLostError
+
+_IMPORT_SECONDS = 120.0
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    """In full, with its solver."""
+    relaxation: bool = False
+    failure: str | None = None
+    """Why it cannot be loaded."""
+
+
+def prepare(method: str) -> Method:
+    """Load a formulation, or `schedule`. Raises InputError for an unknown name."""
+    name, _, variant = str(method).partition(":")
+    if name == "schedule":
+        if variant and variant not in SCHEDULE_METHODS:
+            raise InputError(f"unknown method '{variant}' for schedule: choose from {', '.join(SCHEDULE_METHODS)}")
+        return Method(f"schedule:{variant or SCHEDULE_METHODS[0]}")
+    try:
+        formulation, full_name, _ = registry.find(method)
+    except SolverError as error:
+        return Method(method, failure=str(error))
+    return Method(full_name, formulation.relaxation)
+
+
+def run_method(problem: Problem, method: Method, settings: Settings) -> Result:
+    """A problem that the method cannot take, such as one without a schedule, is a result too."""
+    if method.failure:
+        return Result(problem.name, method.name, Status.ERROR, method.failure)
+    name, _, variant = method.name.partition(":")
+    try:
+        if name == "schedule":
+            return schedule(problem, variant, top=1, time_limit=settings.time_limit, gap=settings.gap)
+        return solve_with(problem, method.name, settings)
+    except InputError as error:
+        return Result(problem.name, method.name, Status.NOT_APPLICABLE, str(error))
+
+
+def _warmed_up(method: str) -> Method:
+    """Solvers import more on their first call, which must not be timed."""
+    prepared = prepare(method)
+    if method.partition(":")[0] in registry.BUILT_IN:
+        run_method(load("paper-3-free"), prepared, Settings(time_limit=2, starts=1))
+    return prepared
+
+
+def hard_limit(time_limit: float) -> float:
+    """When a run is killed. Until then it may still hand over what it holds."""
+    return time_limit + max(2.0, time_limit / 10)
+
+
+class Isolated:
+    """Runs methods in a worker process, which keeps its imports until it is lost."""
+
+    def __init__(self, memory: int | None = None) -> None:
+        self.memory = memory
+        """In resident bytes."""
+        self._worker = Worker()
+        self._loaded: dict[str, int | None] = {}
+
+    def prepare(self, method: str) -> Method:
+        """Like `prepare`."""
+        try:
+            prepared = self._worker.call(_warmed_up, method, seconds=_IMPORT_SECONDS)
+        except WorkerLostError as error:
+            return Method(method, failure=f"'{method}' could not be loaded: {error}")
+        self._loaded[prepared.name] = self._worker.pid
+        return prepared
+
+    def run(self, problem: Problem, method: Method, settings: Settings) -> Result:
+        """Like `run_method`. `details["failure"]` is "time", "memory" or "crash" where the worker was lost."""
+        if not method.failure and self._loaded.get(method.name, 0) != self._worker.pid:
+            method = self.prepare(method.name)
+        if method.failure:
+            return run_method(problem, method, settings)
+        started = time.perf_counter()
+        seconds = hard_limit(settings.time_limit) if math.isfinite(settings.time_limit) else None
+        try:
+            result = self._worker.call(run_method, problem, method, settings, seconds=seconds, memory=self.memory)
+        except WorkerLostError as error:
+            spent, late = time.perf_counter() - started, error.cause == "time"
+            return Result(
+                problem.name,
+                method.name,
+                Status.NO_SOLUTION if late else Status.ERROR,
+                f"stopped at the time limit: {error}" if late else str(error),
+                seconds=Seconds(solve=spent, total=spent),
+                stopped=late,
+                details={"failure": error.cause},
+            )
+        # What one run leaves behind must not count against the next.
+        if self.memory is not None and self._worker.resident_bytes() > max(self.memory / 2, 2**29):
+            self._worker.kill()
+        return result
+
+    def stop(self) -> None:
+        """End the worker for good. Any thread may call this."""
+        self._worker.stop()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()

@@ -1,0 +1,99 @@
+"""Why no schedule gives a design, and what period would."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from ..errors import InputError
+from ..problem import Problem
+from ..problem.bounds import MAX_PERIOD
+from ..result import Status
+from ..settings import Settings
+from ..solving import solve_with
+from .costs import Costs
+from .rules import UndecidedError, delay_limits, has_schedule, least_delay, timetables
+from .widening import search_schedules, widest_delays
+
+_SECONDS = 5.0
+_FURTHER_PERIODS = 4
+
+
+def explain(problem: Problem, settings: Settings) -> tuple[str, int | None]:
+    """The reasons, and a period that has been seen to do, as far as a few seconds allow."""
+    deadline = time.perf_counter() + min(_SECONDS, settings.time_limit)
+    reasons, period = [], None
+    with suppress(UndecidedError):
+        limits = delay_limits(problem, deadline)
+        if limits is not None and has_schedule(problem, limits, deadline):
+            reasons.append(_why_no_design(problem, limits, settings, deadline))
+            period = _period_with_design(problem, settings, deadline) if limits else None
+        else:
+            reasons.append(f"no schedule exists at a period of {problem.period}")
+            reasons[0] += ": " + "; ".join(_why_no_schedule(problem, deadline))
+            period = _period_with_schedule(problem, deadline)
+            reasons += [] if period else ["no longer period would help"]
+    reasons += [f"a period of {period} would do"] if period else []
+    return "; ".join(reasons) or "no admissible schedule has a design", period
+
+
+def _why_no_schedule(problem: Problem, deadline: float) -> Iterator[str]:
+    explained = False
+    for role, table in timetables(problem).items():
+        network = problem.networks[role]
+        if table.least_delay is None:
+            cause = "every route has a link or node whose rate limit is below what the quantizer alone needs"
+        elif network.max_delay is not None and table.least_delay > network.max_delay:
+            cause = f"max_delay is {network.max_delay}, but the quickest route takes {table.least_delay} frames"
+        elif (least := least_delay(problem, role, deadline)) is None:
+            has_rules = problem.radio or network.radio
+            cause = (
+                "no route obeys the radio rules" if has_rules else "every route takes in a given link that is unusable"
+            )
+        elif network.max_delay is not None and least > network.max_delay:
+            cause = f"max_delay is {network.max_delay}, but the radio rules and given slots need {least} frames"
+        else:
+            continue
+        explained = True
+        yield f"{role}: {cause}"
+    if not explained:
+        yield "each network has a schedule on its own, but together they break the shared radio rules"
+
+
+def _period_with_schedule(problem: Problem, deadline: float) -> int | None:
+    """With a slot for each link, and the given slots before them, only given slots can stand in the way."""
+
+    def works(period: int) -> bool:
+        longer = problem.model_copy(update={"period": period})
+        limits = delay_limits(longer, deadline)
+        return limits is not None and has_schedule(longer, limits, deadline)
+
+    if any(table.least_delay is None for table in timetables(problem).values()):
+        return None
+    most = problem.period + sum(table.most_delay for table in timetables(problem).values())
+    low, step = problem.period, 1
+    while not works(high := min(low + step, most, MAX_PERIOD)):
+        if high == min(most, MAX_PERIOD):
+            return None
+        low, step = high, 2 * step
+    return next((period for period in range(low + 1, high) if works(period)), high)
+
+
+def _why_no_design(problem: Problem, limits: dict[str, int], settings: Settings, deadline: float) -> str:
+    relaxed = Costs(problem, settings).relaxed(widest_delays(problem, limits) or (), {})
+    seconds = max((deadline - time.perf_counter()) / 2, 0.05)
+    result = solve_with(relaxed, "auto", replace(settings, time_limit=seconds))
+    if result.status == Status.INFEASIBLE:
+        within = " and ".join(f"{limit} frames for {role}" for role, limit in limits.items())
+        return f"no design exists even with any taps within a max_delay of {within}: " * bool(limits) + result.message
+    return "schedules exist, but the links, radio rules and rate limits admit none with the taps that a design needs"
+
+
+def _period_with_design(problem: Problem, settings: Settings, deadline: float) -> int | None:
+    for period in range(problem.period + 1, problem.period + 1 + _FURTHER_PERIODS):
+        seconds = (deadline - time.perf_counter()) / 2
+        with suppress(InputError):
+            trial = replace(settings, time_limit=min(seconds, 1.0), gap=0.9)
+            if search_schedules(problem.replace(period=period), trial, 1).ranking:
+                return period
+    return None

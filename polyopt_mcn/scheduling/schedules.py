@@ -1,0 +1,90 @@
+"""Schedules, and what a search knows about them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from ..errors import InputError
+from ..judging import closes_gap
+from ..model.routes import Routes
+from ..problem import Design, Link, Problem
+from ..result import Result
+
+Schedule = Mapping[str, tuple[Link, ...]]
+"""The links in use, each with its slot, for every network that has links to choose."""
+DelaySets = tuple[tuple[int, ...], ...]
+"""The set D of each such network, in the order of `open_roles`."""
+
+
+def open_roles(problem: Problem) -> list[str]:
+    """The networks that have a link without a slot."""
+    return [role for role, network in problem.networks.items() if any(link.slot is None for link in network.links)]
+
+
+def with_schedule(problem: Problem, schedule: Schedule) -> Problem:
+    """An unchecked copy with only these links."""
+    return problem.model_copy(update={role: problem.networks[role].with_links(own) for role, own in schedule.items()})
+
+
+def routes_of(problem: Problem, role: str, links: Iterable[Link]) -> Routes:
+    """One network under a schedule."""
+    return Routes(problem.networks[role].with_links(list(links)), problem.node_model)
+
+
+def scheduled(problem: Problem, design: Design) -> Problem:
+    """The problem with the design's period, links and slots, and without the other candidates."""
+    schedule = {}
+    for role, network in problem.networks.items():
+        given = {(link.tail, link.head): link for link in network.links}
+        if any(link[:2] not in given for link in getattr(design, role)):
+            raise InputError(f"{problem.name}: {role}: the design uses a link that the problem does not have")
+        schedule[role] = tuple(given[link[:2]].model_copy(update={"slot": link.slot}) for link in getattr(design, role))
+    return with_schedule(problem, schedule).replace(period=design.period)
+
+
+def rules_out(problem: Problem, bound: float, target: float, gap: float) -> bool:
+    """Whether a bound leaves no room to beat the target by more than the gap."""
+    return bound == math.inf or closes_gap(problem, target, bound, gap)
+
+
+@dataclass(frozen=True)
+class Found:
+    """A schedule, and a verified design for it or for one that realizes the same taps."""
+
+    delays: DelaySets
+    schedule: Schedule
+    result: Result
+    is_own: bool = True
+    """Whether the design is on these very links."""
+
+    @property
+    def cost(self) -> float:
+        return self.result.cost or 0.0
+
+    @property
+    def links(self) -> int:
+        return sum(map(len, self.schedule.values()))
+
+
+@dataclass
+class Outcome:
+    """What a search at one period ends with."""
+
+    bound: float
+    """Over all admissible schedules; infinite when none has a design."""
+    ranking: list[Found] = field(default_factory=list)
+    """The best schedule for each of the best delay sets. The answer comes first."""
+    stopped: bool = False
+    note: str = ""
+    max_delay: dict[str, int] = field(default_factory=dict)
+    solves: int = 0
+
+
+def ranked(found: Iterable[Found], gap: float) -> list[Found]:
+    """By cost, and by the number of links among costs that are equal within the gap."""
+    rest, result = sorted(found, key=lambda own: own.cost), []
+    while rest:
+        tied = [own for own in rest if own.cost <= rest[0].cost * (1 + gap) + 1e-20]
+        result += sorted(tied, key=lambda own: (own.links, own.delays))
+        rest = rest[len(tied) :]
+    return result

@@ -1,0 +1,166 @@
+"""Best-first search over delay sets, with a SAT solver to supply the schedules.
+
+No schedule beats the relaxation with any taps on its delays, and that only gets dearer as delays are taken away. A
+tree usually reaches it. Where none does, the schedules with those delays are listed, one for each kind.
+"""
+
+import heapq
+import itertools
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.rates import ratio_limits
+from .costs import Costs
+from .formula import FALSE
+from .proposals import SLICES, rated_schedules, tree_schedule
+from .rules import Rules
+from .schedules import DelaySets, Found, Schedule, routes_of, rules_out
+
+_FIRST_SECONDS = 0.5
+_RATED_PROPOSALS = 4
+_TURNS_IN_A_ROW = 8
+
+
+@dataclass
+class Group:
+    """The schedules that have exactly these delay sets."""
+
+    delays: DelaySets
+    bound: float
+    switch: int = FALSE
+    """While assumed, the kinds of schedule that have been dealt with are excluded."""
+    floor: float = math.inf
+    """The least bound among those."""
+    listed: bool = False
+    cut_short: bool = False
+    turns: int = 0
+
+
+class Search:
+    """`found` is shared between searches on ever more links."""
+
+    def __init__(self, rules: Rules, costs: Costs, gap: float, cutoff: float, found: dict[DelaySets, Found]) -> None:
+        self.rules, self.costs, self.gap, self.cutoff, self.found = rules, costs, gap, cutoff, found
+        self.problem = costs.problem
+        self.groups: list[Group] = []
+        self.seconds = _FIRST_SECONDS
+        """For each solve. It grows when nothing else is left to do."""
+        self.deadline, self._places = 0.0, 1
+        self._frontier: list[tuple[float, int, DelaySets, bool]] = []
+        self._seen: set[DelaySets] = set()
+        possible = [clauses.has_delay for clauses in rules.networks.values()]
+        self._push(0.0, tuple(tuple(delay for delay in own if own[delay] != FALSE) for own in possible))
+
+    @property
+    def bound(self) -> float:
+        """Over every schedule that the rules admit."""
+        return min([group.bound for group in self.groups] + [own[0] for own in self._frontier[:1]], default=math.inf)
+
+    def explore(self, places: int, deadline: float, *, list_all: bool = True) -> None:
+        """Settle which delay sets take the first places. Without `list_all`, only try the likely schedules."""
+        if places != self._places:
+            for group in self.groups:
+                self._restart(group)
+        self.deadline, self._places = deadline, places
+        while time.perf_counter() < deadline:
+            if self._frontier and not self._rules_out(self._frontier[0][0], None):
+                self._open_next()
+                continue
+            unsettled = [group for group in self.groups if list_all and not self._rules_out(group.bound, group.delays)]
+            if waiting := [group for group in unsettled if not group.listed]:
+                self._list_next(min(waiting, key=lambda group: (group.turns // _TURNS_IN_A_ROW, group.bound)))
+            elif any(group.cut_short for group in unsettled):
+                self.seconds *= 4
+                for group in unsettled:
+                    self._restart(group)
+            else:
+                return
+
+    def target(self, delays: DelaySets | None) -> float:
+        """The cost that a schedule with these delays must beat to change the ranking."""
+        costs = heapq.nsmallest(self._places, (own.cost for own in self.found.values()))
+        own = self.found[delays].cost if delays is not None and delays in self.found else math.inf
+        return min(self.cutoff, own, costs[-1] if len(costs) == self._places else math.inf)
+
+    def _rules_out(self, bound: float, delays: DelaySets | None) -> bool:
+        return rules_out(self.problem, bound, self.target(delays), self.gap)
+
+    def _push(self, bound: float, delays: DelaySets) -> None:
+        if all(delays) and delays not in self._seen:
+            self._seen.add(delays)
+            heapq.heappush(self._frontier, (bound, sum(map(len, delays)), delays, False))
+
+    def _open_next(self) -> None:
+        """A frontier entry stands for its delay sets and all of their subsets."""
+        bound, size, delays, solved = heapq.heappop(self._frontier)
+        relaxation = self.costs.estimate(self.costs.relaxed(delays, {}), self.target(None), self.seconds, self.deadline)
+        if not solved:
+            if relaxation.bound < math.inf:
+                heapq.heappush(self._frontier, (max(bound, relaxation.bound), size, delays, True))
+            return
+        wanted = self.rules.exactly(delays)
+        exists = self.rules.solve(wanted, self.deadline, SLICES)
+        core = self.rules.formula.core() if exists is False else None
+        for place, (clauses, own) in enumerate(zip(self.rules.networks.values(), delays, strict=True)):
+            # A subset that keeps every delay in the core has no schedule either.
+            for delay in (delay for delay in own if core is None or clauses.has_delay[delay] in core):
+                self._push(bound, (*delays[:place], tuple(k for k in own if k != delay), *delays[place + 1 :]))
+        if exists is False:
+            return
+        group = Group(delays, max(bound, relaxation.bound), self.rules.formula.new())
+        self.groups.append(group)
+        if exists and (schedule := tree_schedule(self.rules, wanted, self.deadline)) is not None:
+            self._try(group, schedule)
+        if exists and relaxation.result.measures and self.problem.node_model == 1:
+            proposals = rated_schedules(self.rules, delays, relaxation.result.measures.taps, self.deadline)
+            for _ in itertools.takewhile(lambda _: not self._rules_out(group.bound, delays), range(_RATED_PROPOSALS)):
+                if (schedule := next(proposals, None)) is not None:
+                    self._try(group, schedule)
+
+    def _list_next(self, group: Group) -> None:
+        group.turns += 1
+        exists = self.rules.solve([group.switch, *self.rules.exactly(group.delays)], self.deadline, SLICES)
+        if exists:
+            self._try(group, self.rules.chosen())
+        elif exists is False:
+            group.listed, group.bound = True, max(group.bound, group.floor)
+
+    def _restart(self, group: Group) -> None:
+        if group.bound < math.inf:
+            self.rules.formula.add(-group.switch)
+            group.switch, group.floor, group.listed, group.cut_short = self.rules.formula.new(), math.inf, False, False
+            relaxed = self.costs.relaxed(group.delays, {})
+            if self.seconds > _FIRST_SECONDS and time.perf_counter() < self.deadline:
+                again = self.costs.estimate(relaxed, self.target(group.delays), self.seconds, self.deadline)
+                group.bound = max(group.bound, again.bound)
+
+    def _try(self, group: Group, schedule: Schedule) -> None:
+        """Solve a schedule, and exclude from its group as much as the answer covers."""
+        for part in parts(schedule):
+            relaxed = self.costs.relaxed(group.delays, part)
+            estimate = self.costs.estimate(relaxed, self.target(group.delays), self.seconds, self.deadline)
+            if len(part) == len(schedule) and estimate.cost < self.target(group.delays) * (1 - self.gap / 10):
+                self.found[group.delays] = Found(group.delays, schedule, estimate.result, estimate.problem is relaxed)
+            if len(part) == len(schedule) or self._rules_out(estimate.bound, group.delays):
+                group.floor = min(group.floor, estimate.bound)
+                group.cut_short |= estimate.result.stopped
+                exclude(self.rules, part, group.switch)
+                return
+
+
+def parts(schedule: Schedule) -> list[Schedule]:
+    """Each network alone, since one may be hopeless whatever the other does, and then the whole."""
+    return [*({role: links} for role, links in schedule.items() if len(schedule) > 1), schedule]
+
+
+def exclude(rules: Rules, schedule: Schedule, *when: int) -> None:
+    """While the literals hold, exclude every schedule that can do no better than this one."""
+    differences: list[int] = []
+    for role, links in schedule.items():
+        routes = routes_of(rules.problem, role, links)
+        limited = routes.node_model == 1 and bool(np.isfinite(ratio_limits(routes, rules.problem.slot)).any())
+        differences += rules.networks[role].differences(routes, limited)
+    rules.formula.add(*(-literal for literal in when), *differences)

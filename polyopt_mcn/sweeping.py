@@ -1,0 +1,99 @@
+"""`sweep`: the cost against one parameter."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .errors import InputError
+from .model.system import System
+from .problem import Problem
+from .problem.notebook import html_table
+from .result import Result
+from .running import prepare, run_method
+from .settings import Settings
+from .solving import require_problem
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PATHS = {"order": "controller.order"} | {name: f"limits.{name}" for name in ("input", "output", "error")}
+
+
+class SweepPoint(NamedTuple):
+    value: float
+    result: Result
+
+
+class Sweep(list[SweepPoint]):
+    """Each problem's points in turn, as pairs of the value and the result."""
+
+    over: str = ""
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """Flat rows, as pandas takes them."""
+        return [
+            {
+                "problem": result.problem,
+                self.over: value,
+                "status": result.status.value,
+                "cost": result.cost,
+                "error_norm": None if result.cost is None else math.sqrt(result.cost),
+                "lower_bound": result.lower_bound,
+            }
+            for value, result in self
+        ]
+
+    def plot(self, axes: "Axes", *, norm: bool = False) -> None:
+        """Draw the cost, or with `norm` its square root. Points without a design are marked along the top."""
+        from .plots.curves import draw_sweep
+
+        draw_sweep(axes, self.over, self, norm)
+
+    def _repr_html_(self) -> str:
+        records = self.to_records()
+        return html_table(records[0] if records else (), (record.values() for record in records))
+
+
+def sweep(
+    problems: Problem | Iterable[Problem],
+    over: str,
+    values: Iterable[float | str],
+    method: str = "auto",
+    *,
+    time_limit: float = Settings.time_limit,
+    gap: float = Settings.gap,
+) -> Sweep:
+    """Solve each problem at each value. The method may also be `schedule`.
+
+    `over` is max_rate (of both networks), order, input, output, error, or a dotted path such as "sensing.max_rate".
+    """
+    settings, prepared = Settings(time_limit, gap, explain=False), prepare(method)
+    given = list(problems) if isinstance(problems, Iterable) and not isinstance(problems, Problem | str) else [problems]
+    points = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+    if not given or not points:
+        raise InputError("a sweep needs at least one problem and a list of at least one value")
+    variants = [_varied(problem, over, value) for problem in given for value in points]
+    for _, problem in variants if not prepared.name.startswith("schedule") else ():
+        System(problem)
+    result = Sweep(SweepPoint(value, run_method(problem, prepared, settings)) for value, problem in variants)
+    result.over = over
+    return result
+
+
+def _varied(problem: Any, over: str, value: float | str) -> tuple[float, Problem]:
+    require_problem(problem)
+    paths = [_PATHS.get(over, over)]
+    if over == "max_rate":
+        paths = [f"{role}.max_rate" for role, network in problem.networks.items() if network.quantizer]
+        if not paths:
+            raise InputError(f"{problem.name}: max_rate cannot be swept, since no network has a quantizer")
+    try:
+        varied = problem.replace(dict.fromkeys(paths, value))
+    except InputError as error:
+        raise InputError(f"{problem.name}, with {over} = {value}: {error}") from None
+    read = varied.to_dict()
+    for key in paths[0].split("."):
+        read = read[int(key)] if isinstance(read, list) else read.get(key)
+    if not isinstance(read, int | float):
+        raise InputError(f"{over} is no number, so it cannot be swept")
+    return read, varied
