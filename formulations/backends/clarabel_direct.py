@@ -21,7 +21,9 @@ def clarabel_settings(run: Run, defaults: Mapping[str, Any] = TOLERANCES) -> Any
     settings.verbose = run.settings.verbose
     settings.time_limit = max(run.remaining(), 0.01)
     settings.max_threads = 1
-    for name, value in {**defaults, **run.settings.solver_options}.items():
+    # Where Clarabel only helps, the options are meant for another solver.
+    options = run.settings.solver_options if run.solver in (None, "clarabel") else {}
+    for name, value in {**defaults, **options}.items():
         try:
             setattr(settings, name, value)
         except (AttributeError, TypeError, OverflowError) as error:

@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
 from polyopt_mcn.errors import InputError
 from polyopt_mcn.formulation import Run, SolverError
@@ -32,8 +33,26 @@ class GlobalAnswer:
     termination: str
 
 
+class _Unlocked:
+    """A SCIP model that lets go of the interpreter's lock while it solves."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, "optimizeNogil" if name == "optimize" else name)
+
+
+class _Scip(ScipDirect):  # type: ignore[misc]
+    """Pyomo drains SCIP's output from a thread. With the lock held, a long log fills the pipe and SCIP hangs."""
+
+    def _create_solver_model(self, model: Any, config: Any) -> tuple[Any, ...]:
+        scip_model, *rest = super()._create_solver_model(model, config)
+        return _Unlocked(scip_model), *rest
+
+
 def bound_kind(solver: str) -> str | None:
-    """ "lower_bound", "box_bound", or None for a solver that is not known to be global."""
+    """Either "lower_bound" or "box_bound"; None for a solver that is not known to be global."""
     name = solver.removeprefix("appsi_")
     return "lower_bound" if name.startswith(_GLOBAL) else "box_bound" if name.startswith(_BOXING) else None
 
@@ -44,7 +63,7 @@ def solve_globally(model: Any, run: Run) -> GlobalAnswer:
     # Pyomo logs a page for each solver that it cannot find.
     with LoggingIntercept(level=logging.CRITICAL, module="pyomo"):
         modern = name in SolverFactory
-        solver = SolverFactory(name) if modern else pyo.SolverFactory(name)
+        solver = _Scip() if name == "scip_direct" else SolverFactory(name) if modern else pyo.SolverFactory(name)
         if not (solver.available() if modern else solver.available(exception_flag=False)):
             raise SolverError(f"Pyomo finds no installed solver named '{run.solver}'")
         return _solve_modern(solver, name, model, run) if modern else _solve_legacy(solver, model, run)

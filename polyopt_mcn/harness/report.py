@@ -69,7 +69,7 @@ def _listed(fields: Mapping[str, Any]) -> str:
 
 
 def _profiles(study: Study) -> Figure:
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = Figure(figsize=(11, 4.4), layout="constrained")
     for place, (name, goal) in enumerate((("solved", metrics.solved), ("proved", metrics.proved)), 1):
         axes = figure.add_subplot(1, 2, place)
         draw_shares(axes, metrics.profiles(study, goal), steps=True)
@@ -82,7 +82,7 @@ def _profiles(study: Study) -> Figure:
 
 
 def _multistart(table: metrics.Table) -> Figure:
-    figure = Figure(figsize=(7, 3.8), layout="constrained")
+    figure = Figure(figsize=(7, 4.4), layout="constrained")
     axes = figure.add_subplot()
     curves = {
         f"{record['method']}, {record['class']}": (

@@ -134,14 +134,16 @@ class TapSet:
 
         def residual(values: Array) -> Array:
             own = mixing.taps(shares(values)[None])[0]
-            return np.array(across @ own / (np.linalg.norm(own) or 1), dtype=float)
+            misfit: Array = across @ own / (np.linalg.norm(own) or 1)
+            return misfit
 
         def jacobian(values: Array) -> Array:
             # The taps are linear in each share, so unit steps give exact slopes.
             rows = mixing.taps(shares(values) + steps)
             rows /= np.linalg.norm(rows[0]) or 1
             slopes = (rows[1:] - rows[0]).T
-            return np.array(across @ (slopes - np.outer(rows[0], rows[0] @ slopes)), dtype=float)
+            derivative: Array = across @ (slopes - np.outer(rows[0], rows[0] @ slopes))
+            return derivative
 
         with np.errstate(all="ignore"):
             fit = least_squares(

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -56,12 +57,12 @@ def draw_shares(axes: Axes, curves: Mapping[str, tuple[Sequence[float], Sequence
         )
     axes.set(xscale="log", ylim=(-2, 102))
     axes.xaxis.set_major_formatter("{x:g}")
-    _finish(axes, legend)
+    _finish(axes, legend, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
 
 
-def _finish(axes: Axes, legend: Mapping[str, Artist]) -> None:
+def _finish(axes: Axes, legend: Mapping[str, Artist], **placement: Any) -> None:
     axes.grid(alpha=0.25)
     # Labels are set afterwards, since Matplotlib would drop one that starts with an underscore.
-    texts = axes.legend(list(legend.values()), ["x"] * len(legend), fontsize="small").get_texts()
+    texts = axes.legend(list(legend.values()), ["x"] * len(legend), fontsize="small", **placement).get_texts()
     for text, label in zip(texts, legend, strict=True):
         text.set(text=label, parse_math=False)

@@ -23,7 +23,8 @@ def draw_routes(axes: Axes, role: str, graph: Any) -> None:
     """From the source on the left to the sink on the right, coloured by slot."""
     places, links = _layout(graph), list(graph.edges(data=True))
     slots = sorted({data["slot"] for *_, data in links})
-    colors = {slot: f"C{number}" if len(slots) <= _MOST_SLOT_COLORS else "0.4" for number, slot in enumerate(slots)}
+    numbers = [slot - 1 for slot in slots] if slots[-1] <= _MOST_SLOT_COLORS else range(len(slots))
+    colors = {slot: f"C{n}" if len(slots) <= _MOST_SLOT_COLORS else "0.4" for n, slot in zip(numbers, slots, strict=True)}
     if len(links) > _MOST_ARROWS:
         segments = [(places[tail], places[head]) for tail, head, _ in links]
         axes.add_collection(
@@ -58,7 +59,8 @@ def _draw_arrows(
             )
         )
         if len(links) <= _MOST_LABELLED_LINKS:
-            x, y = corner if blocked else (0.62 * x0 + 0.38 * x1, 0.62 * y0 + 0.38 * y1)
+            along = (0.33 if x1 - x0 == 1 else 1.25) / (x1 - x0)
+            x, y = corner if blocked else (x0 + along * (x1 - x0), y0 + along * (y1 - y0))
             text = f"{data['weight']:.3g}" + f" in {data['slot']}" * name_slots
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
             axes.text(x, y, text, fontsize=7, ha="center", va="center", bbox=box)

@@ -40,4 +40,4 @@ def _limit(axes: Axes, middle: float, limit: float | None, label: str, color: st
 def _finish(axes: Axes, title: str) -> None:
     axes.set(title=title, xlabel="time (s)")
     axes.grid(alpha=0.25)
-    axes.legend(fontsize="small")
+    axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4, frameon=False)

@@ -1,0 +1,42 @@
+"""Hold the formulations against each other on random problems: python benchmarks/cross_check.py FIRST LAST.
+
+It prints every claim that another method's verified design refutes and every error, and then the counts.
+"""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from random_problems import random_problem
+
+import polyopt_mcn as mcn
+
+# The slow methods take every fifth problem.
+EVERY = {"auto": 1, "two-stage": 1, "lifted": 1, "nlp": 1, "lifted:scs": 5, "moment": 5, "global": 5}
+SECONDS = {"auto": 2, "moment": 1}
+
+
+def main(first: int, last: int) -> int:
+    counts: Counter[str] = Counter()
+    for seed in range(first, last + 1):
+        problem = random_problem(seed)
+        results = mcn.Comparison(
+            mcn.solve(problem, method, time_limit=SECONDS.get(method, 0.3), starts=3)
+            for method, every in EVERY.items()
+            if seed % every == 0
+        )
+        faults = results.inconsistencies + [
+            f"{own.method}: {own.message}" for own in results if own.status == "error" or "withdrawn" in own.message
+        ]
+        for fault in faults:
+            print(f"seed {seed}: {fault}", flush=True)
+        counts.update({"problems": 1, "faults": len(faults), f"auto {results[0].status}": 1})
+        counts["claims of SCIP's that the audit dropped"] += sum("is dropped" in own.message for own in results)
+    print(dict(counts))
+    return int(counts["faults"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(int(sys.argv[1]), int(sys.argv[2])))
