@@ -9,9 +9,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from random_problems import random_problem
-
 import polyopt_mcn as mcn
+from random_problems import random_problem
 
 # The slow methods take every fifth problem.
 EVERY = {"auto": 1, "two-stage": 1, "lifted": 1, "nlp": 1, "lifted:scs": 5, "moment": 5, "global": 5}

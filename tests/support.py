@@ -1,7 +1,14 @@
 """What the tests share."""
 
 import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import replace
 from pathlib import Path
+
+import psutil
 
 from polyopt_mcn.examples import example_paths
 
@@ -25,3 +32,48 @@ def assert_true_status(result, name):
         assert result.cost >= known["cost"] * (1 - COST_TOLERANCE)
     if result.status == "optimal":
         assert result.cost <= known["cost"] * (1 + COST_TOLERANCE)
+
+
+def changed_link(design, role, index, **fields):
+    links = list(getattr(design, role))
+    links[index] = links[index]._replace(**fields)
+    return replace(design, **{role: tuple(links)})
+
+
+def without_slots(problem, role="actuation"):
+    return problem.replace({f"{role}.links": [{"from": x.tail, "to": x.head} for x in problem.networks[role].links]})
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "polyopt_mcn", *map(str, arguments)]
+
+
+def run_cli(*arguments, **options):
+    """In a process of its own, as a user would."""
+    return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=240, check=False, **options)
+
+
+def install_plugin(folder, module, source, entry_points):
+    """Lay a package out as pip would, and return an environment in which it is installed."""
+    (folder / f"{module}.py").write_text(source)
+    info = folder / f"{module}-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {module}\nVersion: 1.0\n")
+    lines = [f"{name} = {target}" for name, target in entry_points.items()]
+    (info / "entry_points.txt").write_text("\n".join(["[polyopt_mcn.formulations]", *lines]))
+    return os.environ | {"PYTHONPATH": str(folder)}
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return value
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

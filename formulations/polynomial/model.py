@@ -16,7 +16,7 @@ from polyopt_mcn.model.system import System
 from ..convex.signals import limit_ranges
 from .network_block import add_network
 
-FORMATS = {".nl": "nl", ".lp": "lp", ".gms": "gams"}
+FORMATS = {".nl": "nl", ".lp": "cpxlp", ".gms": "gams"}
 
 
 class PolynomialModel:
@@ -153,3 +153,6 @@ def write_model(system: System, path: Path) -> None:
     model.cost.expr = model.cost.expr * system.problem.reference**2
     options = {} if path.suffix == ".nl" else {"symbolic_solver_labels": True}
     model.write(str(path), format=FORMATS[path.suffix], io_options=options)
+    if path.suffix == ".lp":
+        # SCIP cannot read an objective that starts with its quadratic part.
+        path.write_text(path.read_text().replace("\ncost:\n", "\ncost:\n+0 error(0)\n", 1))

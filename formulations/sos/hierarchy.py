@@ -13,6 +13,7 @@ from ..backends.semidefinite import SemidefiniteAnswer, SemidefiniteProgram
 from .polynomials import Monomial, Polynomial, PolynomialProblem
 
 _RANK_TOLERANCE = 1e-4
+_ATTAINED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -103,10 +104,14 @@ class Level:
         spectra = [np.linalg.eigh(matrix[:count, :count]) for count in counts]
         ranks = [int(np.count_nonzero(values > _RANK_TOLERANCE * values[-1])) for values, _ in spectra]
         step = max([1] + [(part.degree + 1) // 2 for part in self.problem.equalities + self.problem.inequalities])
-        for degree in range(self.problem.least_order, self.order + 1):
+        value = self.value(answer)
+        for degree in range(step, self.order + 1):
             if (rank := ranks[degree]) == ranks[degree - step]:
                 values, vectors = spectra[degree]
-                return self._atoms(vectors[:, -rank:] * np.sqrt(values[-rank:]), self._up_to(degree - 1))
+                atoms = self._atoms(vectors[:, -rank:] * np.sqrt(values[-rank:]), self._up_to(degree - 1))
+                # A truncation below the objective's degree does not settle its value.
+                if all(self.problem.objective(atom) - value <= _ATTAINED * max(abs(value), 1) for atom in atoms):
+                    return atoms
         return []
 
     def _atoms(self, factor: Array, basis: list[Monomial]) -> list[Array]:

@@ -31,6 +31,9 @@ class Polynomial:
         """The total degree."""
         return max(map(len, self.terms), default=0)
 
+    def __call__(self, values: Array) -> float:
+        return float(sum(value * values[list(monomial)].prod() for monomial, value in self.terms.items()))
+
     def normalized(self) -> "Polynomial":
         """Scaled so that its largest coefficient has size 1."""
         return self * (1 / max(map(abs, self.terms.values()), default=1))
@@ -73,8 +76,3 @@ class PolynomialProblem:
     """For a level, a bound on each variable's size at every feasible point whose objective is at most that level."""
     equalities: list[Polynomial] = field(default_factory=list)
     inequalities: list[Polynomial] = field(default_factory=list)
-
-    @property
-    def least_order(self) -> int:
-        """The lowest order of the hierarchy that holds every polynomial."""
-        return max(1, *((part.degree + 1) // 2 for part in [self.objective, *self.equalities, *self.inequalities]))

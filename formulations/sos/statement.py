@@ -182,10 +182,7 @@ class Statement:
         """What a point in the variables says of the loop."""
 
         def at(polynomials: Array) -> Array:
-            return np.array(
-                [sum(c * values[list(m)].prod() for m, c in Polynomial.of(p).terms.items()) for p in polynomials],
-                dtype=float,
-            )
+            return np.array([Polynomial.of(own)(values) for own in polynomials])
 
         completion, point, known = (
             self.completion,

@@ -115,7 +115,7 @@ def schedule(
     wanted = None if periods is None else options.number_list("--periods", periods)
     options.check_outputs(plot, out)
     with terminal.solving():
-        result = scheduling.schedule(loaded, method, periods=wanted, top=top, time_limit=time_limit, gap=gap, seed=seed)  # type: ignore[arg-type]
+        result = scheduling.schedule(loaded, method, periods=wanted, top=top, time_limit=time_limit, gap=gap, seed=seed)
     chosen = scheduling.scheduled(loaded, result.design) if result.design else loaded
     _present(chosen, result, json, plot, slots=True)
     if out is not None and result.design:

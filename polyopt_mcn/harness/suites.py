@@ -32,7 +32,7 @@ _PLANTS = (
     "pendulum-cart-weak-motor",
     "tanks-order-400",
 )
-_SMOKE = (("poles", 3), ("order", 1), ("signs", 0), ("rates", 0), ("limits", 0))
+_SMOKE = (("poles", 0), ("order", 0), ("signs", 1), ("rates", 0), ("rates", 1), ("limits", 0))
 _SUFFIXES = (".yaml", ".yml", ".json")
 
 

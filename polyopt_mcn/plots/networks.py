@@ -24,7 +24,9 @@ def draw_routes(axes: Axes, role: str, graph: Any) -> None:
     places, links = _layout(graph), list(graph.edges(data=True))
     slots = sorted({data["slot"] for *_, data in links})
     numbers = [slot - 1 for slot in slots] if slots[-1] <= _MOST_SLOT_COLORS else range(len(slots))
-    colors = {slot: f"C{n}" if len(slots) <= _MOST_SLOT_COLORS else "0.4" for n, slot in zip(numbers, slots, strict=True)}
+    colors = {
+        slot: f"C{n}" if len(slots) <= _MOST_SLOT_COLORS else "0.4" for n, slot in zip(numbers, slots, strict=True)
+    }
     if len(links) > _MOST_ARROWS:
         segments = [(places[tail], places[head]) for tail, head, _ in links]
         axes.add_collection(

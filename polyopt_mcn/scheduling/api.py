@@ -26,7 +26,7 @@ def schedule(
     problem: Problem,
     method: str = "search",
     *,
-    periods: Iterable[int] | None = None,
+    periods: Iterable[float] | None = None,
     top: int = 3,
     time_limit: float = Settings.time_limit,
     gap: float = Settings.gap,
@@ -71,7 +71,7 @@ def schedule(
     return replace(result, seconds=Seconds(0.0, total - result.seconds.verify, result.seconds.verify, total))
 
 
-def _at_periods(problem: Problem, periods: Iterable[int] | None) -> dict[int, Problem]:
+def _at_periods(problem: Problem, periods: Iterable[float] | None) -> dict[int, Problem]:
     if periods is None:
         return {problem.period: problem}
     try:
@@ -99,6 +99,7 @@ def _judged(
     winners = {period: outcome.ranking[0] for period, outcome in outcomes.items() if outcome.ranking}
     stopped = any(outcome.stopped for outcome in outcomes.values())
     details: dict[str, Any] = {"solves": sum(outcome.solves for outcome in outcomes.values()), "ranking": []}
+    details["search_seconds"] = sum(outcome.search_seconds for outcome in outcomes.values())
     if len(variants) > 1:
         details["periods"] = [_period_entry(variants[period], outcome) for period, outcome in outcomes.items()]
     notes = list(dict.fromkeys(outcome.note for outcome in outcomes.values() if outcome.note))

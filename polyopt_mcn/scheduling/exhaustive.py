@@ -21,7 +21,8 @@ _MOST_ASSIGNMENTS = 2e7
 
 def try_every_schedule(problem: Problem, settings: Settings, top: int) -> Outcome:
     """The best schedules. The bound holds only once all have been solved. Raises NotApplicableError."""
-    deadline = time.perf_counter() + settings.time_limit
+    started = time.perf_counter()
+    deadline = started + settings.time_limit
     roles, options, limits = open_roles(problem), [], {}
     for role in roles:
         network = problem.networks[role]
@@ -51,6 +52,7 @@ def try_every_schedule(problem: Problem, settings: Settings, top: int) -> Outcom
     if time.perf_counter() > deadline:
         outcome.bound, outcome.stopped = 0.0, True
     outcome.ranking, outcome.solves = ranked(found.values(), settings.gap / 4)[:top], costs.solves
+    outcome.search_seconds = time.perf_counter() - started
     return outcome
 
 

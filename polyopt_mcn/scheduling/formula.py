@@ -10,7 +10,7 @@ from pysat.solvers import Minisat22
 TRUE, FALSE = 1, -1
 """A literal is a variable's number, or its negative."""
 
-_PROPAGATIONS_PER_SLICE = 300_000
+_PROPAGATIONS_PER_SLICE = 100_000
 
 
 class Formula:
@@ -71,7 +71,7 @@ class Formula:
             return [-counter.rhs[count] if count < len(literals) else TRUE for count in range(most + 1)]
 
     def solve(self, assumptions: Sequence[int], deadline: float, slices: float = math.inf) -> bool | None:
-        """None if the deadline or the number of slices, each some tens of milliseconds, runs out first."""
+        """None if the deadline or the number of slices, each about ten milliseconds, runs out first."""
         done = 0
         while done < slices and time.perf_counter() < deadline:
             done += 1

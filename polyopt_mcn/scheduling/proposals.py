@@ -13,7 +13,7 @@ from .network_clauses import NetworkClauses
 from .rules import Rules
 from .schedules import DelaySets, Schedule
 
-SLICES = 10
+SLICES = 30
 """The effort for a question whose answer only steers the search."""
 _MOST_COUNTS = 300
 _MOST_TRIES = 40

@@ -33,6 +33,7 @@ class Rules:
             role: NetworkClauses(self.formula, table, min(max_delay[role], table.most_delay))
             for role, table in tables.items()
         }
+        self._counters: dict[tuple[str, ...], list[int]] = {}
         transmissions = list(self._transmissions())
         governed = [(problem.radio, transmissions)] + [
             (problem.networks[role].radio, [own for own in transmissions if own.role == role]) for role in tables
@@ -59,6 +60,13 @@ class Rules:
     def chosen(self) -> Schedule:
         """The schedule that `solve` found."""
         return {role: clauses.chosen() for role, clauses in self.networks.items()}
+
+    def at_most_links(self, roles: Sequence[str], most: int) -> int:
+        """A literal that allows these networks at most so many links together."""
+        if most >= len(self._counters.get(tuple(roles), ())):
+            used = [literal for role in roles for literal in self.networks[role].used if literal != FALSE]
+            self._counters[tuple(roles)] = self.formula.at_most(used, most)
+        return self._counters[tuple(roles)][most]
 
     def exactly(self, delays: DelaySets) -> list[int]:
         """Literals that ask for these delay sets."""
@@ -98,7 +106,7 @@ def widening_rules(problem: Problem, max_delay: Mapping[str, int], deadline: flo
 def has_schedule(problem: Problem, max_delay: Mapping[str, int], deadline: float) -> bool:
     """Whether the rules admit any schedule. Raises UndecidedError."""
     for rules, complete in widening_rules(problem, max_delay, deadline):
-        answer = rules.solve([], deadline, math.inf if complete else 20)
+        answer = rules.solve([], deadline, math.inf if complete else 60)
         if answer is None and complete:
             raise UndecidedError
         if answer:

@@ -78,6 +78,8 @@ class Outcome:
     note: str = ""
     max_delay: dict[str, int] = field(default_factory=dict)
     solves: int = 0
+    search_seconds: float = 0.0
+    """Until the cost and the bound stood, before the work on fewer links and on the ranking."""
 
 
 def ranked(found: Iterable[Found], gap: float) -> list[Found]:

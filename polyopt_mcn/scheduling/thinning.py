@@ -2,34 +2,39 @@
 
 import time
 
-from .formula import FALSE
 from .schedules import DelaySets, Found, Schedule, routes_of
 from .search import Search, exclude, parts
 
-_SLICES = 2
+_SLICES = 4
 """Proving a count of links least is far harder than finding it, and no claim rests on that proof."""
 
 
-def thinned(search: Search, best: Found, ceiling: float, deadline: float, *, same_delays: bool = False) -> Found:
-    """The schedule with the fewest links that the time allowed to find, among those that cost at most `ceiling`."""
+def thinned(search: Search, best: Found, ceiling: float, deadline: float, *, runner_up: bool = False) -> Found:
+    """The schedule with the fewest links that was found among those that cost at most `ceiling`.
+
+    A `runner_up` keeps its delay sets, and gets less effort.
+    """
     rules, formula = search.rules, search.rules.formula
-    always = [formula.new(), *(rules.exactly(best.delays) if same_delays else [])]
-    used = [literal for clauses in rules.networks.values() for literal in clauses.used if literal != FALSE]
-    at_most = formula.at_most(used, best.links)
-    # The narrow questions, about one network while the other stays, are quickly answered and leave less to do.
-    for free in [*({role} for role in rules.networks if len(rules.networks) > 1), set(rules.networks)] * len(
-        rules.networks
-    ):
+    always = [formula.new(), *(rules.exactly(best.delays) if runner_up else [])]
+
+    def shrink(roles: list[str], steering: list[int]) -> None:
+        """Fewer links in these networks, while the others stay as they are."""
+        nonlocal best
         while time.perf_counter() < deadline:
-            held = [
-                own
-                for role in best.schedule
-                if role not in free
-                for own in rules.networks[role].literals(best.schedule[role])
-            ]
-            if not rules.solve([*always, *held, at_most[best.links - 1]], deadline, _SLICES):
-                break
+            others = (role for role in rules.networks if role not in roles)
+            held = [literal for role in others for literal in rules.networks[role].literals(best.schedule[role])]
+            fewer = rules.at_most_links(roles, sum(len(best.schedule[role]) for role in roles) - 1)
+            if not rules.solve([*always, *held, *steering, fewer], deadline, 1 if runner_up else _SLICES):
+                return
             best = _if_tied(search, rules.chosen(), ceiling, always[0], deadline) or best
+
+    # Narrow questions are quickly answered, and leave less for the wide ones.
+    for role, clauses in rules.networks.items():
+        shrink([role], [own for own in clauses.literals(best.schedule[role]) if own < 0])
+    for role in rules.networks:
+        shrink([role], [])
+    if len(rules.networks) > 1:
+        shrink(list(rules.networks), [])
     formula.add(-always[0])
     return best
 

@@ -47,6 +47,7 @@ def search_schedules(problem: Problem, settings: Settings, top: int) -> Outcome:
         outcome.note = str(error)
         outcome.stopped = not outcome.note
     outcome.stopped = (outcome.stopped or time.perf_counter() >= deadline) and not is_closed()
+    outcome.search_seconds = time.perf_counter() - started
     if search is not None and found:
         outcome.ranking = _ranking(search, outcome.bound, top, end)
     outcome.solves = costs.solves
@@ -85,7 +86,7 @@ def _ranking(search: Search, bound: float, top: int, end: float) -> list[Found]:
     for own in ranked(found.values(), gap):
         if len(ranking) < top and own is not answer:
             share = soon((deadline - time.perf_counter()) / (top - len(ranking)))
-            thin = thinned(search, own, own.cost * (1 + gap / 2), share, same_delays=True)
+            thin = thinned(search, own, own.cost * (1 + gap / 2), share, runner_up=True)
             ranking += filter(None, [search.costs.own_design(thin, end)])
     ranking = ranked(ranking, gap)
     if answer is not None and ranking[0].cost > ceiling:

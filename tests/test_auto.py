@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+import polyopt_mcn as mcn
+from polyopt_mcn.harness.networks import layered
+from polyopt_mcn.solving import solve_with
+from polyopt_mcn_formulations.convex.completion import Completion
+from random_problems import random_problem
+from support import BOUND_TOLERANCE, COST_TOLERANCE, EXPECTED, FIXED_SCHEDULE, assert_true_status
+
+
+@pytest.mark.parametrize("name", FIXED_SCHEDULE)
+def test_every_reference_case_is_proved(name):
+    result = mcn.solve(mcn.load(name))
+    assert_true_status(result, name)
+    assert result.status == ("infeasible" if EXPECTED[name].get("infeasible") else "optimal")
+
+
+@pytest.mark.parametrize("name", ["pendulum-cart-weak-motor", "paper-4a-all-positive"])
+def test_every_named_cure_works(name):
+    problem = mcn.load(name)
+    cures = mcn.solve(problem).details["cures"]
+    assert cures
+    assert all(mcn.solve(problem.replace(cure), time_limit=5).design for cure in cures)
+
+
+def test_the_limit_that_would_do_is_named():
+    assert (
+        "limits.input = 5 is too tight: the input must peak at 371.45"
+        in mcn.solve(mcn.load("pendulum-cart-weak-motor")).message
+    )
+
+
+def test_a_higher_order_is_suggested():
+    result = mcn.solve(mcn.load("motor-speed").replace({"controller.order": 0}))
+    assert result.status == "infeasible"
+    assert "a controller of order" in result.message
+
+
+def test_a_rate_below_the_quantizer_is_named():
+    assert "max_rate of 1400 bit/s" in mcn.solve(mcn.load("paper-4a").replace({"sensing.max_rate": 1300})).message
+
+
+def test_the_time_limit_leaves_a_true_gap():
+    result = mcn.solve(mcn.load("merging-delays"), time_limit=1e-3)
+    assert_true_status(result, "merging-delays")
+    assert result.stopped
+    assert result.status in ("feasible", "bound")
+
+
+def test_a_cutoff_never_turns_into_a_claim_of_infeasibility():
+    result = solve_with(mcn.load("unstable-pair"), "auto", mcn.Settings(cutoff=2.1))
+    assert_true_status(result, "unstable-pair")
+    assert result.lower_bound >= 2.1 * (1 - 1e-5)
+
+
+def test_the_cost_scales_with_the_square_of_the_reference():
+    result = mcn.solve(mcn.load("unstable-pair").replace(reference=-30))
+    assert result.status == "optimal"
+    assert result.cost == pytest.approx(900 * EXPECTED["unstable-pair"]["cost"], rel=COST_TOLERANCE)
+
+
+def test_a_high_order_and_a_large_network_are_proved():
+    assert mcn.solve(mcn.load("tanks-order-400").replace({"controller.order": 4000})).status == "optimal"
+    assert mcn.solve(mcn.load("paper-4a-model-2").replace(period=13, actuation=layered(10, 12))).status == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_no_sampled_design_beats_a_bound(seed):
+    """Random weights with the best d for them owe nothing to the branching, or to the relaxations."""
+    problem, rng = random_problem(seed), np.random.default_rng(seed)
+    results = mcn.Comparison(mcn.solve(problem, method, time_limit=0.5) for method in ("auto", "two-stage", "lifted"))
+    assert results.inconsistencies == []
+    assert not any(result.status == "error" or "withdrawn" in result.message for result in results)
+    system = mcn.System(problem)
+    run = mcn.Run(system, mcn.Settings(), None)
+    completion = Completion(system, run)
+    for _ in range(0 if system.obstacle else 8):
+        sets = completion.actuation, completion.sensing
+        completion.polish(*(own.weights(rng.normal(1, 1, len(own.routes.delays)), deadline=0) for own in sets))
+    for result in results if run.best else ():
+        assert result.status != "infeasible"
+        assert (result.lower_bound or 0) <= run.best_cost * (1 + BOUND_TOLERANCE) + 1e-15
