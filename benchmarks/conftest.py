@@ -15,7 +15,8 @@ def figure():
         target = ""
         if at_least is not None or at_most is not None:
             met = value >= at_least if at_most is None else value <= at_most
-            target = f"  (target: {f'at least {at_least}' if at_most is None else f'at most {at_most}'}, {'met' if met else 'MISSED'})"
+            wanted = f"at least {at_least}" if at_most is None else f"at most {at_most}"
+            target = f"  (target: {wanted}, {'met' if met else 'MISSED'})"
         LINES.append(f"{name}: {value:.4g}{target}")
 
     return record

@@ -80,7 +80,7 @@ def test_python_control_alone_closes_the_loop(name):
     ours = loop.step_response()
     for system in (closed, loop.closed_loop()):
         assert control.step_response(system, ours.time).outputs == pytest.approx(ours.output, abs=1e-7)
-    assert signal.dstep(loop.closed_loop("scipy"), n=len(ours.time))[1][0].ravel()[: len(ours.time)] == pytest.approx(
+    assert signal.dlsim(loop.closed_loop("scipy"), np.ones(len(ours.time)))[1].ravel() == pytest.approx(
         ours.output, abs=1e-7
     )
     sensitivity = control.feedback(1, loop.controller() * loop.network("actuation") * plant * loop.network("sensing"))

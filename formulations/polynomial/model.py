@@ -154,5 +154,5 @@ def write_model(system: System, path: Path) -> None:
     options = {} if path.suffix == ".nl" else {"symbolic_solver_labels": True}
     model.write(str(path), format=FORMATS[path.suffix], io_options=options)
     if path.suffix == ".lp":
-        # SCIP cannot read an objective that starts with its quadratic part.
-        path.write_text(path.read_text().replace("\ncost:\n", "\ncost:\n+0 error(0)\n", 1))
+        # SCIP cannot read a square with spaces in it.
+        path.write_text(path.read_text().replace(" ^ 2", "^2"))

@@ -16,6 +16,7 @@ EXACT = 1e-8
 """Taps that differ by less than this, relatively, count as the same."""
 
 _FITS = 12
+_REPEATS = 3
 _MOST_FITTED_SHARES = 300
 
 
@@ -58,6 +59,11 @@ class TapSet:
                 options = options or [self.weights_at(np.ones(self.mixing.size))]
                 break
             options.append(self.weights_at(self._fit(taps, rng)))
+            if self.mixing.dimension < len(taps) and len(options) > _REPEATS:
+                # With so few shares, starts that keep ending at the same misfit have found the least.
+                misfits = sorted(self.mismatch(weights, taps) for weights in options)
+                if misfits[_REPEATS - 1] <= misfits[0] * (1 + 1e-3):
+                    break
         return min(options, key=lambda weights: self.mismatch(weights, taps)) if len(options) > 1 else options[0]
 
     def weights_at(self, shares: Array) -> Array:
@@ -118,7 +124,7 @@ class TapSet:
         mixing = self.mixing
         pieces = [junction.cone.random_piece(rng) for junction in mixing.junctions]
         low, high = (np.concatenate(ends) for ends in zip(*pieces, strict=True))
-        start = rng.uniform(np.clip(-3, low, high), np.clip(3, low, high))
+        start: Array = rng.uniform(np.clip(-3, low, high), np.clip(3, low, high))
         if not self.limited:
             low, high = np.where(low < 0, -np.inf, 0), np.full(len(high), np.inf)
         free = low < high

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.rates import ratio_limits
-from .costs import Costs
+from .costs import Costs, Estimate
 from .formula import FALSE
 from .proposals import SLICES, rated_schedules, tree_schedule
 from .rules import Rules
@@ -96,12 +96,12 @@ class Search:
     def _open_next(self) -> None:
         """A frontier entry stands for its delay sets and all of their subsets."""
         bound, size, delays, solved = heapq.heappop(self._frontier)
-        relaxation = self.costs.estimate(self.costs.relaxed(delays, {}), self.target(None), self.seconds, self.deadline)
-        if not solved:
-            if relaxation.bound < math.inf:
-                heapq.heappush(self._frontier, (max(bound, relaxation.bound), size, delays, True))
-            return
         wanted = self.rules.exactly(delays)
+        # While there is no cost to beat, a bound rules nothing out, and delays without a schedule need none.
+        if not solved and (self.target(None) < math.inf or self.rules.solve(wanted, self.deadline, 1) is not False):
+            if (bound := max(bound, self._relaxation(delays).bound)) < math.inf:
+                heapq.heappush(self._frontier, (bound, size, delays, True))
+            return
         exists = self.rules.solve(wanted, self.deadline, SLICES)
         core = self.rules.formula.core() if exists is False else None
         for place, (clauses, own) in enumerate(zip(self.rules.networks.values(), delays, strict=True)):
@@ -110,6 +110,7 @@ class Search:
                 self._push(bound, (*delays[:place], tuple(k for k in own if k != delay), *delays[place + 1 :]))
         if exists is False:
             return
+        relaxation = self._relaxation(delays)
         group = Group(delays, max(bound, relaxation.bound), self.rules.formula.new())
         self.groups.append(group)
         if exists and (schedule := tree_schedule(self.rules, wanted, self.deadline)) is not None:
@@ -119,6 +120,9 @@ class Search:
             for _ in itertools.takewhile(lambda _: not self._rules_out(group.bound, delays), range(_RATED_PROPOSALS)):
                 if (schedule := next(proposals, None)) is not None:
                     self._try(group, schedule)
+
+    def _relaxation(self, delays: DelaySets) -> Estimate:
+        return self.costs.estimate(self.costs.relaxed(delays, {}), self.target(delays), self.seconds, self.deadline)
 
     def _list_next(self, group: Group) -> None:
         group.turns += 1
@@ -132,10 +136,8 @@ class Search:
         if group.bound < math.inf:
             self.rules.formula.add(-group.switch)
             group.switch, group.floor, group.listed, group.cut_short = self.rules.formula.new(), math.inf, False, False
-            relaxed = self.costs.relaxed(group.delays, {})
             if self.seconds > _FIRST_SECONDS and time.perf_counter() < self.deadline:
-                again = self.costs.estimate(relaxed, self.target(group.delays), self.seconds, self.deadline)
-                group.bound = max(group.bound, again.bound)
+                group.bound = max(group.bound, self._relaxation(group.delays).bound)
 
     def _try(self, group: Group, schedule: Schedule) -> None:
         """Solve a schedule, and exclude from its group as much as the answer covers."""

@@ -27,23 +27,27 @@ def search_schedules(problem: Problem, settings: Settings, top: int) -> Outcome:
         target = min([settings.cutoff, *(own.cost for own in found.values())])
         return rules_out(problem, outcome.bound, target, settings.gap)
 
+    def bound_widest() -> None:
+        """The one bound that needs no formula on all the links."""
+        if widest is not None and not is_closed():
+            estimate = costs.estimate(costs.relaxed(widest, {}), settings.cutoff, settings.time_limit / 10, end)
+            outcome.bound = max(outcome.bound, estimate.bound)
+
+    widest = None
     try:
         limits = delay_limits(problem, deadline)
-        widest = None if limits is None else widest_delays(problem, limits)
-        if limits is None or widest is None:
+        if limits is None or (widest := widest_delays(problem, limits)) is None:
             return Outcome(math.inf)
         outcome.max_delay = limits
-        seconds = settings.time_limit / (10 if widest else 1)
-        outcome.bound = costs.estimate(costs.relaxed(widest, {}), settings.cutoff, seconds, deadline).bound
-        for rules, complete in () if is_closed() else widening_rules(problem, limits, deadline):
-            search = Search(rules, costs, settings.gap, settings.cutoff, found)
-            now = time.perf_counter()
+        for rules, complete in widening_rules(problem, limits, deadline):
+            search, now = Search(rules, costs, settings.gap, settings.cutoff, found), time.perf_counter()
             search.explore(1, deadline if complete else now + (deadline - now) / 3, list_all=complete)
-            if complete:
-                outcome.bound = max(outcome.bound, search.bound)
+            outcome.bound = max(outcome.bound, search.bound if complete else 0.0)
+            bound_widest()
             if is_closed():
                 break
     except UndecidedError as error:
+        bound_widest()
         outcome.note = str(error)
         outcome.stopped = not outcome.note
     outcome.stopped = (outcome.stopped or time.perf_counter() >= deadline) and not is_closed()
