@@ -8,6 +8,7 @@ import numpy as np
 
 from .formulation import Candidate
 from .problem import Problem
+from .problem.radio import radio_warnings
 from .result import Result, Status
 from .verify import Verification
 
@@ -52,7 +53,7 @@ def judge(problem: Problem, method: str, candidate: Candidate, verification: Ver
         design=candidate.design if verification else None,
         measures=verification.measures if verification else None,
         stopped=bool(candidate.stopped),
-        warnings=verification.warnings if verification else (),
+        warnings=(*radio_warnings(problem), *(verification.warnings if verification else ())),
         details=_plain(candidate.details),
     )
 

@@ -103,7 +103,7 @@ class Result:
         if not isinstance(data, dict):
             raise InputError("a result is a JSON object")
         if data.get("format", FORMAT) != FORMAT:
-            raise InputError(f"format: is {printable(data['format'])}, but this release reads format {FORMAT}")
+            raise InputError(f"format: is {printable(repr(data['format']))}, but this release reads format {FORMAT}")
         result = read_record(cls, {key: value for key, value in data.items() if key != "design" and value is not None})
         return result if data.get("design") is None else replace(result, design=Design.from_dict(data["design"]))
 

@@ -83,6 +83,20 @@ def test_no_schedule_says_why_and_what_period_would_do(problem, cause, period):
     assert cause in result.message
 
 
+def test_a_period_that_gives_only_a_schedule_is_not_promised_to_give_a_design():
+    problem = chain(3, 1, radio={"half_duplex": True}).replace(limits={"input": 0.01})
+    assert "a period of 2 would do for the schedule, but no design" in mcn.schedule(problem).message
+
+
+def test_a_sink_with_many_links_under_a_rate_limit():
+    links = [{"from": tail, "to": head} for n in range(300) for tail, head in (("s", f"r{n}"), (f"r{n}", "t"))]
+    rates = {"quantizer": {"range": 4, "step": 1}, "max_rate": 400}
+    problem = mcn.load("merging-delays").replace(
+        period=2, node_model=1, actuation={"source": "s", "sink": "t", "links": links, **rates}
+    )
+    assert mcn.schedule(problem, top=1).cost == pytest.approx(EXPECTED["schedule-groups-2"]["cost"])
+
+
 def test_periods_are_compared_by_frame_times_cost():
     problem = chain(4, 2).replace(plant={"domain": "s", "num": [1], "den": [0.05, 1]}, limits={"input": 2.5})
     each = {period: mcn.schedule(problem.replace(period=period)).cost for period in (2, 3, 4, 5)}

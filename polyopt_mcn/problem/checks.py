@@ -9,6 +9,9 @@ from .graph import find_cycle, longest_delay, on_route, reachable
 from .parts import Link, Network, ProblemFields
 from .radio import radio_violations
 
+NO_NAME = "\ufffd"
+"""Stands in for a name that had a fault of its own."""
+
 
 def kept_links(network: Network) -> list[Link]:
     """The links that `min_pdr` lets through."""
@@ -72,7 +75,7 @@ def _link_faults(problem: ProblemFields, network: Network, period_known: bool) -
     seen = set()
     for index, link in enumerate(network.links):
         pair = link.tail, link.head
-        if pair in seen and link.tail != link.head:
+        if pair in seen and link.tail != link.head and NO_NAME not in pair:
             yield Fault(("links", index), f"the link {link.tail}->{link.head} is repeated")
         seen.add(pair)
         if period_known and link.slot is not None and link.slot > problem.period:

@@ -19,6 +19,19 @@ def radio_violations(problem: ProblemFields, schedule: Schedule) -> list[str]:
     return found
 
 
+def radio_warnings(problem: ProblemFields) -> Iterator[str]:
+    """A misspelt name in `together` would silently make its node send alone."""
+    networks = problem.networks
+    for radio, governed in [
+        (problem.radio, list(networks.values())),
+        *((own.radio, [own]) for own in networks.values()),
+    ]:
+        if radio is not None and radio.together:
+            nodes = {node for network in governed for link in network.links for node in (link.tail, link.head)}
+            if unknown := sorted({node for group in radio.together for node in group} - nodes):
+                yield f"radio.together names nodes that no link has: {', '.join(unknown[:5])}"
+
+
 def _violations(radio: Radio | None, node_model: int, schedule: Schedule) -> Iterator[str]:
     if radio is None:
         return

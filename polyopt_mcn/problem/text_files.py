@@ -1,6 +1,7 @@
 """Text from files, in whichever encoding people's programs saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ..errors import InputError
@@ -14,6 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FOREIGN_WORD = re.compile(r"(?<!\w)[\xc0-\xff]{3,}(?!\w)")
+"""Cyrillic or Greek read as Windows-1252 gives words of accented letters alone."""
 
 
 def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
@@ -34,7 +37,13 @@ def read_text(path: Path, most_bytes: int = MAX_FILE_BYTES) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: these bytes are not {encoding} text; save the file as UTF-8") from None
+        known = "neither UTF-8 nor Windows-1252" if encoding in ("utf-8", "cp1252") else f"not {encoding.upper()}"
+        raise InputError(f"{path}, line {line}: these bytes are {known} text; save the file as UTF-8") from None
+    if encoding == "cp1252" and (word := _FOREIGN_WORD.search(text)):
+        line = text[: word.start()].count("\n") + 1
+        raise InputError(
+            f"{path}, line {line}: '{printable(word[0])}' looks like another code page; save the file as UTF-8"
+        )
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         line = text[: text.index("\0")].count("\n") + 1

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..errors import InputError
-from .checks import consistency_faults, kept_links
+from .checks import NO_NAME, consistency_faults, kept_links
 from .faults import DescriptionError, Fault, Place, printable
 from .graph_form import graph_links, is_graph, network_fields
 from .link_table import LinkTable, read_link_table
@@ -32,7 +32,7 @@ _STAND_INS: dict[str | int, Any] = {
     "slot": 1,
     "period": 1,
     "links": [],
-    **dict.fromkeys(("source", "sink", "from", "to"), "?"),
+    **dict.fromkeys(("source", "sink", "from", "to"), NO_NAME),
 }
 
 

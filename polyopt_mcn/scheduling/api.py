@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,9 @@ from ..verify import verify
 from .schedules import Found, Outcome, routes_of
 
 SCHEDULE_METHODS = ("search", "exhaustive")
+_MOST_PERIODS = 200
+_MOST_SHARES = 8
+"""A period may take this part of the time that is left, however many others wait."""
 
 
 def schedule(
@@ -57,10 +61,12 @@ def schedule(
         registry.find("auto")
         started = time.perf_counter()
         for period, variant in variants.items():
-            left = max(started + time_limit - time.perf_counter(), 0.1)
-            outcomes[period] = search(
-                variant, replace(settings, time_limit=left / (len(variants) - len(outcomes))), top
-            )
+            share = (started + time_limit - time.perf_counter()) / min(len(variants) - len(outcomes), _MOST_SHARES)
+            if share <= 0 and outcomes:
+                outcomes[period] = Outcome(0.0, stopped=True)
+                continue
+            with _naming(problem, period, len(variants) > 1):
+                outcomes[period] = search(variant, replace(settings, time_limit=max(share, 0.1)), top)
         left = max(started + time_limit - time.perf_counter(), 0.1)
         result = _judged(name, variants, outcomes, replace(settings, time_limit=left), top)
     except NotApplicableError as error:
@@ -71,6 +77,14 @@ def schedule(
     return replace(result, seconds=Seconds(0.0, total - result.seconds.verify, result.seconds.verify, total))
 
 
+@contextmanager
+def _naming(problem: Problem, period: int, wanted: bool) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{problem.name}, at a period of {period}: " * wanted + str(error)) from None
+
+
 def _at_periods(problem: Problem, periods: Iterable[float] | None) -> dict[int, Problem]:
     if periods is None:
         return {problem.period: problem}
@@ -78,16 +92,14 @@ def _at_periods(problem: Problem, periods: Iterable[float] | None) -> dict[int, 
         wanted = sorted({whole(1, MAX_PERIOD)(period) for period in periods})
     except (TypeError, ValueError) as error:
         raise InputError(f"periods: {error}") from None
-    if not wanted:
-        raise InputError("periods: give at least one")
+    if not 0 < len(wanted) <= _MOST_PERIODS:
+        raise InputError(f"periods: give 1 to {_MOST_PERIODS} of them, not {len(wanted)}")
     if problem.plant.domain != "s" and wanted != [problem.period]:
         raise InputError(f"{problem.name}: periods can be searched only for a continuous plant: this one is discrete")
     variants = {}
     for period in wanted:
-        try:
+        with _naming(problem, period, True):
             variants[period] = problem.replace(period=period)
-        except InputError as error:
-            raise InputError(f"{problem.name}, at a period of {period}: {error}") from None
     return variants
 
 
@@ -126,6 +138,9 @@ def _judged(
     seconds = Seconds(verify=time.perf_counter() - started)
     candidate = Candidate(design, bound / period or None, stopped=stopped, message="; ".join(notes), details=details)
     result = judge(problem, name, candidate, verification, settings.gap)
+    if result.status == Status.OPTIMAL:
+        # A period that was cut off may still have a bound that rules it out.
+        result = replace(result, stopped=False, message="")
     proof = "no admissible schedule does better" if result.status == Status.OPTIMAL else "a better schedule may exist"
     return replace(result, seconds=seconds, message="; ".join(filter(None, [proof, result.message])))
 

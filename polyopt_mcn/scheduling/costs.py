@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..formulation import SolverError
 from ..model.mixing import Mixing
 from ..model.rates import rate_obstacle, ratio_limits
 from ..model.routes import Routes
@@ -42,7 +41,7 @@ class Costs:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.roles = problem, open_roles(problem)
         self.settings = replace(settings, gap=settings.gap / 2, explain=False)
-        self.solves = 0
+        self.solves, self.failure = 0, ""
         self._known: dict[Hashable, tuple[Estimate, float]] = {}
         self._free: dict[tuple[str, tuple[int, ...]], Network] = {}
 
@@ -96,12 +95,12 @@ class Costs:
         return None if estimate.cost == math.inf else Found(found.delays, found.schedule, estimate.result)
 
     def solve(self, problem: Problem, cutoff: float, seconds: float, deadline: float) -> Estimate:
-        """The answer for this very problem. Raises SolverError."""
+        """The answer for this very problem. A failed solve has the bound 0, which keeps the gap open."""
         self.solves += 1
         seconds = max(min(seconds, deadline - time.perf_counter()), 0.05)
         result = solve_with(problem, "auto", replace(self.settings, time_limit=seconds, cutoff=cutoff))
         if result.status == Status.ERROR:
-            raise SolverError(result.message)
+            self.failure = f"a solve failed: {result.message}"
         return Estimate(problem, result, seconds)
 
 

@@ -51,6 +51,7 @@ def try_every_schedule(problem: Problem, settings: Settings, top: int) -> Outcom
             found[delays] = ranked([found.get(delays, new), new], settings.gap / 4)[0]
     if time.perf_counter() > deadline:
         outcome.bound, outcome.stopped = 0.0, True
+    outcome.note = costs.failure
     outcome.ranking, outcome.solves = ranked(found.values(), settings.gap / 4)[:top], costs.solves
     outcome.search_seconds = time.perf_counter() - started
     return outcome
@@ -60,14 +61,10 @@ def _admissible(problem: Problem, role: str, deadline: float) -> Iterator[tuple[
     """Each schedule of the network on its own, once. A partial one that breaks a rule is not completed."""
     network = problem.networks[role]
     given = [link for link in network.links if link.slot is not None]
-    choices = [
-        [link.model_copy(update={"slot": slot}) for slot in range(1, problem.period + 1)]
-        for link in network.links
-        if link.slot is None
-    ]
+    candidates = [link for link in network.links if link.slot is None]
 
     def extend(chosen: list[Link], start: int) -> Iterator[tuple[Link, ...]]:
-        if time.perf_counter() > deadline or radio_violations(problem, {role: chosen}) or find_cycle(given + chosen):
+        if radio_violations(problem, {role: chosen}) or find_cycle(given + chosen):
             return
         routed = on_route(given + chosen, network.source, network.sink)
         if (
@@ -77,8 +74,10 @@ def _admissible(problem: Problem, role: str, deadline: float) -> Iterator[tuple[
             and not radio_violations(problem, {role: routed})
         ):
             yield tuple(routed)
-        for index in range(start, len(choices)):
-            for link in choices[index]:
-                yield from extend([*chosen, link], index + 1)
+        for index in range(start, len(candidates)):
+            for slot in range(1, problem.period + 1):
+                if time.perf_counter() > deadline:
+                    return
+                yield from extend([*chosen, candidates[index].model_copy(update={"slot": slot})], index + 1)
 
     return extend([], 0)

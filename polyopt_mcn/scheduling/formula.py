@@ -13,14 +13,24 @@ TRUE, FALSE = 1, -1
 _PROPAGATIONS_PER_SLICE = 100_000
 
 
+class UndecidedError(Exception):
+    """Time ran out, or the formula would be too large to build."""
+
+
 class Formula:
     """Clauses, and the last answer to them."""
 
-    def __init__(self) -> None:
+    def __init__(self, build_until: float) -> None:
+        self._build_until = build_until
         self._solver = Minisat22()
         self._count = 1
         self._model: list[int] = []
         self._solver.add_clause([TRUE])
+
+    def check_time(self) -> None:
+        """Raise UndecidedError if building has taken too long."""
+        if time.perf_counter() > self._build_until:
+            raise UndecidedError
 
     def new(self) -> int:
         """A fresh variable."""

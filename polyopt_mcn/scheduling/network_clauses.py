@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 from ..model.routes import Routes
 from ..problem import Link
@@ -44,25 +45,29 @@ class NetworkClauses:
     def _follow_signals(self, timetable: Timetable, max_delay: int) -> None:
         formula, width = self.formula, timetable.width
         windows = [timetable.window(link, max_delay) for link in self.links]
-        live = [(index, link, windows[index]) for index, link in enumerate(self.links) if windows[index]]
+        by_slot = defaultdict(list)
+        for index, link in enumerate(self.links):
+            by_slot[link.slot] += [(index, link, windows[index])] if windows[index] else []
         arrived: dict[str, list[int]] = {}
         for frame in range(max_delay + 1):
             # A node holds a signal from the slot after its arrival to the same slot of the next frame.
             from_last_frame = {}
             for node, by_place in arrived.items():
+                formula.check_time()
                 for place in reversed(range(width - 1)):
                     by_place[place] = formula.any_of(by_place[place : place + 2])
                 from_last_frame[node] = by_place
             arrived = defaultdict(lambda: [FALSE] * width)
             from_this_frame = {self.network.source: TRUE} if frame == 0 else {}
             for place in range(width):
+                formula.check_time()
                 time, arriving = frame * width + place, defaultdict(list)
-                holds = dict(from_this_frame)
-                for node, by_place in from_last_frame.items():
-                    holds[node] = formula.any_of([by_place[place], holds.get(node, FALSE)])
-                for index, link, window in live:
-                    held = holds.get(link.tail, FALSE)
-                    if held == FALSE or link.slot not in (None, self.slots[place]):
+                holds: dict[str, int] = {}
+                for index, link, window in by_slot[None] + by_slot[self.slots[place]]:
+                    if (node := link.tail) not in holds:
+                        earlier = from_last_frame[node][place] if node in from_last_frame else FALSE
+                        holds[node] = formula.any_of([earlier, from_this_frame.get(node, FALSE)])
+                    if (held := holds[node]) == FALSE:
                         continue
                     if time in window:
                         if place not in self.sends[index]:
@@ -126,11 +131,11 @@ class NetworkClauses:
 
     def sink_links(self, delay: int, count: int) -> list[int]:
         """Literals that give exactly `count` of the sink's links this delay."""
-        literals = [self.link_has(index, delay) for index in self.last]
-        if count > len(literals):
-            return [FALSE]
-        others = len(literals) - count
-        return [self.formula.at_most(literals, count)[-1], self.formula.at_most([-own for own in literals], others)[-1]]
+        formula, at_least = self.formula, [TRUE] + [FALSE] * (count + 1)
+        for index in self.last:
+            has = self.link_has(index, delay)
+            at_least[1:] = [formula.any_of([own, formula.both(fewer, has)]) for fewer, own in pairwise(at_least)]
+        return [at_least[count], -at_least[count + 1]]
 
     def differences(self, routes: Routes, limited: bool) -> Iterator[int]:
         """Literals of which one holds for any schedule that can realize taps which this one cannot.

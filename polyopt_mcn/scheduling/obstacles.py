@@ -12,7 +12,8 @@ from ..result import Status
 from ..settings import Settings
 from ..solving import solve_with
 from .costs import Costs
-from .rules import UndecidedError, delay_limits, has_schedule, least_delay, timetables
+from .formula import UndecidedError
+from .rules import delay_limits, has_schedule, least_delay, timetables
 from .widening import search_schedules, widest_delays
 
 _SECONDS = 5.0
@@ -20,20 +21,25 @@ _FURTHER_PERIODS = 4
 
 
 def explain(problem: Problem, settings: Settings) -> tuple[str, int | None]:
-    """The reasons, and a period that has been seen to do, as far as a few seconds allow."""
+    """The reasons, and the period that would remove the obstacle, as far as a few seconds allow."""
     deadline = time.perf_counter() + min(_SECONDS, settings.time_limit)
     reasons, period = [], None
     with suppress(UndecidedError):
         limits = delay_limits(problem, deadline)
         if limits is not None and has_schedule(problem, limits, deadline):
             reasons.append(_why_no_design(problem, limits, settings, deadline))
-            period = _period_with_design(problem, settings, deadline) if limits else None
+            longer = range(problem.period + 1, problem.period + 1 + _FURTHER_PERIODS) if limits else ()
+            if period := next((own for own in longer if _has_design(problem, own, settings, deadline)), None):
+                reasons.append(f"a period of {period} would do")
         else:
             reasons.append(f"no schedule exists at a period of {problem.period}")
             reasons[0] += ": " + "; ".join(_why_no_schedule(problem, deadline))
-            period = _period_with_schedule(problem, deadline)
-            reasons += [] if period else ["no longer period would help"]
-    reasons += [f"a period of {period} would do"] if period else []
+            if (period := _period_with_schedule(problem, deadline)) is None:
+                reasons.append("no longer period would help")
+            elif _has_design(problem, period, settings, deadline):
+                reasons.append(f"a period of {period} would do")
+            else:
+                reasons.append(f"a period of {period} would do for the schedule, but no design was found there")
     return "; ".join(reasons) or "no admissible schedule has a design", period
 
 
@@ -89,11 +95,9 @@ def _why_no_design(problem: Problem, limits: dict[str, int], settings: Settings,
     return "schedules exist, but the links, radio rules and rate limits admit none with the taps that a design needs"
 
 
-def _period_with_design(problem: Problem, settings: Settings, deadline: float) -> int | None:
-    for period in range(problem.period + 1, problem.period + 1 + _FURTHER_PERIODS):
-        seconds = (deadline - time.perf_counter()) / 2
-        with suppress(InputError):
-            trial = replace(settings, time_limit=min(seconds, 1.0), gap=0.9)
-            if search_schedules(problem.replace(period=period), trial, 1).ranking:
-                return period
-    return None
+def _has_design(problem: Problem, period: int, settings: Settings, deadline: float) -> bool:
+    # Another period may not fit a discrete plant, and the time may be up.
+    with suppress(InputError):
+        trial = replace(settings, time_limit=min((deadline - time.perf_counter()) / 2, 1.0), gap=0.9)
+        return bool(search_schedules(problem.replace(period=period), trial, 1).ranking)
+    return False

@@ -2,33 +2,29 @@
 
 import itertools
 import math
-import time
 from collections.abc import Iterator, Mapping, Sequence
 
 from ..problem import Link, Problem
 from ..problem.graph import on_route
 from .candidates import Timetable, corridors, distinct_slots, usable_links
-from .formula import FALSE, TRUE, Formula
+from .formula import FALSE, TRUE, Formula, UndecidedError
 from .network_clauses import NetworkClauses
 from .radio_clauses import RadioClauses, Transmission
 from .schedules import DelaySets, Schedule, open_roles
 
 _MOST_CELLS = 500_000
 """Links times slots times frames. A formula of this size takes some hundreds of MB."""
-_CELLS_PER_SECOND = 25_000
 DEFAULT_SLACK = 2
 """By default, a path may take this many frames more than the least that its network needs."""
-
-
-class UndecidedError(Exception):
-    """Time ran out, or the formula would be too large to build."""
 
 
 class Rules:
     """Every admissible schedule that uses only the given links."""
 
-    def __init__(self, problem: Problem, tables: Mapping[str, Timetable], max_delay: Mapping[str, int]) -> None:
-        self.problem, self.formula = problem, Formula()
+    def __init__(
+        self, problem: Problem, tables: Mapping[str, Timetable], max_delay: Mapping[str, int], deadline: float
+    ) -> None:
+        self.problem, self.formula = problem, Formula(deadline)
         self.networks = {
             role: NetworkClauses(self.formula, table, min(max_delay[role], table.most_delay))
             for role, table in tables.items()
@@ -98,9 +94,7 @@ def widening_rules(problem: Problem, max_delay: Mapping[str, int], deadline: flo
         )
         if cells > _MOST_CELLS:
             raise UndecidedError(f"the links, slots and delays have {cells:,} combinations, too many to search")
-        if time.perf_counter() + cells / _CELLS_PER_SECOND > deadline:
-            raise UndecidedError
-        yield Rules(problem, tables, max_delay), step == count - 1
+        yield Rules(problem, tables, max_delay, deadline), step == count - 1
 
 
 def has_schedule(problem: Problem, max_delay: Mapping[str, int], deadline: float) -> bool:

@@ -6,7 +6,8 @@ import time
 from ..problem import Problem
 from ..settings import Settings
 from .costs import Costs
-from .rules import UndecidedError, delay_limits, timetables, widening_rules
+from .formula import UndecidedError
+from .rules import delay_limits, timetables, widening_rules
 from .schedules import DelaySets, Found, Outcome, ranked, rules_out
 from .search import Search
 from .thinning import thinned
@@ -54,7 +55,7 @@ def search_schedules(problem: Problem, settings: Settings, top: int) -> Outcome:
     outcome.search_seconds = time.perf_counter() - started
     if search is not None and found:
         outcome.ranking = _ranking(search, outcome.bound, top, end)
-    outcome.solves = costs.solves
+    outcome.solves, outcome.note = costs.solves, outcome.note or costs.failure
     return outcome
 
 
