@@ -1,6 +1,7 @@
 import pytest
 
 import polyopt_mcn as mcn
+from polyopt_mcn.harness.networks import parallel
 from support import COST_TOLERANCE, EXPECTED, FIXED_SCHEDULE, assert_true_status
 
 RATES = [
@@ -59,3 +60,20 @@ def test_lifted_on_scs_claims_only_what_is_true(name):
 @pytest.mark.parametrize(("method", "options"), [("lifted", {"max_iter": 2}), ("lifted:scs", {"max_iters": 5})])
 def test_an_unconverged_solver_gives_no_false_claim(method, options):
     assert_true_status(mcn.solve(mcn.load("motor-speed"), method, solver_options=options), "motor-speed")
+
+
+def test_single_delays_make_the_problem_convex():
+    problem = mcn.load("unstable-triple").replace(
+        actuation=parallel([2]), sensing=parallel([1]), controller={"order": 5}
+    )
+    assert mcn.solve(problem, "lifted").status == "optimal"
+
+
+@pytest.mark.parametrize(("delays", "status"), [([1, 2, 3], "optimal"), ([1, 3, 5], "bound")])
+def test_enough_sensing_delays_usually_but_not_always_suffice(delays, status):
+    plant = {"domain": "z", "num": [1], "den": [1, 0, -4]}
+    result = mcn.solve(
+        mcn.Problem(plant=plant, slot=1, period=2, actuation=parallel([1]), sensing=parallel(delays)), "two-stage"
+    )
+    assert all(result.details["conditions"].values())
+    assert result.status == status

@@ -32,7 +32,7 @@ _PLANTS = (
     "pendulum-cart-weak-motor",
     "tanks-order-400",
 )
-_SMOKE = (("poles", 0), ("order", 0), ("signs", 1), ("rates", 0), ("rates", 1), ("limits", 0))
+_SMOKE = (("poles", 0), ("order", 0), ("signs", 8), ("rates", 0), ("poles", 28), ("limits", 0))
 _SUFFIXES = (".yaml", ".yml", ".json")
 
 

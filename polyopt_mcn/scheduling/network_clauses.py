@@ -45,7 +45,7 @@ class NetworkClauses:
     def _follow_signals(self, timetable: Timetable, max_delay: int) -> None:
         formula, width = self.formula, timetable.width
         windows = [timetable.window(link, max_delay) for link in self.links]
-        by_slot = defaultdict(list)
+        by_slot: dict[int | None, list[tuple[int, Link, range]]] = defaultdict(list)
         for index, link in enumerate(self.links):
             by_slot[link.slot] += [(index, link, windows[index])] if windows[index] else []
         arrived: dict[str, list[int]] = {}

@@ -1,0 +1,63 @@
+"""The manual's examples run as they stand. A block whose first line names a file is that file."""
+
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import polyopt_mcn as mcn
+from support import install_plugin
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def run_commands(text, environment):
+    for line in text.splitlines():
+        if line.startswith("polyopt-mcn "):
+            expected = re.search(r"# exit status (\d)", line)
+            done = subprocess.run(line, shell=True, env=environment, capture_output=True, text=True, check=False)
+            assert done.returncode == (int(expected[1]) if expected else 0), f"{line}\n{done.stderr}"
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(kind == "sh" for kind, _ in blocks(page))], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    environment, names = dict(os.environ), {}
+    for kind, text in blocks(page):
+        if file := re.match(r"# (\w+\.\w+)\n", text):
+            Path(file[1]).write_text(text, encoding="utf-8")
+        elif kind == "toml":
+            points = tomllib.loads(text)["project"]["entry-points"]["polyopt_mcn.formulations"]
+            module = next(iter(points.values())).partition(":")[0]
+            environment = install_plugin(tmp_path, module, Path(f"{module}.py").read_text(), points)
+        elif kind == "python":
+            exec(text, names)
+        elif kind == "sh":
+            run_commands(text, environment | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"})
+    if page.name == "plugins.md":
+        assert "| plain | 1 | 100 |" in Path("plain-results/summary.md").read_text()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_what_a_page_points_to_exists(page):
+    text = page.read_text(encoding="utf-8")
+    tests = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "tests").glob("test_*.py"))
+    assert [link for link in re.findall(r"\]\(([\w./-]+)", text) if not (page.parent / link).exists()] == []
+    assert [path for path in re.findall(r"`(\w+/[\w/]+\.py)`", text) if not (ROOT / path).exists()] == []
+    assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
+
+
+def test_every_public_name_is_in_the_reference():
+    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    assert [name for name in mcn.__all__ if not re.search(rf"`{name}\b", text)] == []
