@@ -9,6 +9,8 @@ from polyopt_mcn.model.system import System
 from .branching.stages import Stages
 from .diagnosis import explain
 
+_PRECISION = 1e-8
+
 
 class Auto(Formulation):
     """The convex program in Q, then branch and bound on whichever taps stand in its way."""
@@ -34,6 +36,8 @@ class Auto(Formulation):
         elif closes_gap(model.system.problem, run.settings.cutoff, proof.bound, run.settings.gap):
             message = "no design beats the cutoff"
         else:
-            message = "" if proof.stopped else f"the gap stays open: {proof.note}"
+            is_rounding = closes_gap(model.system.problem, run.best_cost, proof.bound, _PRECISION)
+            cause = "the tolerance is below the solvers' precision" if is_rounding else proof.note
+            message = "" if proof.stopped else f"the gap stays open: {cause}"
         design = run.best[0] if run.best else None
         return Candidate(design, proof.bound, stopped=proof.stopped, message=message, details=details)

@@ -24,6 +24,8 @@ _MOST_ROWS = {"clarabel": 70, "scs": 170, "export": 1000}
 """Of the moment matrix. One of Clarabel's steps, which no time limit interrupts, takes about its sixth power."""
 _MOST_ROWS_UNASKED = 45
 _HIGHEST_ORDER_UNASKED = 4
+_HIGHEST_ORDER = 12
+"""Higher moments are beyond double precision, and every constraint's block grows with them."""
 _SUPPORT = 1e-2
 """A certified bound this far, relatively, below the solver's value shows that the duals do not support it."""
 
@@ -85,8 +87,12 @@ def _hierarchy(system: System, settings: Settings, most_rows: int) -> Hierarchy:
     # The convex solves that turn a minimizer into a design must not get the semidefinite solver's options.
     completion = Completion(system, Run(system, Settings(time_limit=settings.time_limit + 1, gap=settings.gap), None))
     program = completion.lifted_program()
+    if (settings.moment_order or 1) > _HIGHEST_ORDER:
+        raise NotApplicableError(
+            f"too large to solve: the order is {settings.moment_order}, and the limit is {_HIGHEST_ORDER}"
+        )
     first = Statement(completion, program, settings.moment_order or 1)
-    size = Size(first.variables, min(first.order, 10_000))
+    size = Size(first.variables, first.order)
     if size.side > most_rows:
         raise NotApplicableError(f"too large to solve: {size}, and the limit is {most_rows} rows")
     statements = [first]

@@ -1,5 +1,6 @@
 """`nlp`: the full nonconvex problem on IPOPT, from many starts."""
 
+import itertools
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -96,16 +97,16 @@ def _run_starts(multistart: Multistart, run: Run) -> list[LocalSolution]:
         return np.array([variable.value or 0.0 for variable in multistart.variables])
 
     jobs = min(settings.jobs, settings.starts)
+    numbers = itertools.takewhile(lambda _: run.remaining(), range(settings.starts))
     if jobs == 1:
         with _THREADS.limit(limits=1):
-            numbers = (number for number in range(settings.starts) if run.remaining())
             return [
                 found
                 for n in numbers
                 for found in _solve_each(multistart.compiled, [start(n)], options, time.time() + run.remaining())
             ]
     with _THREADS.limit(limits=1):
-        points = [start(number) for number in range(settings.starts) if run.remaining()]
+        points = [start(number) for number in numbers]
     with ThreadPoolExecutor(jobs) as threads, ExitStack() as stack:
         until = time.time() + run.remaining()
         shares = [

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,9 +11,11 @@ from .judging import BOUND_TOLERANCE
 from .problem import Problem
 from .problem.text_files import read_text
 from .result import Result, Status
+from .settings import Settings
 from .verify import Verification, verify
 
 _MOST_BYTES = 2**28
+_FIGURES = ("cost", "error_norm", "peak_input", "peak_output", "peak_error", "sensitivity_peak")
 
 
 def read_results(path: Path) -> list[Result]:
@@ -36,16 +39,24 @@ def check_result(problem: Problem, result: Result) -> Verification:
     if result.design is None:
         return Verification((f"the result has no design: its status is {result.status.value}",))
     verification = verify(problem, result.design)
-    cost, wrong = verification.cost, []
-    if (
-        cost is not None
-        and result.cost is not None
-        and not math.isclose(cost, result.cost, rel_tol=1e-6, abs_tol=1e-20)
-    ):
-        wrong.append(f"the result states the cost {result.cost:.9g}, but the design costs {cost:.9g}")
-    if verification.ok and cost is not None:
-        if result.lower_bound is not None and not result.lower_bound <= cost * (1 + BOUND_TOLERANCE) + 1e-20:
-            wrong.append(f"the result states the lower bound {result.lower_bound:.9g}, above its design's cost")
-        if result.status == Status.INFEASIBLE:
-            wrong.append("the result states that there is no design, but holds one")
-    return replace(verification, failures=(*verification.failures, *wrong))
+    failures, warnings = [*verification.failures, *_misstatements(result, verification)], list(verification.warnings)
+    if result.status == Status.OPTIMAL and (result.gap or 0) > Settings.gap * (1 + 1e-9):
+        warnings.append(f"the result is optimal only to a gap of {result.gap:.3g}")
+    return replace(verification, failures=tuple(failures), warnings=tuple(warnings))
+
+
+def _misstatements(result: Result, verification: Verification) -> Iterator[str]:
+    measures = verification.measures
+    if measures is None:
+        return
+    stated = [("cost", result.cost)] + [(name, getattr(result.measures, name, None)) for name in _FIGURES]
+    for name, value in dict.fromkeys(stated):
+        if value is not None and not math.isclose(value, getattr(measures, name), rel_tol=1e-6, abs_tol=1e-12):
+            yield f"the result states the {name.replace('_', ' ')} {value:.9g}, but it is {getattr(measures, name):.9g}"
+    bound = result.lower_bound
+    if verification.ok and bound is not None and not bound <= measures.cost * (1 + BOUND_TOLERANCE) + 1e-20:
+        yield f"the result states the lower bound {bound:.9g}, above its design's cost"
+    if verification.ok and result.status == Status.INFEASIBLE:
+        yield "the result states that there is no design, but holds one"
+    if result.status == Status.OPTIMAL and bound is None:
+        yield "the result states that it is optimal, but has no lower bound"

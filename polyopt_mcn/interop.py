@@ -26,6 +26,7 @@ class Loop:
         if verification.measures is None or verification.response is None:
             raise InputError(f"{problem.name}: the design cannot be simulated: {'; '.join(verification.failures[:3])}")
         self.measures, self._response = verification.measures, verification.response
+        self._verified = verification.ok
         self._plant = sample_plant(problem, design.period)
 
     def controller(self, library: Library = "control") -> Any:
@@ -44,6 +45,9 @@ class Loop:
         """From the reference to the output, with the cancelled poles left in."""
         num, den = self._controller()
         forward = np.convolve(np.convolve(num, self._taps("actuation")), self._plant.num)
+        if self._verified:
+            # The other coefficients are rounding, which a root finder would scatter into false poles at high orders.
+            return self._system(forward, self._plant.cancelled * den[0], library)
         around, open_den = np.convolve(forward, self._taps("sensing")), np.convolve(den, self._plant.den)
         length = max(len(around), len(open_den))
         return self._system(forward, padded(around, length) + padded(open_den, length), library)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from . import registry
-from .errors import InputError
+from .errors import InputError, SolverOptionError
 from .formulation import SolverError
 from .problem import Problem, load
 from .result import Result, Seconds, Status
@@ -50,6 +50,8 @@ def run_method(problem: Problem, method: Method, settings: Settings) -> Result:
         if name == "schedule":
             return schedule(problem, variant, top=1, time_limit=settings.time_limit, gap=settings.gap)
         return solve_with(problem, method.name, settings)
+    except SolverOptionError as error:
+        return Result(problem.name, method.name, Status.ERROR, str(error))
     except InputError as error:
         return Result(problem.name, method.name, Status.NOT_APPLICABLE, str(error))
 

@@ -33,6 +33,9 @@ def test_solve_prints_the_controller_weights_and_rates(cli):
         ("compare schedule-mesh", 2),
         ("schedule schedule-mesh --periods 0", 2),
         ("sweep paper-4a --over max_rate=3:1:1", 2),
+        ("sweep paper-4a --over input=1kHz", 2),
+        ("sweep paper-4a --over slot=10ms,20ms", 0),
+        ("solve paper-4a --method nlp --starts 1 --option nlp_scaling_max_gradient=100", 0),
         ("export paper-4a --out model.txt", 2),
         ("examples nonesuch", 2),
         ("report .", 2),
@@ -56,6 +59,9 @@ def test_check_accepts_a_result_and_catches_tampering(cli):
 
     assert check(saved) == check([saved, saved]) == 0
     assert check(saved | {"cost": 2.0}) == check(saved | {"lower_bound": 3}) == check(saved | {"design": None}) == 1
+    assert (
+        check(saved | {"lower_bound": None}) == check(saved | {"measures": saved["measures"] | {"peak_input": 1}}) == 1
+    )
     assert check(saved | {"format": 99}) == check({"design": 1}) == check([]) == check(5) == 2
     saved["design"]["sensing"][0]["weight"] *= 1.01
     assert check(saved) == 1

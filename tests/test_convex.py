@@ -69,7 +69,7 @@ def test_single_delays_make_the_problem_convex():
     assert mcn.solve(problem, "lifted").status == "optimal"
 
 
-@pytest.mark.parametrize(("delays", "status"), [([1, 2, 3], "optimal"), ([1, 3, 5], "bound")])
+@pytest.mark.parametrize(("delays", "status"), [([1, 2, 3], "optimal"), ([2, 4, 6], "bound")])
 def test_enough_sensing_delays_usually_but_not_always_suffice(delays, status):
     plant = {"domain": "z", "num": [1], "den": [1, 0, -4]}
     result = mcn.solve(

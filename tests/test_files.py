@@ -101,6 +101,7 @@ def test_link_lists_as_spreadsheets_save_them(load, table):
         (TABLE.replace("0.75", "75"), "links.csv, line 3: pdr: 75 is over the limit of 1; write a percentage"),
         (TABLE.replace("0.75", "0,75"), "links.csv, line 3: the row has more cells"),
         (TABLE.replace("Kühler", "Щиф").encode("cp1251"), "line 2: 'Ùèô' looks like another code page"),
+        (TABLE.replace("pdr", "pdr,comment").replace(".", ","), "line 2: the delivery ratio looks split"),
         (TABLE.replace("slot", "from"), "mean the same"),
         (TABLE.replace("src", "a"), "no header"),
         (TABLE.replace("no,7", '"no,7'), "line 4: the row cannot be read"),
@@ -154,6 +155,11 @@ def test_all_faults_are_reported_at_once_with_their_lines(load):
 def test_idle_links_and_unknown_senders_are_warned_of(load):
     problem = load(CLEAN + "  - {from: Kühler, to: nowhere, slot: 2}\n  radio: {together: [[no, Kuhler]]}\n")
     assert [text.rpartition(": ")[2] for text in mcn.solve(problem).warnings] == ["Kühler->nowhere", "Kuhler"]
+
+
+def test_a_weight_column_is_not_dropped_silently(load):
+    with pytest.warns(UserWarning, match="the column weight is ignored"):
+        assert load(WITH_TABLE, TABLE.replace("pdr", "pdr,Weight")) == load(WITH_TABLE, TABLE)
 
 
 def test_an_alias_bomb_and_a_huge_file_are_refused(load):

@@ -62,6 +62,21 @@ def test_graphs_go_out_and_come_back(result):
     assert again.cost == pytest.approx(result.cost, rel=1e-5)
 
 
+def test_a_graphs_nodes_need_not_be_text():
+    problem = MOTOR.replace(actuation={"source": (0, 0), "sink": (1, 1), "links": nx.grid_2d_graph(2, 2)})
+    assert mcn.schedule(problem, top=1).status == "optimal"
+
+
+def test_a_closed_loop_of_high_order_has_no_false_poles():
+    problem = mcn.load("tanks-order-400")
+    assert np.abs(mcn.Loop(problem, mcn.solve(problem).design).closed_loop().poles()).max() < 1
+
+
+def test_a_refused_option_is_that_methods_error_alone():
+    results = mcn.compare(MOTOR, ["auto", "lifted:scs"], solver_options={"max_iter": 100})
+    assert [result.status for result in results] == ["optimal", "error"]
+
+
 def test_a_problem_is_immutable_and_replace_leaves_it_alone():
     with pytest.raises(ValueError, match="frozen"):
         MOTOR.period = 3

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import clarabel
 import numpy as np
 
-from polyopt_mcn.errors import InputError
+from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import Run
 
 from .matrices import Matrix, stack_rows
@@ -27,7 +27,7 @@ def clarabel_settings(run: Run, defaults: Mapping[str, Any] = TOLERANCES) -> Any
         try:
             setattr(settings, name, value)
         except (AttributeError, TypeError, OverflowError) as error:
-            raise InputError(f"solver option {name}={value!r}: Clarabel refuses it: {error}") from None
+            raise SolverOptionError(f"solver option {name}={value!r}: Clarabel refuses it: {error}") from None
     return settings
 
 

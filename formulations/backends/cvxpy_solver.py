@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from polyopt_mcn.errors import InputError
+from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import Run, SolverError
 
 from .clarabel_direct import TOLERANCES, clarabel_settings
@@ -44,8 +44,10 @@ class Cvxpy:
             raw = chain.solve_via_data(model, data, verbose=self.run.settings.verbose, solver_opts=options)
         except cp.SolverError as error:
             raise SolverError(str(error)) from error
-        except TypeError as error:
-            raise InputError(f"solver options: {self.run.solver} refuses them: {error}") from None
+        except (TypeError, ValueError) as error:
+            if not self.run.settings.solver_options:
+                raise
+            raise SolverOptionError(f"solver options: {self.run.solver} refuses them: {error}") from None
         if self.run.solver == "scs":
             pass_on_interrupt(raw)
         # Unlike Problem.solve, this neither warns nor raises about an answer that will be checked anyway.

@@ -13,7 +13,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
-from polyopt_mcn.errors import InputError
+from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import Run, SolverError
 
 _GLOBAL = ("scip", "gurobi", "couenne")
@@ -21,6 +21,8 @@ _GLOBAL = ("scip", "gurobi", "couenne")
 _BOXING = ("baron", "maingo", "antigone")
 """Global solvers that put bounds of their own on unbounded variables."""
 _MOST_SOLUTIONS = 5
+_MOST_VARIABLES_FOR_NLP = 1500
+"""Beyond this, one step of SCIP's own local solver can take minutes, and no time limit interrupts it."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ def _solve_modern(solver: Any, name: str, model: Any, run: Run) -> GlobalAnswer:
         options["misc/catchctrlc"] = signal.getsignal(signal.SIGINT) is signal.default_int_handler
         # At the default of 1e-6 it undercuts true optima by more than the gap tolerance.
         options["numerics/feastol"] = 1e-8
+        options["nlp/disable"] = model.nvariables() > _MOST_VARIABLES_FOR_NLP
     try:
         results = solver.solve(
             model,
@@ -92,7 +95,7 @@ def _solve_modern(solver: Any, name: str, model: Any, run: Run) -> GlobalAnswer:
             **({"rel_gap": run.settings.gap / 2} if "rel_gap" in solver.config else {}),
         )
     except KeyError as error:
-        raise InputError(f"solver options: {run.solver} refuses them: {error}") from None
+        raise SolverOptionError(f"solver options: {run.solver} refuses them: {error}") from None
     ended = results.termination_condition
     if ended == TerminationCondition.interrupted:
         raise KeyboardInterrupt

@@ -4,6 +4,7 @@ Pyomo's own bridge needs the compiled library pynumero_ASL, which no wheel provi
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from polyopt_mcn.errors import InputError
+from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import SolverError
 from polyopt_mcn.model.series import Array
 
@@ -138,14 +139,20 @@ class CompiledModel:
         require_ipopt()
         problem = cyipopt.Problem(self.size, len(self.row_bounds[0]), self, *self.variable_bounds, *self.row_bounds)
         for name, value in {**OPTIONS, **options}.items():
-            try:
-                problem.add_option(name, value)
-            except TypeError:
-                raise InputError(f"solver option {name}={value!r}: IPOPT refuses it") from None
+            _set_option(problem, name, value)
         point, info = problem.solve(start)
         if info["status"] == _INVALID_OPTION:
-            raise InputError(f"solver options: IPOPT cannot run with {dict(options)}")
+            raise SolverOptionError(f"solver options: IPOPT cannot run with {dict(options)}")
         return LocalSolution(point, float(info["obj_val"]), info["status"] in _CONVERGED, self._iterations)
+
+
+def _set_option(problem: Any, name: str, value: Any) -> None:
+    # IPOPT does not take a whole number for a real one.
+    for form in [value, float(value)] if isinstance(value, int) else [value]:
+        with suppress(TypeError, OverflowError):
+            problem.add_option(name, form)
+            return
+    raise SolverOptionError(f"solver option {name}={value!r}: IPOPT refuses it")
 
 
 def _gathered(parts: tuple[Array, Array, Array], values: Array, length: int = 0) -> Array:

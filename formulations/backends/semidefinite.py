@@ -8,7 +8,7 @@ import numpy as np
 import scs
 from scipy import sparse
 
-from polyopt_mcn.errors import InputError
+from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.series import Array
 
@@ -73,8 +73,10 @@ def solve_semidefinite(program: SemidefiniteProgram, run: Run) -> SemidefiniteAn
         data = {"A": sparse.csc_matrix(matrix), "b": constants, "c": program.objective[1:]}
         try:
             result = scs.solve(data, {"z": free, "s": program.sides}, verbose=run.settings.verbose, **scs_options(run))
-        except TypeError as error:
-            raise InputError(f"solver options: scs refuses them: {error}") from None
+        except (TypeError, ValueError) as error:
+            if not run.settings.solver_options:
+                raise
+            raise SolverOptionError(f"solver options: scs refuses them: {error}") from None
         pass_on_interrupt(result)
         point, duals = result["x"], result["y"]
     else:

@@ -1,5 +1,6 @@
 """The commands bench and report."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
 from ..comparison import COMPARE_SECONDS, method_names
+from ..result import Status
 from ..settings import Settings
 from . import options, terminal
 from .options import Gap, MethodNames, MomentOrder, Seed, SolverOptions, Starts, TimeLimit
@@ -73,6 +75,9 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folde
     page = write_report(study, folder)
     for text in study.inconsistencies[:_MOST_FLAGGED]:
         terminal.say(f"INCONSISTENT: {text}")
+    errors = Counter(f"{row.method}: {row.message}" for row in study.rows if row.status == Status.ERROR)
+    for text, count in errors.most_common(_MOST_FLAGGED):
+        terminal.warn(f"{count} error(s) from {text}")
     terminal.print_table(metrics.summary(study))
     terminal.say(f"times: geometric means with a shift of {metrics.SHIFT * 1000:g} ms, failures counted at the limit")
     terminal.say(f"{len(study.inconsistencies)} refuted claims; the whole report is {page}")

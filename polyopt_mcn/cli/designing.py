@@ -146,7 +146,7 @@ def sweep(
     name, equals, text = over.partition("=")
     if not equals:
         raise InputError(f"--over {over}: write it as NAME=VALUES, such as max_rate=1400:3000:100")
-    loaded, values = [load(problem) for problem in problems], options.number_list("--over", text)
+    loaded, values = [load(problem) for problem in problems], options.number_list("--over", text, name.strip())
     options.check_outputs(plot, csv)
     with terminal.solving():
         points = sweeping.sweep(loaded, name.strip(), values, method, time_limit=time_limit, gap=gap)

@@ -55,14 +55,17 @@ def solver_options(pairs: list[str] | None) -> dict[str, Any]:
     return options
 
 
-def number_list(option: str, text: str) -> list[float]:
-    """From "1,2,5" or "START:STOP:STEP", with STOP included and a step of 1 by default. Rates may have units."""
+def number_list(option: str, text: str, name: str = "") -> list[float]:
+    """From "1,2,5" or "START:STOP:STEP", with STOP included and a step of 1 by default. Values may have units."""
     numbers: list[float] = []
+    units = (
+        values.BITS_PER_SECOND if "max_rate" in name else values.SECONDS if name in ("slot", "plant.delay") else None
+    )
     for part in text.split(","):
         try:
-            ends = [Decimal(repr(values.number(own, values.BITS_PER_SECOND))) for own in part.split(":")]
+            ends = [Decimal(repr(values.number(own, units))) for own in part.split(":")]
         except ValueError as error:
-            raise InputError(f"{option}: each value {error}") from None
+            raise InputError(f"{option}: {part}: {error}") from None
         start, stop, step = [*ends, Decimal(1)][:3] if len(ends) > 1 else (ends[0], ends[0], Decimal(1))
         if len(ends) > 3 or step == 0 or (stop - start) / step < 0:
             raise InputError(f"{option}: {part} is no range: write START:STOP:STEP, with a step that leads to STOP")

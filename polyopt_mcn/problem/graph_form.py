@@ -16,8 +16,16 @@ def is_graph(value: Any) -> bool:
 def network_fields(network: Any) -> Any:
     """A graph as a network's fields: its own attributes give the source, the sink and the rest."""
     if is_graph(network):
-        return {key: value for key, value in network.graph.items() if key in Network.model_fields} | {"links": network}
-    return dict(network) if isinstance(network, Mapping) else network
+        network = {key: value for key, value in network.graph.items() if key in Network.model_fields} | {
+            "links": network
+        }
+    if not isinstance(network, Mapping):
+        return network
+    # A graph's nodes can be anything, and become text.
+    ends = [
+        key for key in ("source", "sink") if is_graph(network.get("links")) and network.get(key) in network["links"]
+    ]
+    return {**network, **{key: str(network[key]) for key in ends}}
 
 
 def graph_links(graph: Any) -> list[dict[str, Any]]:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -49,6 +50,10 @@ def read_link_table(path: Path) -> LinkTable:
             raise InputError(f"{path}, line {start}: the columns {names} mean the same; keep one")
     in_percent = "pdr" in keys and bool(_PERCENT_HEADING.search(heading[keys.index("pdr")].strip().lower()))
     width = max(index for index, cell in enumerate(heading) if cell.strip()) + 1
+    may_be_split = delimiter == "," and not re.search(r"\d\.\d", text.split("\n", start)[-1])
+    for name in sorted({"weight", "max_rate"} & {cell.strip().lower() for cell in heading}):
+        # In a graph's export such a column often means something else, so it is not read.
+        warnings.warn(f"{path}: the column {name} is ignored; give it on links in the problem file", stacklevel=2)
     for line, cells in _rows(path, text, start, delimiter):
         if not any(cells) or [_key(cell) for cell in cells[:width]] == keys[:width]:
             continue
@@ -59,6 +64,14 @@ def read_link_table(path: Path) -> LinkTable:
             table.faults.append(Fault((), f"the row has more cells than the header{hint}", (table.file, line)))
             continue
         link = {key: cell for key, cell in zip(keys, cells, strict=False) if key and cell}
+        if (
+            may_be_split
+            and link.get("pdr") == "0"
+            and re.fullmatch(r"\d+", "".join(cells[keys.index("pdr") + 1 :][:1]))
+        ):
+            cause = "the delivery ratio looks split at a decimal comma; write a decimal point, also in 0.0"
+            table.faults.append(Fault((), cause, (table.file, line)))
+            continue
         if "pdr" in link:
             link["pdr"] = link["pdr"].replace(",", ".") + "%" * (in_percent and not link["pdr"].endswith("%"))
         if "slot" in link:

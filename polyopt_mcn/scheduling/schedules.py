@@ -33,6 +33,10 @@ def routes_of(problem: Problem, role: str, links: Iterable[Link]) -> Routes:
 
 def scheduled(problem: Problem, design: Design) -> Problem:
     """The problem with the design's period, links and slots, and without the other candidates."""
+    if not isinstance(problem, Problem) or not isinstance(design, Design):
+        raise InputError(
+            f"scheduled takes a Problem and a Design, not {type(problem).__name__} and {type(design).__name__}"
+        )
     schedule = {}
     for role, network in problem.networks.items():
         given = {(link.tail, link.head): link for link in network.links}
