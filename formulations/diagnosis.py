@@ -92,17 +92,16 @@ class _Trials:
                 yield f"signed {role} weights would do", {f"{role}.weights": "signed"}
             if self.problem.node_model == 1 and np.isfinite(self.system.kappas[role]).any():
                 links = tuple(link.model_copy(update={"max_rate": None}) for link in network.links)
-                for bits in (2, 5, 10, 20):
-                    rate = (
-                        max(link.max_rate or network.max_rate or 0 for link in routes.links) + bits / self.problem.slot
-                    )
-                    if self.works(self._with_network(role, links=links, max_rate=rate)):
-                        changes = {f"{role}.max_rate": rate} if links == network.links else {}
-                        yield (
-                            f"the {role} rate limits are too tight, and {rate:g} bit/s on every link would do",
-                            changes,
-                        )
+                highest = max(link.max_rate or network.max_rate or 0 for link in routes.links)
+                enough = None
+                # If the loosest limit does not help, no other will.
+                for rate in (highest + bits / self.problem.slot for bits in (20, 10, 5, 2)):
+                    if not self.works(self._with_network(role, links=links, max_rate=rate)):
                         break
+                    enough = rate
+                if enough is not None:
+                    changes = {f"{role}.max_rate": enough} if links == network.links else {}
+                    yield f"the {role} rate limits are too tight, and {enough:g} bit/s on every link would do", changes
 
     def _with_network(self, role: str, **changes: Any) -> Problem:
         return self.problem.model_copy(update={role: self.problem.networks[role].model_copy(update=changes)})

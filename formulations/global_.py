@@ -48,7 +48,7 @@ class Global(Formulation):
 
     def solve(self, model: Bounded, run: Run) -> Candidate:
         completion = model.completion
-        answer = solve_globally(model.model.pyomo, run)
+        answer = solve_globally(model.model.pyomo, run, run.best_cost / completion.unit)
         for load in answer.solutions:
             load()
             if verify_values(model.model, completion) is not None:

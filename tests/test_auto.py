@@ -37,6 +37,14 @@ def test_a_higher_order_is_suggested():
     assert "a controller of order" in result.message
 
 
+def test_a_higher_rate_is_suggested():
+    plant = {"domain": "z", "num": [1, -3], "den": [1, 0, 0]}
+    problem = mcn.load("paper-4a").replace({"actuation.max_rate": 1400}, plant=plant, limits={"error": 1.2})
+    result = mcn.solve(problem)
+    assert result.status == "infeasible"
+    assert "actuation rate limits are too tight, and 1600 bit/s" in result.message
+
+
 def test_a_rate_below_the_quantizer_is_named():
     assert "max_rate of 1400 bit/s" in mcn.solve(mcn.load("paper-4a").replace({"sensing.max_rate": 1300})).message
 

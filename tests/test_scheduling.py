@@ -47,6 +47,14 @@ def test_the_search_agrees_with_the_exhaustive_one(seed):
         assert mcn.verify(problem, ours.design)
 
 
+@pytest.mark.parametrize("method", ["search", "exhaustive"])
+@pytest.mark.parametrize("name", ["paper-4a", "unstable-pair", "paper-4a-all-positive"])
+def test_with_nothing_to_choose_it_is_solve(name, method):
+    result = mcn.schedule(mcn.load(name), method)
+    assert_true_status(result, name)
+    assert result.status in ("optimal", "infeasible")
+
+
 def test_merging_schedules_are_searched_too():
     result = mcn.schedule(without_slots(mcn.load("merging-delays")))
     assert result.lower_bound <= result.cost <= 2.16264

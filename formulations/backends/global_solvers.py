@@ -21,7 +21,7 @@ _GLOBAL = ("scip", "gurobi", "couenne")
 _BOXING = ("baron", "maingo", "antigone")
 """Global solvers that put bounds of their own on unbounded variables."""
 _MOST_SOLUTIONS = 5
-_MOST_VARIABLES_FOR_NLP = 1500
+_MOST_VARIABLES_FOR_NLP = 2000
 """Beyond this, one step of SCIP's own local solver can take minutes, and no time limit interrupts it."""
 
 
@@ -59,8 +59,8 @@ def bound_kind(solver: str) -> str | None:
     return "lower_bound" if name.startswith(_GLOBAL) else "box_bound" if name.startswith(_BOXING) else None
 
 
-def solve_globally(model: Any, run: Run) -> GlobalAnswer:
-    """Solve with the run's solver. Raises SolverError if that is missing."""
+def solve_globally(model: Any, run: Run, known: float = math.inf) -> GlobalAnswer:
+    """Solve with the run's solver, given the value of a `known` design. Raises SolverError."""
     name = "scip_direct" if run.solver == "scip" else str(run.solver)
     # Pyomo logs a page for each solver that it cannot find.
     with LoggingIntercept(level=logging.CRITICAL, module="pyomo"):
@@ -68,7 +68,7 @@ def solve_globally(model: Any, run: Run) -> GlobalAnswer:
         solver = _Scip() if name == "scip_direct" else SolverFactory(name) if modern else pyo.SolverFactory(name)
         if not (solver.available() if modern else solver.available(exception_flag=False)):
             raise SolverError(f"Pyomo finds no installed solver named '{run.solver}'")
-        return _solve_modern(solver, name, model, run) if modern else _solve_legacy(solver, model, run)
+        return _solve_modern(solver, name, model, run, known) if modern else _solve_legacy(solver, model, run)
 
 
 def _seconds(run: Run) -> float:
@@ -76,13 +76,15 @@ def _seconds(run: Run) -> float:
     return min(max(run.remaining() - min(0.05 * run.settings.time_limit, 0.3), 0.01), 1e9)
 
 
-def _solve_modern(solver: Any, name: str, model: Any, run: Run) -> GlobalAnswer:
+def _solve_modern(solver: Any, name: str, model: Any, run: Run, known: float) -> GlobalAnswer:
     options: dict[str, Any] = {}
     if name.startswith("scip"):
         # SCIP's own handler stops it promptly, which Python's cannot. Any other handler is left in charge.
         options["misc/catchctrlc"] = signal.getsignal(signal.SIGINT) is signal.default_int_handler
         # At the default of 1e-6 it undercuts true optima by more than the gap tolerance.
         options["numerics/feastol"] = 1e-8
+        # A bound that meets the known design is a proof, even if SCIP has found no design of its own.
+        options |= {"limits/dual": known * (1 - run.settings.gap / 2)} if known < math.inf else {}
         options["nlp/disable"] = model.nvariables() > _MOST_VARIABLES_FOR_NLP
     try:
         results = solver.solve(

@@ -5,6 +5,7 @@ import time
 from .schedules import DelaySets, Found, Schedule, routes_of
 from .search import Search, exclude, parts
 
+_FEW_LINKS = 30
 _SLICES = 4
 """Proving a count of links least is far harder than finding it, and no claim rests on that proof."""
 
@@ -20,7 +21,7 @@ def thinned(search: Search, best: Found, ceiling: float, deadline: float, *, run
     def shrink(roles: list[str], steering: list[int]) -> None:
         """Fewer links in these networks, while the others stay as they are."""
         nonlocal best
-        while time.perf_counter() < deadline:
+        while roles and time.perf_counter() < deadline:
             others = (role for role in rules.networks if role not in roles)
             held = [literal for role in others for literal in rules.networks[role].literals(best.schedule[role])]
             fewer = rules.at_most_links(roles, sum(len(best.schedule[role]) for role in roles) - 1)
@@ -31,10 +32,11 @@ def thinned(search: Search, best: Found, ceiling: float, deadline: float, *, run
     # Narrow questions are quickly answered, and leave less for the wide ones.
     for role, clauses in rules.networks.items():
         shrink([role], [own for own in clauses.literals(best.schedule[role]) if own < 0])
-    for role in rules.networks:
-        shrink([role], [])
-    if len(rules.networks) > 1:
-        shrink(list(rules.networks), [])
+        # A tree's cost is known already, while one whose delays merge needs a solve.
+        shrink([role], clauses.trees[:1])
+    if not runner_up or all(len(clauses.links) <= _FEW_LINKS for clauses in rules.networks.values()):
+        for roles in dict.fromkeys([*((role,) for role in rules.networks), tuple(rules.networks)]):
+            shrink(list(roles), [])
     formula.add(-always[0])
     return best
 
