@@ -45,7 +45,6 @@ class LocalSolution:
     point: Array
     value: float
     converged: bool
-    iterations: int
 
 
 def require_ipopt() -> None:
@@ -104,7 +103,6 @@ class CompiledModel:
         curved = (by < size) & (other <= by)
         places, entry = np.unique(by[curved] * size + other[curved], return_inverse=True)
         self._hessian_places, self._hessian = np.divmod(places, size), (entry, slope_rows[curved], slopes[curved])
-        self._iterations = 0
 
     def objective(self, point: Array) -> float:
         first, second, coefficients = self._objective
@@ -131,9 +129,6 @@ class CompiledModel:
     def hessianstructure(self) -> tuple[Array, Array]:
         return self._hessian_places
 
-    def intermediate(self, mode: int, iteration: int, *progress: float) -> None:
-        self._iterations = iteration
-
     def solve(self, start: Array, options: Mapping[str, Any]) -> LocalSolution:
         """Run IPOPT from one start."""
         require_ipopt()
@@ -143,7 +138,7 @@ class CompiledModel:
         point, info = problem.solve(start)
         if info["status"] == _INVALID_OPTION:
             raise SolverOptionError(f"solver options: IPOPT cannot run with {dict(options)}")
-        return LocalSolution(point, float(info["obj_val"]), info["status"] in _CONVERGED, self._iterations)
+        return LocalSolution(point, float(info["obj_val"]), info["status"] in _CONVERGED)
 
 
 def _set_option(problem: Any, name: str, value: Any) -> None:
