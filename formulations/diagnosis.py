@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from polyopt_mcn.formulation import Run
+from polyopt_mcn.model.rates import restricts_taps
 from polyopt_mcn.model.system import System
 from polyopt_mcn.problem import Problem
 from polyopt_mcn.problem.bounds import MAX_ORDER
@@ -90,7 +91,7 @@ class _Trials:
                 continue
             if routes.positive and self.works(self._with_network(role, weights="signed")):
                 yield f"signed {role} weights would do", {f"{role}.weights": "signed"}
-            if self.problem.node_model == 1 and np.isfinite(self.system.kappas[role]).any():
+            if restricts_taps(routes, self.system.kappas[role]):
                 links = tuple(link.model_copy(update={"max_rate": None}) for link in network.links)
                 highest = max(link.max_rate or network.max_rate or 0 for link in routes.links)
                 enough = None

@@ -17,7 +17,7 @@ from .backends.global_solvers import bound_kind, solve_globally
 from .branching.stages import Stages
 from .convex.completion import Completion
 from .polynomial.answers import verify_values
-from .polynomial.model import PolynomialModel, require_modest_size, write_model
+from .polynomial.model import PolynomialModel, write_model
 
 _AUDIT_SECONDS = 1.0
 
@@ -35,7 +35,6 @@ class Global(Formulation):
     any_solver = True
 
     def build(self, system: System, run: Run) -> Bounded:
-        require_modest_size(system)
         model = PolynomialModel(system)
         completion = Completion(system, _own_run(system, run))
         # No error of a better design can exceed the root of a known design's cost.
@@ -82,7 +81,7 @@ class Global(Formulation):
 
 
 def _own_run(system: System, run: Run, seconds: float = math.inf, cutoff: float = math.inf) -> Run:
-    """A run for the convex solves on the side, which the global solver's options must not reach."""
+    """A run for the convex solves on the side: silent, with a tight gap, and on a clock of its own."""
     return Run(system, Settings(seconds, min(run.settings.gap, BOUND_TOLERANCE), cutoff=cutoff), None)
 
 

@@ -20,7 +20,7 @@ from polyopt_mcn.workers import Worker
 from .backends.ipopt_bridge import CompiledModel, LocalSolution, compile_model, require_ipopt
 from .convex.completion import Completion
 from .polynomial.answers import verify_values
-from .polynomial.model import PolynomialModel, require_modest_size, write_model
+from .polynomial.model import PolynomialModel, write_model
 from .polynomial.starts import Starts
 
 _SAME_OPTIMUM = 1e-5
@@ -41,7 +41,6 @@ class Nlp(Formulation):
 
     def build(self, system: System, run: Run) -> Multistart:
         require_ipopt()
-        require_modest_size(system)
         model = PolynomialModel(system)
         return Multistart(model, *compile_model(model.pyomo))
 

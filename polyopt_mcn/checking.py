@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from .errors import InputError
-from .judging import BOUND_TOLERANCE
+from .judging import refutes_bound
 from .problem import Problem
 from .problem.text_files import read_text
 from .result import Result, Status
@@ -54,7 +54,7 @@ def _misstatements(result: Result, verification: Verification) -> Iterator[str]:
         if value is not None and not math.isclose(value, getattr(measures, name), rel_tol=1e-6, abs_tol=1e-12):
             yield f"the result states the {name.replace('_', ' ')} {value:.9g}, but it is {getattr(measures, name):.9g}"
     bound = result.lower_bound
-    if verification.ok and bound is not None and not bound <= measures.cost * (1 + BOUND_TOLERANCE) + 1e-20:
+    if verification.ok and bound is not None and refutes_bound(measures.cost, bound):
         yield f"the result states the lower bound {bound:.9g}, above its design's cost"
     if verification.ok and result.status == Status.INFEASIBLE:
         yield "the result states that there is no design, but holds one"

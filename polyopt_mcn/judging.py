@@ -21,6 +21,11 @@ def closes_gap(problem: Problem, cost: float, bound: float, gap: float) -> bool:
     return math.isfinite(cost) and cost - bound <= gap * cost + 1e-20 * problem.reference**2
 
 
+def refutes_bound(cost: float, bound: float, reference: float = 1.0) -> bool:
+    """Whether a verified cost shows the bound to be wrong."""
+    return not bound <= cost * (1 + BOUND_TOLERANCE) + 1e-20 * reference**2
+
+
 def judge(problem: Problem, method: str, candidate: Candidate, verification: Verification | None, gap: float) -> Result:
     """The result for a candidate and the verdict on its design. A claim that the design refutes is dropped."""
     notes = [candidate.message] if candidate.message else []
@@ -34,7 +39,7 @@ def judge(problem: Problem, method: str, candidate: Candidate, verification: Ver
         if candidate.infeasible:
             notes.append("the claim of infeasibility is withdrawn, since a design passed verification")
             bound = None
-        elif bound is not None and bound > cost * (1 + BOUND_TOLERANCE) + 1e-20 * problem.reference**2:
+        elif bound is not None and refutes_bound(cost, bound, problem.reference):
             notes.append(f"the bound {bound:.9g} is withdrawn, since it lies above the verified cost")
             bound = None
         elif bound is not None:

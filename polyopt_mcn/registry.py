@@ -1,10 +1,9 @@
 """Finding a formulation by name. Each is imported on first use, so one that is broken harms no other."""
 
-from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
-from .errors import InputError
+from .errors import InputError, suggestion
 from .formulation import Formulation, SolverError
 
 GROUP = "polyopt_mcn.formulations"
@@ -31,7 +30,7 @@ def find(method: str) -> tuple[Formulation, str, str | None]:
     """
     name, _, solver = str(method).partition(":")
     if name not in _entry_points():
-        hint = "".join(f"; did you mean '{near}'?" for near in get_close_matches(name, methods(), n=1))
+        hint = suggestion(name, methods())
         raise InputError(f"unknown method '{name}' (installed: {', '.join(methods())}){hint}")
     try:
         formulation = _entry_points()[name].load()()

@@ -5,12 +5,11 @@ import time
 from dataclasses import dataclass
 from typing import Self
 
-from . import registry
+from . import registry, scheduling
 from .errors import InputError, SolverOptionError
 from .formulation import SolverError
 from .problem import Problem, load
 from .result import Result, Seconds, Status
-from .scheduling import SCHEDULE_METHODS, schedule
 from .settings import Settings
 from .solving import solve_with
 from .workers import Worker, WorkerLostError
@@ -31,9 +30,7 @@ def prepare(method: str) -> Method:
     """Load a formulation, or `schedule`. Raises InputError for an unknown name."""
     name, _, variant = str(method).partition(":")
     if name == "schedule":
-        if variant and variant not in SCHEDULE_METHODS:
-            raise InputError(f"unknown method '{variant}' for schedule: choose from {', '.join(SCHEDULE_METHODS)}")
-        return Method(f"schedule:{variant or SCHEDULE_METHODS[0]}")
+        return Method(scheduling.full_name(variant or "search"))
     try:
         formulation, full_name, _ = registry.find(method)
     except SolverError as error:
@@ -48,7 +45,7 @@ def run_method(problem: Problem, method: Method, settings: Settings) -> Result:
     name, _, variant = method.name.partition(":")
     try:
         if name == "schedule":
-            return schedule(problem, variant, top=1, time_limit=settings.time_limit, gap=settings.gap)
+            return scheduling.schedule(problem, variant, top=1, time_limit=settings.time_limit, gap=settings.gap)
         return solve_with(problem, method.name, settings)
     except SolverOptionError as error:
         return Result(problem.name, method.name, Status.ERROR, str(error))

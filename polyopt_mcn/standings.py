@@ -4,10 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from .judging import BOUND_TOLERANCE
+from .judging import refutes_bound
 from .result import Result, Status, relative_gap
-
-_ZERO = 1e-20
 
 
 class Tightness(NamedTuple):
@@ -37,7 +35,7 @@ class Standings:
         design = f"{self.best.method} has a verified design that costs {self.cost:.9g}"
         if result.status == Status.INFEASIBLE:
             return f"{result.method} says infeasible, but {design}"
-        if result.lower_bound is not None and result.lower_bound > self.cost * (1 + BOUND_TOLERANCE) + _ZERO:
+        if result.lower_bound is not None and refutes_bound(self.cost, result.lower_bound):
             return f"{result.method} gives the lower bound {result.lower_bound:.9g}, but {design}"
         return None
 

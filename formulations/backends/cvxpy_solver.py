@@ -4,12 +4,11 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import Run, SolverError
 
 from .clarabel_direct import TOLERANCES, clarabel_settings
 from .quadratic import Answer, QuadraticProgram
-from .semidefinite import SOLVERS, pass_on_interrupt, scs_options
+from .semidefinite import SOLVERS, blaming_options, pass_on_interrupt, scs_options
 
 __all__ = ["SOLVERS", "Cvxpy"]
 
@@ -40,14 +39,11 @@ class Cvxpy:
         padding = [] if constraints else [cp.Variable() == 0]
         model = cp.Problem(cp.Minimize(objective), constraints + padding)
         try:
-            data, chain, inverse = model.get_problem_data(str(self.run.solver).upper(), solver_opts=options)
-            raw = chain.solve_via_data(model, data, verbose=self.run.settings.verbose, solver_opts=options)
+            with blaming_options(self.run):
+                data, chain, inverse = model.get_problem_data(str(self.run.solver).upper(), solver_opts=options)
+                raw = chain.solve_via_data(model, data, verbose=self.run.settings.verbose, solver_opts=options)
         except cp.SolverError as error:
             raise SolverError(str(error)) from error
-        except (TypeError, ValueError) as error:
-            if not self.run.settings.solver_options:
-                raise
-            raise SolverOptionError(f"solver options: {self.run.solver} refuses them: {error}") from None
         if self.run.solver == "scs":
             pass_on_interrupt(raw)
         # Unlike Problem.solve, this neither warns nor raises about an answer that will be checked anyway.

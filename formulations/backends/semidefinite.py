@@ -1,5 +1,7 @@
 """Semidefinite programs on Clarabel or SCS, called directly because the certificate needs their raw duals."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +54,17 @@ def scs_options(run: Run) -> dict[str, Any]:
     }
 
 
+@contextmanager
+def blaming_options(run: Run) -> Iterator[None]:
+    """A solver refuses an option with a TypeError or a ValueError. Without options, those are faults."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if not run.settings.solver_options:
+            raise
+        raise SolverOptionError(f"solver options: {run.solver} refuses them: {error}") from None
+
+
 def pass_on_interrupt(scs_result: dict[str, Any]) -> None:
     """SCS catches Ctrl-C itself and returns as if it had failed."""
     if scs_result["info"]["status_val"] == _SCS_INTERRUPTED:
@@ -71,12 +84,8 @@ def solve_semidefinite(program: SemidefiniteProgram, run: Run) -> SemidefiniteAn
     matrix, constants, free = -stacked[:, 1:], stacked[:, [0]].toarray().ravel(), program.equalities.shape[0]
     if run.solver == "scs":
         data = {"A": sparse.csc_matrix(matrix), "b": constants, "c": program.objective[1:]}
-        try:
+        with blaming_options(run):
             result = scs.solve(data, {"z": free, "s": program.sides}, verbose=run.settings.verbose, **scs_options(run))
-        except (TypeError, ValueError) as error:
-            if not run.settings.solver_options:
-                raise
-            raise SolverOptionError(f"solver options: scs refuses them: {error}") from None
         pass_on_interrupt(result)
         point, duals = result["x"], result["y"]
     else:

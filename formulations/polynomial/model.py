@@ -27,6 +27,7 @@ class PolynomialModel:
     """
 
     def __init__(self, system: System) -> None:
+        _require_modest_size(system)
         self.system = system
         self.pyomo = model = pyo.ConcreteModel(name="polyopt_mcn")
         model.actuation, model.sensing = pyo.Block(), pyo.Block()
@@ -133,7 +134,7 @@ def _add_range(constraints: Any, expression: Any, low: float, high: float, model
     constraints.add((low - constant, form.to_expression(), high - constant))
 
 
-def require_modest_size(system: System) -> None:
+def _require_modest_size(system: System) -> None:
     """Refuse a model that would take longer to build than any solver could be given."""
     terms = sum(
         len(routes.incoming[node]) * len(routes.outgoing[node]) * len(routes.delays)
@@ -148,7 +149,6 @@ def write_model(system: System, path: Path) -> None:
     """Write the model, with the cost in the problem's own units, in the format that the suffix names."""
     if path.suffix not in FORMATS:
         raise InputError(f"the polynomial model is written as {', '.join(FORMATS)}, not as '{path.suffix}'")
-    require_modest_size(system)
     model = PolynomialModel(system).pyomo
     model.cost.expr = model.cost.expr * system.problem.reference**2
     options = {} if path.suffix == ".nl" else {"symbolic_solver_labels": True}

@@ -1,9 +1,8 @@
 """The bundled problem files. Each starts with a comment that says what it shows, and needs no other file."""
 
-from difflib import get_close_matches
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, suggestion
 
 
 def example_paths() -> dict[str, Path]:
@@ -15,7 +14,7 @@ def example_text(name: str) -> str:
     """The example's file."""
     paths = example_paths()
     if name not in paths:
-        hint = "".join(f"; did you mean '{near}'?" for near in get_close_matches(name, paths, n=1))
+        hint = suggestion(name, paths)
         raise InputError(f"no bundled example is named '{name}'{hint}")
     return paths[name].read_text(encoding="utf-8")
 

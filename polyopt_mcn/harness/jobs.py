@@ -3,7 +3,8 @@
 import os
 import platform
 import queue
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.metadata import PackageNotFoundError, version
@@ -87,32 +88,31 @@ class WorkerPool:
         self._all: list[Isolated] = []
         self._stopped = False
 
-    def _take(self) -> Isolated:
-        with suppress(queue.Empty):
-            return self._idle.get_nowait()
-        worker = Isolated(self._memory)
-        self._all.append(worker)
-        if self._stopped:
-            worker.stop()
-        return worker
+    @contextmanager
+    def _borrowed(self) -> Iterator[Isolated]:
+        try:
+            worker = self._idle.get_nowait()
+        except queue.Empty:
+            worker = Isolated(self._memory)
+            self._all.append(worker)
+            if self._stopped:
+                worker.stop()
+        try:
+            yield worker
+        finally:
+            self._idle.put(worker)
 
     def prepare(self, method: str) -> Method:
         """Load a method. Raises InputError for an unknown one."""
-        worker = self._take()
-        try:
+        with self._borrowed() as worker:
             return worker.prepare(method)
-        finally:
-            self._idle.put(worker)
 
     def run(self, job: Job) -> dict[str, Any]:
         """The job's row. A run that failed or met its time limit is not repeated."""
-        worker = self._take()
         results: list[Result] = []
-        try:
+        with self._borrowed() as worker:
             while len(results) < job.plan.repeats and not any(r.stopped or r.status == Status.ERROR for r in results):
                 results.append(worker.run(job.instance.problem, job.method, job.plan.settings))
-        finally:
-            self._idle.put(worker)
         return job.row(results)
 
     def stop(self) -> None:

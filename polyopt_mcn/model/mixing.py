@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .cones import Cone
+from .rates import restricts_taps
 from .recovery import weights_from_gains
 from .routes import Routes
 from .series import Array
@@ -37,8 +38,7 @@ class Mixing:
 
     def __init__(self, routes: Routes, kappas: Array) -> None:
         self.routes = routes
-        self.limited = routes.node_model == 1 and bool(np.isfinite(kappas).any())
-        """Whether rates restrict the taps. In model 2 every node can be scaled to a gain of 1."""
+        self.limited = restricts_taps(routes, kappas)
         self.junctions: list[Junction] = []
         self.size = 0
         signals: list[Signal] = [(0, 1)] * len(routes.links)

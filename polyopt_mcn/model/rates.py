@@ -53,6 +53,11 @@ def ratio_limits(routes: Routes, slot: float) -> Array:
     return np.array([kappas[rate] for rate in own])
 
 
+def restricts_taps(routes: Routes, kappas: Array) -> bool:
+    """Whether the rate limits restrict the taps. In model 2 every node can be scaled to a gain of 1."""
+    return routes.node_model == 1 and bool(np.isfinite(kappas).any())
+
+
 def rate_obstacle(routes: Routes, kappas: Array, slot: float) -> str | None:
     """Why the network's rate limits cannot be met, whatever the controller."""
     if routes.network is None or routes.network.quantizer is None or not np.isfinite(kappas).any():

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 
 from .cones import Cone
 from .mixing import Mixing
+from .rates import restricts_taps
 from .recovery import weights_from_gains, with_unit_gain
 from .routes import Routes
 from .series import Array
@@ -25,7 +26,7 @@ class TapSet:
 
     def __init__(self, routes: Routes, kappas: Array) -> None:
         self.routes, self.kappas = routes, kappas
-        self.limited = routes.node_model == 1 and bool(np.isfinite(kappas).any())
+        self.limited = restricts_taps(routes, kappas)
 
     @cached_property
     def mixing(self) -> Mixing:

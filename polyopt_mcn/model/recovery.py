@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .rates import INSIDE, WIDEST_RATIO
+from .rates import INSIDE, WIDEST_RATIO, restricts_taps
 from .routes import Routes
 from .series import Array
 
@@ -52,7 +52,7 @@ def within_limits(routes: Routes, kappas: Array, weights: Array) -> Array:
     weights = np.maximum(weights, 0) if routes.positive else weights
     of_links, of_nodes = routes.gains(weights)
     moved: Array | None = weights
-    if np.isfinite(kappas).any() and routes.node_model == 1:
+    if restricts_taps(routes, kappas):
         least = max(np.abs(of_links).min(), np.abs(of_links).max() / WIDEST_RATIO)
         sizes = np.clip(np.abs(of_links), least, least * np.maximum(kappas * INSIDE, 1))
         moved = weights_from_gains(routes, np.where(of_links < 0, -sizes, sizes))

@@ -2,11 +2,10 @@
 
 import json
 import os
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, suggestion
 from ..examples import example_paths
 from .bounds import MAX_NAME_LENGTH
 from .description import Problem
@@ -43,7 +42,7 @@ def find(source: str | os.PathLike[str]) -> Path:
     if name in examples and not os.path.isfile(name):
         return examples[name]
     if not os.path.lexists(name):
-        hint = "".join(f"; did you mean '{near}'?" for near in get_close_matches(name, examples, n=1))
+        hint = suggestion(name, examples)
         raise InputError(f"{printable(name, 300)}: no such file, and no bundled example of that name{hint}")
     return Path(name)
 

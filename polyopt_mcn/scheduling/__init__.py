@@ -1,6 +1,6 @@
 """The search over links and slots: the paper's Problem 3."""
 
-from .api import SCHEDULE_METHODS, schedule
+from .api import full_name, schedule
 from .schedules import scheduled
 
-__all__ = ["SCHEDULE_METHODS", "schedule", "scheduled"]
+__all__ = ["full_name", "schedule", "scheduled"]

@@ -45,8 +45,7 @@ def schedule(
     """
     require_problem(problem)
     settings = Settings(time_limit, gap, seed=seed, solver_options=solver_options or {}, verbose=verbose)
-    if method not in SCHEDULE_METHODS:
-        raise InputError(f"unknown method '{method}' for schedule: choose from {', '.join(SCHEDULE_METHODS)}")
+    name = full_name(method)
     if not isinstance(top, int) or top < 1:
         raise InputError(f"top must be a whole number of at least 1, not {top!r}")
     variants = _at_periods(problem, periods)
@@ -54,7 +53,7 @@ def schedule(
     from .exhaustive import try_every_schedule
     from .widening import search_schedules
 
-    name, search = f"schedule:{method}", search_schedules if method == "search" else try_every_schedule
+    search = search_schedules if method == "search" else try_every_schedule
     outcomes: dict[int, Outcome] = {}
     started = time.perf_counter()
     try:
@@ -75,6 +74,13 @@ def schedule(
         result = Result(problem.name, name, Status.ERROR, str(error))
     total = time.perf_counter() - started
     return replace(result, seconds=Seconds(0.0, total - result.seconds.verify, result.seconds.verify, total))
+
+
+def full_name(method: str) -> str:
+    """The method as a result names it. Raises InputError for an unknown one."""
+    if method not in SCHEDULE_METHODS:
+        raise InputError(f"unknown method '{method}' for schedule: choose from {', '.join(SCHEDULE_METHODS)}")
+    return f"schedule:{method}"
 
 
 @contextmanager

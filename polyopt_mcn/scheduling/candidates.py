@@ -89,9 +89,9 @@ class Timetable:
 
 def corridors(network: Network, links: Sequence[Link]) -> Iterator[list[Link]]:
     """Growing sets of the links, those nearest to a shortest route first. The last holds them all."""
-    graph = nx.DiGraph([(link.tail, link.head) for link in links])
     size = _FIRST_CORRIDOR
     if len(links) > size:
+        graph = nx.DiGraph([(link.tail, link.head) for link in links])
         before = nx.single_source_shortest_path_length(graph, network.source)
         after = nx.single_source_shortest_path_length(graph.reverse(copy=False), network.sink)
         hops = [0 if link.slot else before[link.tail] + after[link.head] for link in links]

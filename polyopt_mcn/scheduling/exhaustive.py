@@ -14,7 +14,7 @@ from ..settings import Settings
 from .candidates import link_kappa
 from .costs import Costs
 from .rules import DEFAULT_SLACK
-from .schedules import DelaySets, Found, Outcome, open_roles, ranked, routes_of, with_schedule
+from .schedules import DelaySets, Found, Outcome, delays_of, open_roles, ranked, with_schedule
 
 _MOST_ASSIGNMENTS = 2e7
 
@@ -43,10 +43,10 @@ def try_every_schedule(problem: Problem, settings: Settings, top: int) -> Outcom
         schedule = dict(zip(roles, choice, strict=True))
         if radio_violations(problem, {**given, **schedule}):
             continue
-        estimate = costs.solve(with_schedule(problem, schedule), settings.cutoff, math.inf, deadline)
+        estimate = costs.solve(with_schedule(problem, schedule), math.inf, math.inf, deadline)
         outcome.bound = min(outcome.bound, estimate.bound)
         if estimate.cost < math.inf:
-            delays = tuple(routes_of(problem, role, links).delays for role, links in schedule.items())
+            delays = delays_of(problem, schedule)
             new = Found(delays, schedule, estimate.result)
             found[delays] = ranked([found.get(delays, new), new], settings.gap / 4)[0]
     if time.perf_counter() > deadline:

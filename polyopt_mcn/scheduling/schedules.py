@@ -31,6 +31,11 @@ def routes_of(problem: Problem, role: str, links: Iterable[Link]) -> Routes:
     return Routes(problem.networks[role].with_links(list(links)), problem.node_model)
 
 
+def delays_of(problem: Problem, schedule: Schedule) -> DelaySets:
+    """The delay set of each network in the schedule."""
+    return tuple(routes_of(problem, role, links).delays for role, links in schedule.items())
+
+
 def scheduled(problem: Problem, design: Design) -> Problem:
     """The problem with the design's period, links and slots, and without the other candidates."""
     if not isinstance(problem, Problem) or not isinstance(design, Design):

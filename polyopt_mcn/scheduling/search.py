@@ -10,9 +10,7 @@ import math
 import time
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..model.rates import ratio_limits
+from ..model.rates import ratio_limits, restricts_taps
 from .costs import Costs, Estimate
 from .formula import FALSE
 from .proposals import SLICES, rated_schedules, tree_schedule
@@ -42,8 +40,8 @@ class Group:
 class Search:
     """`found` is shared between searches on ever more links."""
 
-    def __init__(self, rules: Rules, costs: Costs, gap: float, cutoff: float, found: dict[DelaySets, Found]) -> None:
-        self.rules, self.costs, self.gap, self.cutoff, self.found = rules, costs, gap, cutoff, found
+    def __init__(self, rules: Rules, costs: Costs, gap: float, found: dict[DelaySets, Found]) -> None:
+        self.rules, self.costs, self.gap, self.found = rules, costs, gap, found
         self.problem = costs.problem
         self.groups: list[Group] = []
         self.seconds = _FIRST_SECONDS
@@ -83,7 +81,7 @@ class Search:
         """The cost that a schedule with these delays must beat to change the ranking."""
         costs = heapq.nsmallest(self._places, (own.cost for own in self.found.values()))
         own = self.found[delays].cost if delays is not None and delays in self.found else math.inf
-        return min(self.cutoff, own, costs[-1] if len(costs) == self._places else math.inf)
+        return min(own, costs[-1] if len(costs) == self._places else math.inf)
 
     def _rules_out(self, bound: float, delays: DelaySets | None) -> bool:
         return rules_out(self.problem, bound, self.target(delays), self.gap)
@@ -163,6 +161,6 @@ def exclude(rules: Rules, schedule: Schedule, *when: int) -> None:
     differences: list[int] = []
     for role, links in schedule.items():
         routes = routes_of(rules.problem, role, links)
-        limited = routes.node_model == 1 and bool(np.isfinite(ratio_limits(routes, rules.problem.slot)).any())
+        limited = restricts_taps(routes, ratio_limits(routes, rules.problem.slot))
         differences += rules.networks[role].differences(routes, limited)
     rules.formula.add(*(-literal for literal in when), *differences)

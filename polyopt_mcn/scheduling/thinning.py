@@ -2,7 +2,7 @@
 
 import time
 
-from .schedules import DelaySets, Found, Schedule, routes_of
+from .schedules import Found, Schedule, delays_of
 from .search import Search, exclude, parts
 
 _FEW_LINKS = 30
@@ -44,7 +44,7 @@ def thinned(search: Search, best: Found, ceiling: float, deadline: float, *, run
 def _if_tied(search: Search, schedule: Schedule, ceiling: float, switch: int, deadline: float) -> Found | None:
     """The schedule's design if it costs at most the ceiling. Otherwise its like is excluded."""
     rules, costs = search.rules, search.costs
-    delays: DelaySets = tuple(routes_of(search.problem, role, links).delays for role, links in schedule.items())
+    delays = delays_of(search.problem, schedule)
     cutoff = ceiling * (1 + search.gap)
     if costs.estimate(costs.relaxed(delays, {}), cutoff, search.seconds, deadline).bound > ceiling:
         others = (

@@ -25,13 +25,13 @@ def search_schedules(problem: Problem, settings: Settings, top: int) -> Outcome:
     found: dict[DelaySets, Found] = {}
 
     def is_closed() -> bool:
-        target = min([settings.cutoff, *(own.cost for own in found.values())])
+        target = min((own.cost for own in found.values()), default=math.inf)
         return rules_out(problem, outcome.bound, target, settings.gap)
 
     def bound_widest() -> None:
         """The one bound that needs no formula on all the links."""
         if widest is not None and not is_closed():
-            estimate = costs.estimate(costs.relaxed(widest, {}), settings.cutoff, settings.time_limit / 10, end)
+            estimate = costs.estimate(costs.relaxed(widest, {}), math.inf, settings.time_limit / 10, end)
             outcome.bound = max(outcome.bound, estimate.bound)
 
     widest = None
@@ -41,7 +41,7 @@ def search_schedules(problem: Problem, settings: Settings, top: int) -> Outcome:
             return Outcome(math.inf)
         outcome.max_delay = limits
         for rules, complete in widening_rules(problem, limits, deadline):
-            search, now = Search(rules, costs, settings.gap, settings.cutoff, found), time.perf_counter()
+            search, now = Search(rules, costs, settings.gap, found), time.perf_counter()
             search.explore(1, deadline if complete else now + (deadline - now) / 3, list_all=complete)
             outcome.bound = max(outcome.bound, search.bound if complete else 0.0)
             bound_widest()
