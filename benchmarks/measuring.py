@@ -4,7 +4,7 @@ import resource
 import statistics
 import time
 
-from polyopt_mcn.workers import Worker
+from polyopt_mcn.engine.workers import Worker
 
 
 def medians(*calls, rounds):

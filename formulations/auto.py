@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Candidate, Formulation, Run
-from polyopt_mcn.judging import closes_gap
 from polyopt_mcn.model.system import System
 
 from .branching.stages import Stages

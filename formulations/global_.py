@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pyscipopt  # noqa: F401  (Pyomo would import it inside the timed solve)
 
+from polyopt_mcn.engine.status import BOUND_TOLERANCE
 from polyopt_mcn.formulation import Candidate, Formulation, Run
-from polyopt_mcn.judging import BOUND_TOLERANCE
 from polyopt_mcn.model.recovery import plain_weights
 from polyopt_mcn.model.system import System
 from polyopt_mcn.settings import Settings

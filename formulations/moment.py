@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.errors import InputError
 from polyopt_mcn.formulation import Candidate, Formulation, NotApplicableError, Run
-from polyopt_mcn.judging import closes_gap
 from polyopt_mcn.model.system import System
 from polyopt_mcn.settings import Settings
 

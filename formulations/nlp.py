@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from polyopt_mcn.engine.workers import Worker
 from polyopt_mcn.formulation import Candidate, Formulation, Run
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 from polyopt_mcn.settings import Settings
-from polyopt_mcn.workers import Worker
 
 from .backends.ipopt_bridge import CompiledModel, LocalSolution, compile_model, require_ipopt
 from .convex.completion import Completion

@@ -1,17 +1,17 @@
 """Co-design of deadbeat control, link weights and schedules in multi-hop control networks."""
 
 from .comparison import Comparison, compare
+from .engine.registry import methods
+from .engine.solving import solve
 from .errors import InputError
-from .exporting import export
 from .formulation import Candidate, Formulation, Run
 from .interop import Loop
 from .model.system import System
+from .output.model_files import export
 from .problem import Design, Problem, load
-from .registry import methods
 from .result import Result, Status
 from .scheduling import schedule, scheduled
 from .settings import Settings
-from .solving import solve
 from .sweeping import Sweep, sweep
 from .verify import Verification, verify
 

@@ -68,25 +68,25 @@ class Loop:
 
     def plot_output(self, axes: "Axes") -> None:
         """Draw y against the reference and the limits."""
-        from .plots.responses import draw_output
+        from .output.plots.responses import draw_output
 
         draw_output(axes, self.problem, self._response, self.measures.settling_time)
 
     def plot_input(self, axes: "Axes") -> None:
         """Draw u against its limit."""
-        from .plots.responses import draw_input
+        from .output.plots.responses import draw_input
 
         draw_input(axes, self.problem, self._response, self.measures.settling_time)
 
     def plot_network(self, role: str, axes: "Axes") -> None:
         """Draw the routes, with each link's slot and weight."""
-        from .plots.networks import draw_routes
+        from .output.plots.networks import draw_routes
 
         draw_routes(axes, role, self.graph(role))
 
     def plot_slots(self, axes: "Axes") -> None:
         """Draw which links send in which slot."""
-        from .plots.networks import draw_slots
+        from .output.plots.networks import draw_slots
 
         draw_slots(axes, self.design)
 

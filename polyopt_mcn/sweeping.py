@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .comparison.dispatch import prepare, run_method
+from .engine.solving import require_problem
 from .errors import InputError
 from .model.system import System
 from .problem import Problem
 from .problem.notebook import html_table
 from .result import Result
-from .running import prepare, run_method
 from .settings import Settings
-from .solving import require_problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +45,7 @@ class Sweep(list[SweepPoint]):
 
     def plot(self, axes: "Axes", *, norm: bool = False) -> None:
         """Draw the cost, or with `norm` its square root. Points without a design are marked along the top."""
-        from .plots.curves import draw_sweep
+        from .output.plots.curves import draw_sweep
 
         draw_sweep(axes, self.over, self, norm)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
+from polyopt_mcn.engine.solving import solve_with
 from polyopt_mcn.harness.networks import layered
-from polyopt_mcn.solving import solve_with
 from polyopt_mcn_formulations.convex.completion import Completion
 from random_problems import random_problem
 from support import BOUND_TOLERANCE, COST_TOLERANCE, EXPECTED, FIXED_SCHEDULE, assert_true_status

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import polyopt_mcn as mcn
-from polyopt_mcn.standings import Standings
+from polyopt_mcn.comparison.standings import Standings
 from support import EXPECTED, FIXED_SCHEDULE, assert_true_status
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
-from polyopt_mcn.judging import judge
+from polyopt_mcn.engine.status import judge
 from polyopt_mcn.problem import Controller
 from support import EXPECTED, changed_link, without_slots
 

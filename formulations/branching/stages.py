@@ -10,8 +10,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Run
-from polyopt_mcn.judging import closes_gap
 from polyopt_mcn.model.recovery import plain_weights
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System

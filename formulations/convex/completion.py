@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Run
-from polyopt_mcn.judging import closes_gap
 from polyopt_mcn.model.realization import EXACT, TapSet
 from polyopt_mcn.model.routes import Routes
 from polyopt_mcn.model.series import Array

@@ -5,15 +5,16 @@ from typing import Annotated
 
 import typer
 
-from .. import comparison, scheduling, solving, sweeping
+from .. import comparison, scheduling, sweeping
+from ..engine import solving
 from ..errors import InputError
 from ..interop import Loop
-from ..output_files import write_text
+from ..output.atomic import write_text
+from ..output.tables import to_csv
 from ..problem import Problem, load
 from ..problem.files import file_text
 from ..result import Result
 from ..settings import Settings
-from ..tables import to_csv
 from . import options, terminal, views
 from .options import (
     Gap,
@@ -156,7 +157,7 @@ def sweep(
     if plot is not None:
         from matplotlib.figure import Figure
 
-        from ..plots.files import save_figure
+        from ..output.plots.files import save_figure
 
         figure = Figure(figsize=(7, 4.2), layout="constrained")
         points.plot(figure.add_subplot(), norm=norm)
@@ -181,7 +182,7 @@ def _present(problem: Problem, result: Result, json: bool, plot: Path | None, *,
             if slots:
                 views.show_schedule(problem, result.design, result.details)
     if plot is not None and result.design:
-        from ..plots.files import save_figure
+        from ..output.plots.files import save_figure
 
         save_figure(Loop(problem, result.design).figure(slots=slots), plot)
     elif plot is not None:

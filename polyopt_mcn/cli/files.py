@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from .. import exporting
-from ..checking import check_result, read_results
+from ..engine.saved_results import check_result, read_results
 from ..errors import InputError
 from ..examples import example_paths, example_summary, example_text
+from ..output import model_files
 from ..problem import load
 from ..problem.schema import json_schema
 from . import terminal, views
@@ -56,7 +56,7 @@ def export(
     moment_order: Annotated[int | None, typer.Option(help="[default: 2 where that is small, else 1]")] = None,
 ) -> None:
     """Write a model for a solver that is not wrapped here."""
-    exporting.export(load(problem), out, method, moment_order=moment_order)
+    model_files.export(load(problem), out, method, moment_order=moment_order)
     terminal.say(f"wrote {out}")
 
 

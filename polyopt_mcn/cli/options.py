@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from ..output_files import require_writable
+from ..output.atomic import require_writable
 from ..problem import values
 
 _MOST_VALUES = 10_000
@@ -78,7 +78,7 @@ def number_list(option: str, text: str, name: str = "") -> list[float]:
 def check_outputs(plot: Path | None, *others: Path | None) -> None:
     """Report a file that cannot be written before the solve, not after it."""
     if plot is not None:
-        from ..plots.files import require_plot_path
+        from ..output.plots.files import require_plot_path
 
         require_plot_path(plot)
     for path in others:

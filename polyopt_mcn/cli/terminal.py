@@ -17,9 +17,9 @@ from rich.measure import Measurement
 from rich.table import Table
 from rich.text import Text
 
+from ..output.tables import cell_text, numeric_columns
 from ..problem.faults import printable
 from ..result import Result, Status
-from ..tables import cell_text, numeric_columns
 
 NOTHING, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 3, 130
 _ANY_WIDTH = 10**6

@@ -13,8 +13,8 @@ from typing import Any
 
 import psutil
 
+from ..comparison.dispatch import Isolated, Method
 from ..result import Result, Status
-from ..running import Isolated, Method
 from ..settings import Settings
 from .suites import Instance, digest
 

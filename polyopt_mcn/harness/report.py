@@ -8,11 +8,11 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from ..output_files import write_text
-from ..plots.curves import draw_shares
-from ..plots.files import save_figure
+from ..output.atomic import write_text
+from ..output.plots.curves import draw_shares
+from ..output.plots.files import save_figure
+from ..output.tables import cell_text, numeric_columns, to_csv, to_latex, to_markdown
 from ..result import Status
-from ..tables import cell_text, numeric_columns, to_csv, to_latex, to_markdown
 from . import metrics
 from .study import Study
 

@@ -6,10 +6,10 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from typing import Any, Protocol
 
+from ..comparison.dispatch import Method
 from ..errors import InputError
 from ..formulation import SolverError
 from ..result import Result, Status
-from ..running import Method
 from .jobs import Job, WorkerPool
 
 _CONNECT_SECONDS = 10

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from ..comparison.standings import Standings
+from ..engine.registry import BUILT_IN
 from ..errors import InputError
 from ..problem.records import read_record
-from ..registry import BUILT_IN
 from ..result import Result, Seconds, Status
 from ..settings import Settings
-from ..standings import Standings
 from .storage import RESULTS, Warn, stored_rows
 
 _Finite = Annotated[float, Field(allow_inf_nan=False)]

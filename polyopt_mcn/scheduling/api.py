@@ -7,16 +7,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from .. import registry
+from ..engine import registry
+from ..engine.solving import require_problem
+from ..engine.status import judge
 from ..errors import InputError
 from ..formulation import Candidate, NotApplicableError, SolverError
-from ..judging import judge
 from ..problem import Problem
 from ..problem.bounds import MAX_PERIOD
 from ..problem.values import whole
 from ..result import Result, Seconds, Status
 from ..settings import Settings
-from ..solving import require_problem
 from ..verify import verify
 from .schedules import Found, Outcome, routes_of
 

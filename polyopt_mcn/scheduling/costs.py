@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..engine.solving import solve_with
 from ..model.mixing import Mixing
 from ..model.rates import rate_obstacle, ratio_limits
 from ..model.routes import Routes
 from ..problem import Link, Network, Problem
 from ..result import Result, Status
 from ..settings import Settings
-from ..solving import solve_with
 from .schedules import DelaySets, Found, Schedule, open_roles, rules_out
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
+from ..engine.solving import solve_with
 from ..errors import InputError
 from ..problem import Problem
 from ..problem.bounds import MAX_PERIOD
 from ..result import Status
 from ..settings import Settings
-from ..solving import solve_with
 from .costs import Costs
 from .formula import UndecidedError
 from .rules import delay_limits, has_schedule, least_delay, timetables

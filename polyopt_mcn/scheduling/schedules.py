@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from ..engine.status import closes_gap
 from ..errors import InputError
-from ..judging import closes_gap
 from ..model.routes import Routes
 from ..problem import Design, Link, Problem
 from ..result import Result

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from .errors import InputError
-from .judging import refutes_bound
-from .problem import Problem
-from .problem.text_files import read_text
-from .result import Result, Status
-from .settings import Settings
-from .verify import Verification, verify
+from ..errors import InputError
+from ..problem import Problem
+from ..problem.text_files import read_text
+from ..result import Result, Status
+from ..settings import Settings
+from ..verify import Verification, verify
+from .status import refutes_bound
 
 _MOST_BYTES = 2**28
 _FIGURES = ("cost", "error_norm", "peak_input", "peak_output", "peak_error", "sensitivity_peak")

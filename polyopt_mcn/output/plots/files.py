@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..errors import InputError
-from ..output_files import atomic_path, require_writable
+from ...errors import InputError
+from ..atomic import atomic_path, require_writable
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
 

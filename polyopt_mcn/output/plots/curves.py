@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..result import Result, Status
+from ...result import Result, Status
 
 _STYLES = ("-", "--", "-.", ":")
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+from ..formulation import Candidate, Formulation, NotApplicableError, Run, SolverError
+from ..model.system import System
+from ..problem import Problem
+from ..result import Result, Seconds, Status
+from ..settings import Settings
 from . import registry
-from .errors import InputError
-from .formulation import Candidate, Formulation, NotApplicableError, Run, SolverError
-from .judging import judge
-from .model.system import System
-from .problem import Problem
-from .result import Result, Seconds, Status
-from .settings import Settings
+from .status import judge
 
 
 def solve(

@@ -27,7 +27,7 @@ _ONE_THREAD = dict.fromkeys(
 _POLL_SECONDS = 0.05
 _CENSUS_SECONDS = 0.3
 _PR_SET_PDEATHSIG = 1
-_START = "import sys; sys.path[:] = sys.argv[1:]; from polyopt_mcn.workers import serve; serve()"
+_START = "import sys; sys.path[:] = sys.argv[1:]; from polyopt_mcn.engine.workers import serve; serve()"
 
 
 class WorkerLostError(Exception):

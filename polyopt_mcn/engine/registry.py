@@ -3,8 +3,8 @@
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
-from .errors import InputError, suggestion
-from .formulation import Formulation, SolverError
+from ..errors import InputError, suggestion
+from ..formulation import Formulation, SolverError
 
 GROUP = "polyopt_mcn.formulations"
 BUILT_IN = ("auto", "two-stage", "lifted", "moment", "nlp", "global")

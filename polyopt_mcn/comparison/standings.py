@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from .judging import refutes_bound
-from .result import Result, Status, relative_gap
+from ..engine.status import refutes_bound
+from ..result import Result, Status, relative_gap
 
 
 class Tightness(NamedTuple):

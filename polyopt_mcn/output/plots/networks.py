@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
 from matplotlib.ticker import MaxNLocator
 
-from ..problem import Design
+from ...problem import Design
 
 _MOST_LABELLED_LINKS = 24
 _MOST_ARROWS = 150

@@ -3,14 +3,14 @@
 import os
 from pathlib import Path
 
-from . import registry
-from .errors import InputError
-from .formulation import NotApplicableError
-from .model.system import System
-from .output_files import atomic_path
-from .problem import Problem
-from .settings import Settings
-from .solving import require_problem
+from ..engine import registry
+from ..engine.solving import require_problem
+from ..errors import InputError
+from ..formulation import NotApplicableError
+from ..model.system import System
+from ..problem import Problem
+from ..settings import Settings
+from .atomic import atomic_path
 
 
 def export(

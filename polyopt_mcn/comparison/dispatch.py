@@ -5,14 +5,15 @@ import time
 from dataclasses import dataclass
 from typing import Self
 
-from . import registry, scheduling
-from .errors import InputError, SolverOptionError
-from .formulation import SolverError
-from .problem import Problem, load
-from .result import Result, Seconds, Status
-from .settings import Settings
-from .solving import solve_with
-from .workers import Worker, WorkerLostError
+from .. import scheduling
+from ..engine import registry
+from ..engine.solving import solve_with
+from ..engine.workers import Worker, WorkerLostError
+from ..errors import InputError, SolverOptionError
+from ..formulation import SolverError
+from ..problem import Problem, load
+from ..result import Result, Seconds, Status
+from ..settings import Settings
 
 _IMPORT_SECONDS = 120.0
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .formulation import Candidate
-from .problem import Problem
-from .problem.radio import radio_warnings
-from .result import Result, Status
-from .verify import Verification
+from ..formulation import Candidate
+from ..problem import Problem
+from ..problem.radio import radio_warnings
+from ..result import Result, Status
+from ..verify import Verification
 
 BOUND_TOLERANCE = 1e-6
 """How far, relatively, a bound may lie above a verified cost before the two contradict each other."""

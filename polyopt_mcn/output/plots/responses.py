@@ -2,8 +2,8 @@
 
 from matplotlib.axes import Axes
 
-from ..problem import Problem
-from ..verify import StepResponse
+from ...problem import Problem
+from ...verify import StepResponse
 
 _MOST_MARKERS = 80
 

@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from . import registry
-from .errors import InputError
-from .model.system import System
-from .problem import Problem
-from .problem.notebook import html_table
-from .result import Result, Status, relative_gap
-from .running import Isolated, prepare, run_method
-from .settings import Settings
-from .solving import require_problem
+from ..engine import registry
+from ..engine.solving import require_problem
+from ..errors import InputError
+from ..model.system import System
+from ..problem import Problem
+from ..problem.notebook import html_table
+from ..result import Result, Status, relative_gap
+from ..settings import Settings
+from .dispatch import Isolated, prepare, run_method
 from .standings import Standings
 
 COMPARE_SECONDS = 10.0

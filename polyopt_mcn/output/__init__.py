@@ -1,0 +1,1 @@
+"""Tables, plots, exported models, and files written atomically."""
