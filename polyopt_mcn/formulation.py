@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from .errors import InputError
 from .model.system import System
 from .problem import Design
+from .result import Claim
 from .settings import Settings
 from .verify import Verification, Verifier
 
@@ -29,6 +30,14 @@ class Candidate:
     message: str = ""
     details: dict[str, Any] = field(default_factory=dict)
     """Anything else worth keeping, as JSON data."""
+    claimed: Claim | None = None
+    """What the solver itself reported."""
+    design_from: str = "solver"
+    """See `Result.design_from`."""
+    proof_from: str | None = None
+    """See `Result.proof_from`. None stands for the method's own name."""
+    certificate: dict[str, Any] | None = None
+    """A proof of the bound or the infeasibility, where `Settings.certificate` asks for one."""
 
 
 class NotApplicableError(Exception):

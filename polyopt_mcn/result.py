@@ -43,6 +43,24 @@ class Seconds:
     total: float = 0.0
 
 
+@dataclass(frozen=True)
+class Claim:
+    """What a solver itself reported, before any polish or audit, in the units of the problem's cost."""
+
+    status: str
+    """The value of the `Status` that its own word stands for."""
+    cost: float | None = None
+    lower_bound: float | None = None
+    word: str = ""
+    """Its status in its own words."""
+    seconds: float | None = None
+    """By its own clock."""
+    nodes: int | None = None
+    iterations: int | None = None
+    refuted: str | None = None
+    """Why the claim failed verification, if it did."""
+
+
 def relative_gap(cost: float | None, bound: float | None) -> float | None:
     """(cost - bound) / cost, or None where one of them is missing."""
     if cost is None or bound is None:
@@ -71,6 +89,14 @@ class Result:
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict, repr=False)
     """What else the method reports, such as the local optima of `nlp`."""
+    claimed: Claim | None = field(default=None, repr=False)
+    """None where no one solver answers."""
+    design_from: str | None = field(default=None, repr=False)
+    """Who found the design. "solver": the method; "polish": we, from its point; "assist": we, before it began."""
+    proof_from: str | None = field(default=None, repr=False)
+    """Whose word the bound, or the infeasibility, rests on: a solver's name, or "polyopt-mcn" where we recompute it."""
+    certificate: dict[str, Any] | None = field(default=None, repr=False, compare=False)
+    """The proof as JSON data, if one was asked for and could be made. It is no part of `to_dict`."""
 
     @property
     def gap(self) -> float | None:
@@ -95,6 +121,9 @@ class Result:
             "stopped": self.stopped,
             "warnings": list(self.warnings),
             "details": self.details,
+            "claimed": asdict(self.claimed) if self.claimed else None,
+            "design_from": self.design_from,
+            "proof_from": self.proof_from,
         }
 
     @classmethod

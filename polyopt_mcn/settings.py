@@ -21,7 +21,7 @@ class Settings:
     """How many starting points `nlp` tries."""
     seed: int = 0
     jobs: int = 1
-    """How many processes `nlp` spreads its starts over. The answer does not depend on it."""
+    """How many processes `nlp` spreads its starts over, and `auto` its search."""
     moment_order: int | None = None
     """The order of the moment relaxation; None lets `moment` choose."""
     solver_options: Mapping[str, Any] = field(default_factory=dict)
@@ -32,6 +32,10 @@ class Settings:
     """Whether `auto` looks for what would cure an infeasible problem."""
     cutoff: float = math.inf
     """`auto` stops once it has shown that no design beats this cost by more than the gap."""
+    assist: bool = True
+    """Whether a general solver gets our first design, the bounds derived from it, and a final polish."""
+    certificate: bool = False
+    """Whether the formulation should also hand over a proof that `check` can replay."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.time_limit, Real) and 0 < self.time_limit <= math.inf):
@@ -42,5 +46,8 @@ class Settings:
             value = getattr(self, name)
             if not (isinstance(value, Integral) and int(value) >= least) and (name, value) != ("moment_order", None):
                 raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        for name in ("assist", "certificate"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
         if not isinstance(self.solver_options, Mapping):
             raise InputError(f"solver_options must map names to values, not {self.solver_options!r}")

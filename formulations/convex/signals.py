@@ -70,9 +70,11 @@ def input_map(system: System, base: Array, support: Support) -> Affine:
 
 def limit_ranges(system: System) -> dict[str, tuple[float, float]]:
     """For each peak limit, the middle and the half-width of the range that it allows, in units of the reference."""
-    limits, size = system.problem.limits, abs(system.problem.reference)
-    given = (("input", 0.0, limits.input), ("output", 0.0, limits.output), ("error", 1.0, limits.error))
-    return {name: (middle, limit / size) for name, middle, limit in given if limit is not None}
+    reference = system.problem.reference
+    return {
+        name: ((low + high) / (2 * reference) + (name == "error"), (high - low) / (2 * abs(reference)))
+        for name, (low, high) in system.problem.limits.intervals.items()
+    }
 
 
 def deadbeat_rows(system: System, frames: int) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..comparison import Comparison, percent
 from ..problem import Design, Problem
+from ..problem.parts import limit_text
 from ..result import Result
 from ..verify import Measures
 from .terminal import print_table, say
@@ -48,8 +49,11 @@ def _measure_lines(problem: Problem, measures: Measures, period: int) -> dict[st
         "cost J": f"{measures.cost:.7g}  (error norm {measures.error_norm:.7g})",
         "settling time": f"{measures.settling_time} frames ({measures.settling_time * period * problem.slot:.6g} s)",
     }
-    for name, limit in problem.limits:
-        lines[f"peak {name}"] = f"{getattr(measures, f'peak_{name}'):.6g}" + (f"  (limit {limit:g})" if limit else "")
+    for name in ("input", "output", "error"):
+        limit = getattr(problem.limits, name)
+        lines[f"peak {name}"] = f"{getattr(measures, f'peak_{name}'):.6g}" + (
+            f"  (limit {limit_text(limit)})" if limit else ""
+        )
     fragile = "  (fragile: a small model error can make the loop unstable)" * (measures.sensitivity_peak > 10)
     return lines | {"sensitivity peak": f"{measures.sensitivity_peak:.4g}{fragile}"}
 

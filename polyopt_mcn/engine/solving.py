@@ -29,6 +29,8 @@ def solve(
     moment_order: int | None = None,
     solver_options: Mapping[str, Any] | None = None,
     verbose: bool = False,
+    assist: bool = True,
+    certificate: bool = False,
 ) -> Result:
     """Design the controller and the weights for the problem's given schedule.
 
@@ -36,7 +38,7 @@ def solve(
     A solver's failure does not raise: it is a result with the status `error`.
     """
     settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, solver_options or {}, verbose)
-    return solve_with(problem, method, settings)
+    return solve_with(problem, method, replace(settings, assist=assist, certificate=certificate))
 
 
 def require_problem(problem: object) -> None:

@@ -47,6 +47,7 @@ def judge(problem: Problem, method: str, candidate: Candidate, verification: Ver
         status = Status.OPTIMAL if bound is not None and closes_gap(problem, cost, bound, gap) else Status.FEASIBLE
     if candidate.stopped:
         notes.append("stopped at the time limit")
+    proved = bound is not None or status == Status.INFEASIBLE
     return Result(
         problem=problem.name,
         method=method,
@@ -60,6 +61,10 @@ def judge(problem: Problem, method: str, candidate: Candidate, verification: Ver
         stopped=bool(candidate.stopped),
         warnings=(*radio_warnings(problem), *(verification.warnings if verification else ())),
         details=_plain(candidate.details),
+        claimed=candidate.claimed,
+        design_from=candidate.design_from if verification else None,
+        proof_from=(candidate.proof_from or method) if proved else None,
+        certificate=candidate.certificate if proved else None,
     )
 
 

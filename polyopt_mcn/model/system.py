@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..problem import Controller, Design, Problem
+from ..problem.parts import limit_text
 from .divisibility import quotient
 from .plant import sample_plant
 from .rates import rate_obstacle, ratio_limits
@@ -13,6 +14,9 @@ from .routes import Routes
 from .series import Array, padded, trimmed
 
 _ROUNDING = 1e-14
+
+_LIMIT_TOLERANCE = 1e-6
+"""A design may pass a limit by this share of it, so no proof of infeasibility may rest on less."""
 
 
 class System:
@@ -59,11 +63,17 @@ class System:
         return None
 
     def _limit_obstacle(self) -> str | None:
-        limits, size = self.problem.limits, abs(self.problem.reference)
-        if limits.output is not None and limits.output < size * (1 - 1e-6):
-            return f"limits.output is {limits.output:g}, but the output must reach the reference: it needs {size:g}"
-        if limits.error is not None and limits.error < size * (1 - 1e-6) and self.plant.lag + self.actuation.delays[0]:
-            return f"limits.error is {limits.error:g}, but the error starts at the reference: it needs {size:g}"
+        reference, intervals = self.problem.reference, self.problem.limits.intervals
+        forced = [("output", reference, "must reach the reference"), ("error", 0.0, "must end at 0")]
+        if self.plant.lag + self.actuation.delays[0]:
+            forced += [("error", -reference, "starts at the reference"), ("output", 0.0, "starts at 0")]
+        for name, value, why in forced:
+            low, high = intervals.get(name, (-np.inf, np.inf))
+            slack = _LIMIT_TOLERANCE * max(abs(low), abs(high))
+            if not low - slack <= value <= high + slack:
+                limit = getattr(self.problem.limits, name)
+                needed = value if isinstance(limit, tuple) else abs(value)
+                return f"limits.{name} is {limit_text(limit)}, but the {name} {why}: it needs {needed:g}"
         return None
 
     def design(self, numerator: Array, actuation_weights: Array, sensing_weights: Array) -> Design:

@@ -8,7 +8,7 @@ from typing import Any, Self
 from ..errors import InputError
 from .faults import printable
 from .notebook import html_table
-from .parts import Part, ProblemFields
+from .parts import Part, ProblemFields, limit_text
 from .plant_forms import FORMS
 from .validation import validated
 
@@ -80,7 +80,7 @@ class Problem(ProblemFields):
             "frame": f"{self.period} slots of {self.slot:g} s",
             "controller order": self.controller.order,
             "node model": self.node_model,
-            "limits": ", ".join(f"{name} {limit:g}" for name, limit in self.limits if limit is not None) or "none",
+            "limits": ", ".join(f"{name} {limit_text(own)}" for name, own in self.limits if own is not None) or "none",
         }
         for role, network in self.networks.items():
             rows[role] = f"{network.source} to {network.sink}, {len(network.links)} links, {network.weights} weights"

@@ -1,7 +1,7 @@
 """The fields of a problem, each checked on its own. `checks` tests how they fit together."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, Literal, NoReturn
+from typing import Annotated, Any, Literal, NoReturn, Self
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
@@ -38,6 +38,22 @@ def _link_list(value: Any) -> tuple[Any, ...]:
     return links
 
 
+def _signal_limit(value: Any) -> float | tuple[float, float]:
+    if not isinstance(value, list | tuple) and np.size(value) < 2:
+        return values.ranged(0, above=True)(value)
+    ends = [values.number(end) for end in values.sequence(value)]
+    if len(ends) != 2:
+        raise ValueError(f"must be one number or a pair [lowest, highest], not a list of {len(ends)}")
+    if ends[0] >= ends[1]:
+        raise ValueError(f"the interval [{ends[0]:g}, {ends[1]:g}] is empty: its first end must lie below its second")
+    return ends[0], ends[1]
+
+
+def limit_text(limit: float | tuple[float, float]) -> str:
+    """A limit as a problem file has it."""
+    return f"[{limit[0]:g}, {limit[1]:g}]" if isinstance(limit, tuple) else f"{limit:g}"
+
+
 def _not_zero(value: float) -> float:
     if value == 0:
         raise ValueError("must not be 0")
@@ -67,15 +83,40 @@ Rate = Annotated[float, *_reader(values.ranged(0, above=True, units=values.BITS_
 Ratio = Annotated[float, *_reader(values.ranged(0, 1, units=values.PERCENT), "number", "string")]
 Count = Annotated[int, *_reader(values.whole(1, MAX_PERIOD), "integer")]
 Coefficients = Annotated[tuple[Number, ...], BeforeValidator(_coefficient_list), AfterValidator(_without_leading_zeros)]
+SignalLimit = Annotated[float | tuple[float, float], *_reader(_signal_limit, "number", "array")]
+Flag = Annotated[bool, *_reader(values.flag, "boolean")]
 Names = Annotated[tuple[Name, ...], BeforeValidator(values.sequence)]
 
 
 class Part(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # A pickle from an earlier release lacks the fields that were added since.
+        stored = state["__dict__"]
+        added = {name: own.default for name, own in type(self).model_fields.items() if name not in stored}
+        super().__setstate__(state | {"__dict__": stored | added} if added else state)
+
+
+class WrittenRoots(Part):
+    """A plant as zeros, poles and gain. Each root is [real part, imaginary part]."""
+
+    zeros: tuple[tuple[float, float], ...]
+    poles: tuple[tuple[float, float], ...]
+    gain: float
+
+
+class WrittenMatrices(Part):
+    """A plant in state space, with B and C as flat lists."""
+
+    A: tuple[tuple[float, ...], ...]
+    B: tuple[float, ...]
+    C: tuple[float, ...]
+    D: float
+
 
 class Plant(Part):
-    """The plant's transfer function. Zeros and poles, or state space, are converted to it."""
+    """The plant. Where it was given as zeros and poles or in state space, num and den are rounded from `written`."""
 
     domain: Annotated[Literal["s", "z"], BeforeValidator(values.word)]
     """s for a continuous plant, z for one that is already sampled once a frame."""
@@ -87,6 +128,15 @@ class Plant(Part):
     """The dead time, in seconds."""
     sample_time: Duration | None = None
     """For a discrete plant, in seconds. If given, it must equal the frame."""
+    minimal: Flag | None = None
+    """Whether to drop hidden modes that are not stable too. Stable ones are always dropped."""
+    written: WrittenRoots | WrittenMatrices | None = None
+    """Filled in on reading. It is the plant that every claim is about, unless num or den has been edited since."""
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        if update and any(key in update and update[key] != getattr(self, key) for key in ("num", "den")):
+            update = {"written": None, **update}
+        return super().model_copy(update=update, deep=deep)
 
 
 class ControllerSpec(Part):
@@ -99,11 +149,22 @@ class ControllerSpec(Part):
 
 
 class Limits(Part):
-    """The largest magnitudes allowed during the step response."""
+    """What the step response and the sensitivity may reach. A limit L on a signal stands for the interval [-L, L]."""
 
-    input: Positive | None = None
-    output: Positive | None = None
-    error: Positive | None = None
+    input: SignalLimit | None = None
+    """On the plant's input: a largest magnitude, or [lowest, highest]."""
+    output: SignalLimit | None = None
+    """On the plant's output: a largest magnitude, or [lowest, highest]."""
+    error: SignalLimit | None = None
+    """On the output minus the reference: a largest magnitude, or [lowest, highest]."""
+    sensitivity: Positive | None = None
+    """The highest peak of |S| round the unit circle. 1.4 to 2 is common."""
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The lowest and the highest value of each signal that has a limit."""
+        given = {"input": self.input, "output": self.output, "error": self.error}
+        return {name: own if isinstance(own, tuple) else (-own, own) for name, own in given.items() if own is not None}
 
 
 class Quantizer(Part):
@@ -120,7 +181,7 @@ class Radio(Part):
 
     together: Annotated[tuple[Names, ...], BeforeValidator(values.sequence)] | None = None
     """The sending nodes all belong to one of these lists. A node in no list sends alone."""
-    half_duplex: Annotated[bool, *_reader(values.flag, "boolean")] = False
+    half_duplex: Flag = False
     """A node sends one packet, or receives on one link, or is idle."""
     channels: Count | None = None
     """The most packets."""

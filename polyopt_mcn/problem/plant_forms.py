@@ -1,6 +1,7 @@
 """Plants as zeros and poles, as state space, or as python-control and SciPy systems."""
 
 import decimal
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,8 @@ from .bounds import MAX_PLANT_DEGREE, MAX_STATES
 from .faults import DescriptionError, Fault
 
 FORMS = (("num", "den"), ("zeros", "poles", "gain"), ("A", "B", "C", "D"), ("system",))
+_SAME_TIME = 1e-9
+"""Two sample times this close, relatively, differ only by the rounding of a product such as 3 x 0.1."""
 
 
 def transfer_function(plant: Any) -> Any:
@@ -28,14 +31,42 @@ def transfer_function(plant: Any) -> Any:
         own = _system_fields(fields.pop("system"))
         if fields.get("domain", own["domain"]) != own["domain"]:
             raise _error("domain", f"the system's domain is {own['domain']}")
+        if fields.get("sample_time") is not None and "sample_time" in own:
+            stated = _read(fields, "sample_time", lambda value: values.number(value, values.SECONDS))
+            if not math.isclose(stated, own["sample_time"], rel_tol=_SAME_TIME):
+                raise _error("sample_time", f"is {stated:g} s, but the system's own is {own['sample_time']:g} s")
         return transfer_function(fields | own)
+    stored = fields.pop("written", None)
     if given == [FORMS[1]]:
-        zeros, poles = (_read(fields, key, _polynomial, default) for key, default in (("zeros", ()), ("poles", None)))
-        fields |= {"num": _read(fields, "gain", values.number) * zeros, "den": poles}
+        zeros, poles = (_read(fields, key, _roots, default) for key, default in (("zeros", ()), ("poles", None)))
+        gain = _read(fields, "gain", values.number)
+        pairs = [[(root.real, root.imag) for root in roots.tolist()] for roots in (zeros, poles)]
+        written = {"zeros": pairs[0], "poles": pairs[1], "gain": gain}
+        fields |= {"num": gain * _polynomial(zeros).real, "den": _polynomial(poles).real, "written": written}
     elif given == [FORMS[2]]:
         matrices = [_read(fields, key, _matrix, 0 if key == "D" else None) for key in FORMS[2]]
         fields["num"], fields["den"] = _from_state_space(*matrices)
+        dynamics, inputs, outputs, direct = matrices
+        flat = {"B": inputs.ravel().tolist(), "C": outputs.ravel().tolist(), "D": direct.item()}
+        fields["written"] = {"A": dynamics.tolist() if dynamics.size else [], **flat}
+    elif stored is not None:
+        fields["written"] = _unless_edited(stored, fields)
     return fields
+
+
+def _unless_edited(written: Any, fields: Mapping[str, Any]) -> Any:
+    """The stored form, if num and den are still its rounded products."""
+    if not isinstance(written, Mapping) or not any(written.keys() == set(form) for form in FORMS[1:3]):
+        raise _error("written", "must hold zeros, poles and gain, or A, B, C and D")
+    read = transfer_function({key: [value] if key == "C" else value for key, value in written.items()})
+    for key in FORMS[0]:
+        try:
+            given = np.trim_zeros([values.number(entry) for entry in values.sequence(fields.get(key))], "f")
+        except ValueError:
+            return None
+        if list(given) != np.trim_zeros(read[key], "f").tolist():
+            return None
+    return read["written"]
 
 
 def _error(key: str | None, cause: str) -> DescriptionError:
@@ -68,7 +99,7 @@ def _system_fields(system: Any) -> dict[str, Any]:
     inputs, outputs = (system.ninputs, system.noutputs) if library == "control" else (system.inputs, system.outputs)
     if (inputs, outputs) != (1, 1):
         raise _error(None, _not_siso(inputs, outputs))
-    fields: dict[str, Any] = {"domain": "z" if system.dt else "s"}
+    fields: dict[str, Any] = {"domain": "z" if system.dt or "dlti" in kinds else "s"}
     if system.dt and system.dt is not True:
         fields["sample_time"] = system.dt
     if library == "control" and system.dt is None and len(system.poles()):
@@ -83,16 +114,20 @@ def _not_siso(inputs: int, outputs: int) -> str:
     return f"the plant is MIMO, with {inputs} input(s) and {outputs} output(s); only one of each is supported"
 
 
-def _polynomial(value: Any) -> NDArray[Any]:
+def _roots(value: Any) -> NDArray[Any]:
     entries = values.sequence(value)
     if len(entries) > MAX_PLANT_DEGREE:
         raise ValueError(f"the degree {len(entries)} is over the limit of {MAX_PLANT_DEGREE}")
     roots = np.array([values.complex_number(entry) for entry in entries], dtype=complex)
     with np.errstate(all="ignore"):
-        polynomial = np.atleast_1d(np.poly(roots))
-        if (np.abs(polynomial.imag) > 1e-9 * np.poly(-np.abs(roots))).any():
+        if (np.abs(_polynomial(roots).imag) > 1e-9 * np.poly(-np.abs(roots))).any():
             raise ValueError("complex values must come in conjugate pairs")
-    return np.asarray(polynomial.real)
+    return roots
+
+
+def _polynomial(roots: NDArray[Any]) -> NDArray[Any]:
+    with np.errstate(all="ignore"):
+        return np.atleast_1d(np.poly(roots))
 
 
 def _matrix(value: Any) -> NDArray[Any]:

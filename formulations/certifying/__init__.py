@@ -1,0 +1,1 @@
+"""From a finished proof to its certificate."""

@@ -1,0 +1,1 @@
+"""A design under loss, failure, quantization and model error."""

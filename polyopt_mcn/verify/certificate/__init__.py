@@ -1,0 +1,1 @@
+"""The checker of certificates: it rebuilds a proof from the problem as written, and trusts nothing."""
