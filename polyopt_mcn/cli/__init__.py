@@ -4,9 +4,10 @@ import os
 import sys
 import warnings
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from ..errors import InputError
 from ..formulation import SolverError
@@ -20,6 +21,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+class _Command(TyperCommand):
+    """Its help gives the default of a switch too, which Typer leaves out."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        for option in self.params:
+            if isinstance(option, TyperOption) and option.is_flag and not option.secondary_opts:
+                option.help = f"{option.help} [default: off]"
 
 
 def _print_version(wanted: bool) -> None:
@@ -53,7 +64,7 @@ for _command in (
     files.examples,
     files.schema,
 ):
-    app.command()(_command)
+    app.command(cls=_Command)(_command)
 
 
 def main() -> None:

@@ -1,5 +1,7 @@
 """The commands that solve: solve, compare, schedule and sweep."""
 
+from dataclasses import replace
+from json import dumps
 from pathlib import Path
 from typing import Annotated
 
@@ -13,11 +15,13 @@ from ..output.atomic import write_text
 from ..output.tables import to_csv
 from ..problem import Problem, load
 from ..problem.files import file_text
-from ..result import Result
+from ..result import Result, Status
 from ..settings import Settings
 from . import options, terminal, views
 from .options import (
+    Assist,
     Gap,
+    Jobs,
     Json,
     MethodName,
     MethodNames,
@@ -26,7 +30,6 @@ from .options import (
     ProblemName,
     Seed,
     SolverOptions,
-    StartJobs,
     Starts,
     TimeLimit,
     Verbose,
@@ -40,20 +43,30 @@ def solve(
     gap: Gap = Settings.gap,
     starts: Starts = Settings.starts,
     seed: Seed = Settings.seed,
-    jobs: StartJobs = Settings.jobs,
+    jobs: Jobs = Settings.jobs,
     moment_order: MomentOrder = None,
     option: SolverOptions = None,
     verbose: Verbose = False,
     json: Json = False,
     plot: Plot = None,
+    assist: Assist = Settings.assist,
+    certificate: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write a proof of the bound or the infeasibility, for check to replay. [default: none]"
+        ),
+    ] = None,
 ) -> None:
     """Design the controller and the weights for a given schedule."""
     loaded = load(problem)
     settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, options.solver_options(option), verbose)
-    options.check_outputs(plot)
+    settings = replace(settings, assist=assist, certificate=certificate is not None)
+    options.check_outputs(plot, certificate)
     with terminal.solving():
         result = solving.solve_with(loaded, method, settings)
     _present(loaded, result, json, plot)
+    if certificate is not None:
+        _write_certificate(result, certificate)
     terminal.exit_for([result])
 
 
@@ -64,7 +77,7 @@ def compare(
     gap: Gap = Settings.gap,
     starts: Starts = Settings.starts,
     seed: Seed = Settings.seed,
-    jobs: StartJobs = Settings.jobs,
+    jobs: Jobs = Settings.jobs,
     moment_order: MomentOrder = None,
     option: SolverOptions = None,
     verbose: Verbose = False,
@@ -100,15 +113,19 @@ def schedule(
     method: Annotated[
         str, typer.Option(help="search, or exhaustive for the paper's method on small networks.")
     ] = "search",
-    periods: Annotated[str | None, typer.Option(help="Frame lengths to search, such as 2,3,4 or 2:6.")] = None,
+    periods: Annotated[
+        str | None, typer.Option(help="Slots per frame to try, such as 2,3,4 or 2:6. [default: the problem's period]")
+    ] = None,
     top: Annotated[int, typer.Option(help="How many schedules to rank.")] = 3,
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the whole search.")] = Settings.time_limit,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The longest that the whole search may take.")
+    ] = Settings.time_limit,
     gap: Gap = Settings.gap,
     seed: Seed = Settings.seed,
     json: Json = False,
     plot: Plot = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the scheduled problem, as YAML or JSON.")
+        Path | None, typer.Option(metavar="FILE", help="Write the scheduled problem, as YAML or JSON. [default: none]")
     ] = None,
 ) -> None:
     """Choose links and slots too."""
@@ -135,11 +152,15 @@ def sweep(
             help="max_rate, order, input, output, error or a dotted path, as in max_rate=1400:3000:100 or order=0,2,5.",
         ),
     ],
-    method: Annotated[str, typer.Option(help="As for solve, or schedule.")] = "auto",
+    method: Annotated[
+        str, typer.Option(help="A method of solve, or schedule to choose links and slots at each point.")
+    ] = "auto",
     time_limit: TimeLimit = Settings.time_limit,
     gap: Gap = Settings.gap,
     json: Json = False,
-    csv: Annotated[Path | None, typer.Option("--csv", "--out", metavar="FILE", help="Write the table as CSV.")] = None,
+    csv: Annotated[
+        Path | None, typer.Option("--csv", "--out", metavar="FILE", help="Write the table as CSV. [default: none]")
+    ] = None,
     plot: Plot = None,
     norm: Annotated[bool, typer.Option("--norm", help="Plot the error norm, the square root of the cost.")] = False,
 ) -> None:
@@ -168,6 +189,16 @@ def sweep(
 def _warnings_with_methods(results: list[Result]) -> dict[str, list[str]]:
     texts = dict.fromkeys(text for result in results for text in result.warnings)
     return {text: [result.method for result in results if text in result.warnings] for text in texts}
+
+
+def _write_certificate(result: Result, path: Path) -> None:
+    if result.certificate is not None:
+        write_text(path, dumps(result.certificate, allow_nan=False) + "\n")
+        return
+    is_proved = result.lower_bound is not None or result.status == Status.INFEASIBLE
+    why = f"{result.method} made none for this proof" if is_proved else "nothing was proved"
+    left = "; the file that was there is left as it is" * path.exists()
+    terminal.warn(f"no certificate is written to {path}, since {why}{left}")
 
 
 def _present(problem: Problem, result: Result, json: bool, plot: Path | None, *, slots: bool = False) -> None:

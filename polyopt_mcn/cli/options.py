@@ -20,26 +20,42 @@ ProblemName = Annotated[
 MethodName = Annotated[
     str,
     typer.Option(
-        "--method", help="auto, two-stage, lifted, moment, nlp, global or a plug-in; NAME:SOLVER picks the solver."
+        "--method",
+        help="auto, two-stage, lifted, shor, moment, nlp, global or a plug-in; NAME:SOLVER picks the solver.",
     ),
 ]
 MethodNames = Annotated[
-    str | None, typer.Option("--methods", help="With commas between them. [default: all installed]")
+    str | None, typer.Option("--methods", help="The methods to run, with commas between them. [default: all installed]")
 ]
-TimeLimit = Annotated[float, typer.Option("--time-limit", metavar="SECONDS", help="For each solve.")]
+TimeLimit = Annotated[
+    float, typer.Option("--time-limit", metavar="SECONDS", help="The longest that one solve may take.")
+]
 Gap = Annotated[float, typer.Option("--gap", help="The largest (cost - bound) / cost that counts as optimal.")]
 Starts = Annotated[int, typer.Option("--starts", help="How many starting points nlp tries.")]
-Seed = Annotated[int, typer.Option("--seed", help="For the starting points.")]
-StartJobs = Annotated[int, typer.Option("--jobs", help="Processes for nlp's starts. The answer does not depend on it.")]
+Seed = Annotated[int, typer.Option("--seed", help="Seeds the random choices, such as starting points.")]
+Jobs = Annotated[
+    int, typer.Option("--jobs", help="Processes for auto's search and nlp's starts. The optimum does not depend on it.")
+]
 MomentOrder = Annotated[
-    int | None, typer.Option("--moment-order", help="[default: rising, while the relaxation is small]")
+    int | None,
+    typer.Option("--moment-order", help="The order of the moment relaxation. [default: rising, while it is small]"),
 ]
 SolverOptions = Annotated[
-    list[str] | None, typer.Option("--option", metavar="NAME=VALUE", help="Passed to the solver. May be repeated.")
+    list[str] | None,
+    typer.Option("--option", metavar="NAME=VALUE", help="Passed to the solver. May be repeated. [default: none]"),
+]
+Assist = Annotated[
+    bool,
+    typer.Option(
+        "--assist/--no-assist",
+        help="Give a general solver a first design, bounds derived from it and a final polish, or the bare model.",
+    ),
 ]
 Verbose = Annotated[bool, typer.Option("--verbose", help="Show the solver's log, on standard error.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
-Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw into this .png, .svg or .pdf file.")]
+Plot = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Draw into this .png, .svg or .pdf file. [default: none]")
+]
 
 
 def solver_options(pairs: list[str] | None) -> dict[str, Any]:

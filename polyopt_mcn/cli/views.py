@@ -9,6 +9,7 @@ from ..problem import Design, Problem
 from ..problem.parts import limit_text
 from ..result import Result
 from ..verify import Measures
+from .plant_text import plant_text
 from .terminal import print_table, say
 
 _MOST_COEFFICIENTS = 12
@@ -31,7 +32,7 @@ def show_result(problem: Problem, result: Result) -> None:
     if optima := result.details.get("local_optima"):
         lines["local optima"] = ", ".join(f"{own['cost']:.7g} ({own['starts']} starts)" for own in optima[:6])
         lines["local optima"] += ", ..." * (len(optima) > 6)
-    _show_lines(lines)
+    _show_lines({"plant": plant_text(problem)} | lines)
     if result.design:
         say()
         say("controller C(z), in falling powers of z")
