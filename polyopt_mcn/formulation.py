@@ -1,7 +1,9 @@
 """The contract between the library and a formulation, built in or plugged in."""
 
+import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -9,7 +11,7 @@ from typing import Any, ClassVar
 from .errors import InputError
 from .model.system import System
 from .problem import Design
-from .result import Claim
+from .result import Claim, Progress
 from .settings import Settings
 from .verify import Verification, Verifier
 
@@ -51,15 +53,26 @@ class SolverError(Exception):
 class Run:
     """One solve: its settings, its clock, and the verifier."""
 
-    def __init__(self, system: System, settings: Settings, solver: str | None, started: float | None = None) -> None:
+    def __init__(
+        self,
+        system: System,
+        settings: Settings,
+        solver: str | None,
+        started: float | None = None,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> None:
         self.settings = settings
         self.solver = solver
         """The name after the colon in the method, or the formulation's default."""
-        self.deadline = (time.perf_counter() if started is None else started) + settings.time_limit
+        self._started = time.perf_counter() if started is None else started
+        self.deadline = self._started + settings.time_limit
         """On the clock of `time.perf_counter`."""
         self.verify_seconds = 0.0
         self.best: tuple[Design, Verification] | None = None
         """The cheapest design that has passed `verify` so far."""
+        self.bound: float | None = None
+        """The highest lower bound that has been reported so far."""
+        self._progress = progress
         self._verifier = Verifier(system.problem, given_schedule=True, plant=system.plant)
 
     def remaining(self) -> float:
@@ -75,7 +88,16 @@ class Run:
         self.verify_seconds += time.perf_counter() - started
         if verification.ok and (verification.cost or 0.0) < self.best_cost:
             self.best = design, verification
+            self.report()
         return verification
+
+    def report(self, lower_bound: float | None = None) -> None:
+        """Pass on a lower bound that holds for the problem as stated. It is shown, and kept after Ctrl-C."""
+        if lower_bound is not None and math.isfinite(lower_bound):
+            self.bound = max(lower_bound, self.bound or 0.0)
+        if self._progress is not None:
+            cost = self.best_cost if self.best else None
+            self._progress(Progress(cost, self.bound, time.perf_counter() - self._started))
 
     @property
     def best_cost(self) -> float:

@@ -69,6 +69,22 @@ def relative_gap(cost: float | None, bound: float | None) -> float | None:
 
 
 @dataclass(frozen=True)
+class Progress:
+    """Where a solve stands."""
+
+    cost: float | None
+    """Of the best verified design so far."""
+    lower_bound: float | None
+    seconds: float
+    """Since the solve began."""
+
+    @property
+    def gap(self) -> float | None:
+        """(cost - lower_bound) / cost."""
+        return relative_gap(self.cost, self.lower_bound)
+
+
+@dataclass(frozen=True)
 class Result:
     """One method's answer to one problem. What is absent is None."""
 
@@ -145,3 +161,11 @@ class Result:
     def _repr_html_(self) -> str:
         rows = [(key, value) for key, value in self.to_record().items() if value is not None]
         return html_table(rows[0], rows[1:] + [("warning", text) for text in self.warnings])
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. Its `result` holds the best verified design and the bound so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result

@@ -18,6 +18,8 @@ FEASIBLE = 1e-7
 
 _CONVERGED = 2e-7
 _PASSES = 3
+_MOST_CUT_ROUNDS = 60
+"""Each round of cuts on the sensitivity leaves about a quarter of the excess, so some fifteen are usual."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Solution:
     """Infinite when the program is proved infeasible."""
     point: Array | None = None
     cost: float = np.inf
+    program: Program | None = None
+    """Under a limit on the sensitivity, the program with the cuts that were made."""
 
 
 def minimize(program: Program, solver: QuadraticSolver, *, shortcut: bool = True, prove: bool = True) -> Solution:
@@ -35,6 +39,20 @@ def minimize(program: Program, solver: QuadraticSolver, *, shortcut: bool = True
 
     With `prove`, a solver that ends without a point is asked again for a proof that there is none.
     """
+    if program.sensitivity is None:
+        return _minimize_linear(program, solver, shortcut, prove)
+    bound = 0.0
+    for _ in range(_MOST_CUT_ROUNDS):
+        solution = _minimize_linear(replace(program, sensitivity=None), solver, shortcut, prove)
+        bound = max(bound, solution.bound)
+        tighter = None if solution.point is None else program.with_cuts(solution.point, FEASIBLE)
+        if tighter is None:
+            return replace(solution, bound=bound, program=program)
+        program = tighter
+    return Solution(bound, program=program)
+
+
+def _minimize_linear(program: Program, solver: QuadraticSolver, shortcut: bool, prove: bool) -> Solution:
     if program.contradictory:
         return Solution(np.inf)
     try:

@@ -1,6 +1,6 @@
 """The convex program in Q, or in d when the actuation taps are fixed."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,7 +9,17 @@ from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 
 from ..backends.matrices import Matrix, nonzero_rows, stack_rows
-from .signals import Affine, Support, deadbeat_rows, input_map, lifted_support, limit_ranges, output_map
+from .sensitivity import breaking_cuts, cut_rows, peak
+from .signals import (
+    Affine,
+    Support,
+    deadbeat_rows,
+    input_map,
+    lifted_support,
+    limit_ranges,
+    output_map,
+    sensitivity_map,
+)
 
 _WEAK = 1e-13
 _CONTRADICTION = 1e-6
@@ -32,6 +42,8 @@ class Program:
     row_names: np.typing.NDArray[np.str_] = field(default_factory=lambda: np.array([], dtype=str))
     """For each inequality, the limit that it stands for, or "taps"."""
     support: Support = field(default_factory=lambda: np.arange(0))
+    sensitivity: Affine | None = None
+    """The coefficients of S over its limit, where the sensing taps are known. `with_cuts` makes inequalities of it."""
 
     def cost(self, point: Array) -> float:
         """In units of the reference squared."""
@@ -39,15 +51,30 @@ class Program:
         return float(error @ error)
 
     def violation(self, point: Array) -> float:
-        """The largest excess over an inequality, relative to its limit."""
-        return float((self.inequalities @ point - self.ceilings).max(initial=0))
+        """The largest excess over an inequality or the sensitivity's limit, relative to that limit."""
+        excess = float((self.inequalities @ point - self.ceilings).max(initial=0))
+        return excess if self.sensitivity is None else max(excess, peak(self.sensitivity(point)) - 1)
+
+    def with_cuts(self, point: Array, allowed: float) -> "Program | None":
+        """The program with cuts where the point's sensitivity is over its limit by more than `allowed`, if anywhere."""
+        if self.sensitivity is None:
+            return None
+        rows = cut_rows(*breaking_cuts(self.sensitivity(point), 1 + allowed), len(self.sensitivity.offset))
+        if not len(rows):
+            return None
+        return replace(
+            self,
+            inequalities=stack_rows([self.inequalities, (self.sensitivity.matrix.T @ rows.T).T]),
+            ceilings=np.concatenate([self.ceilings, 1 - rows @ self.sensitivity.offset]),
+            row_names=np.concatenate([self.row_names, ["sensitivity"] * len(rows)]),
+        )
 
 
 def build_program(system: System, actuation: Array | None, sensing: Array | None, cone: Cone | None = None) -> Program:
     """The program for these taps, given at the networks' delays and up to scale.
 
     Without actuation taps Q is free on its support, or within a positive `cone` of taps if the order is 0.
-    Without sensing taps (deadbeat) is left out.
+    Without sensing taps (deadbeat) and the limit on the sensitivity are left out.
     """
     if actuation is None:
         base, support = np.ones(1), lifted_support(system)
@@ -68,6 +95,12 @@ def build_program(system: System, actuation: Array | None, sensing: Array | None
         blocks.append(("taps", rows[:, :-1], -rows.sum(axis=1)))
         bounded.append(Affine(np.eye(len(support) - 1), np.ones(len(support) - 1)))
 
+    sensitivity, most = None, system.problem.limits.sensitivity
+    if sensing is not None and most is not None and sensing.sum():
+        whole = sensitivity_map(system, base, support, sensing)
+        sensitivity = Affine(whole.matrix / most, whole.offset / most)
+        bounded.append(sensitivity)
+
     equalities, values, contradictory = np.zeros((0, len(support) - 1)), np.zeros(0), False
     if sensing is not None and len(system.plant.kept_poles):
         taps = sensing / np.abs(sensing).max()
@@ -76,17 +109,16 @@ def build_program(system: System, actuation: Array | None, sensing: Array | None
         equalities, values, contradictory = independent_rows(
             (error.matrix.T @ on_error.T).T / scale, (constant - on_error @ error.offset) / scale
         )
+    unlimited = Program(error, equalities, values, equalities[:0], np.zeros(0), contradictory, bounded)
+    unlimited = replace(unlimited, support=support, sensitivity=sensitivity)
     if not blocks:
-        nothing = np.zeros((0, len(support) - 1))
-        return Program(error, equalities, values, nothing, np.zeros(0), contradictory, support=support)
+        return unlimited
     inequalities = stack_rows([rows for _, rows, _ in blocks])
     ceilings = np.concatenate([ceiling for _, _, ceiling in blocks])
     names = np.repeat([name for name, _, _ in blocks], [len(ceiling) for _, _, ceiling in blocks])
     # A constant row that just holds, such as the first error at its limit, would leave the solver no interior.
     keep = nonzero_rows(inequalities) | (ceilings < -_CONTRADICTION)
-    return Program(
-        error, equalities, values, inequalities[keep], ceilings[keep], contradictory, bounded, names[keep], support
-    )
+    return replace(unlimited, inequalities=inequalities[keep], ceilings=ceilings[keep], row_names=names[keep])
 
 
 def cone_rows(cone: Cone) -> Array:

@@ -68,6 +68,14 @@ def input_map(system: System, base: Array, support: Support) -> Affine:
     return convolution(kernel, support, support[-1] + len(kernel))
 
 
+def sensitivity_map(system: System, base: Array, support: Support, sensing: Array) -> Affine:
+    """The coefficients of S = 1 - Q B G_O, for sensing taps that are given at their delays and up to scale."""
+    kernel = np.convolve(base, system.plant.num / system.plant.num.sum())
+    kernel = np.convolve(np.convolve(kernel, system.sensing.spread(sensing / sensing.sum())), [-1.0, 1.0])
+    loop = convolution(kernel, support, support[-1] + len(kernel) - 1)
+    return Affine(loop.matrix, loop.offset + np.eye(1, len(loop.offset))[0])
+
+
 def limit_ranges(system: System) -> dict[str, tuple[float, float]]:
     """For each peak limit, the middle and the half-width of the range that it allows, in units of the reference."""
     reference = system.problem.reference

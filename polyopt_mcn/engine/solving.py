@@ -1,7 +1,7 @@
 """Running one formulation on one problem: timed, verified and judged."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..formulation import Candidate, Formulation, NotApplicableError, Run, SolverError
 from ..model.system import System
 from ..problem import Problem
-from ..result import Result, Seconds, Status
+from ..result import Interrupted, Progress, Result, Seconds, Status
 from ..settings import Settings
 from . import registry
 from .status import judge
@@ -31,14 +31,16 @@ def solve(
     verbose: bool = False,
     assist: bool = True,
     certificate: bool = False,
+    progress: Callable[[Progress], object] | None = None,
 ) -> Result:
     """Design the controller and the weights for the problem's given schedule.
 
     `method` is `name` or `name:solver`; the keywords are the fields of `Settings`. Bad input raises InputError.
-    A solver's failure does not raise: it is a result with the status `error`.
+    A solver's failure does not raise: it is a result with the status `error`. `progress` is called whenever the best
+    cost or the bound improves. After Ctrl-C, the KeyboardInterrupt's `result` holds the best answer so far.
     """
     settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, solver_options or {}, verbose)
-    return solve_with(problem, method, replace(settings, assist=assist, certificate=certificate))
+    return solve_with(problem, method, replace(settings, assist=assist, certificate=certificate), progress)
 
 
 def require_problem(problem: object) -> None:
@@ -47,7 +49,9 @@ def require_problem(problem: object) -> None:
         raise InputError(f"expected a Problem, not {type(problem).__name__}; read a file with polyopt_mcn.load")
 
 
-def solve_with(problem: Problem, method: str, settings: Settings) -> Result:
+def solve_with(
+    problem: Problem, method: str, settings: Settings, progress: Callable[[Progress], object] | None = None
+) -> Result:
     """`solve`, with the settings as one object."""
     require_problem(problem)
     try:
@@ -56,13 +60,18 @@ def solve_with(problem: Problem, method: str, settings: Settings) -> Result:
         return Result(problem.name, method, Status.ERROR, str(error))
     started = time.perf_counter()
     system = System(problem)
-    run = Run(system, settings, solver, started)
+    run = Run(system, settings, solver, started, progress)
     build_ends: list[float] = []
+    interrupted = False
     try:
         with np.errstate(all="ignore"):
             candidate = _candidate(formulation, system, run, build_ends)
         verification = None if candidate.design is None else run.verify(candidate.design)
         result = judge(problem, name, candidate, verification, settings.gap)
+    except KeyboardInterrupt:
+        interrupted = True
+        design, verification = run.best or (None, None)
+        result = judge(problem, name, Candidate(design, run.bound, message="interrupted"), verification, settings.gap)
     except InputError:
         raise
     except NotApplicableError as error:
@@ -74,7 +83,10 @@ def solve_with(problem: Problem, method: str, settings: Settings) -> Result:
     ended = time.perf_counter()
     built = build_ends[0] if build_ends else ended
     seconds = Seconds(built - started, max(ended - built - run.verify_seconds, 0), run.verify_seconds, ended - started)
-    return replace(result, seconds=seconds, warnings=(*_unused_links(system), *result.warnings))
+    result = replace(result, seconds=seconds, warnings=(*_unused_links(system), *result.warnings))
+    if interrupted:
+        raise Interrupted(result)
+    return result
 
 
 def _candidate(formulation: Formulation, system: System, run: Run, build_ends: list[float]) -> Candidate:

@@ -1,8 +1,10 @@
 """A design: the controller, and the slot and weight of every link in use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import reduce
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 from .notebook import html_table
@@ -10,6 +12,11 @@ from .parts import Count, Name
 from .records import read_record
 
 _MOST_SHOWN = 50
+
+_PRODUCT_ROUNDING = 2.0**-52
+"""What multiplying out in doubles may add to a coefficient for each term, as a share of the terms' sizes."""
+
+Polynomials = tuple[tuple[float, ...], ...]
 
 
 class WeightedLink(NamedTuple):
@@ -22,11 +29,60 @@ class WeightedLink(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Factors:
+    """A controller as polynomials in falling powers of z, whose exact products are its numerator and denominator."""
+
+    num: Polynomials
+    den: Polynomials
+
+
+@dataclass(frozen=True)
 class Controller:
     """The whole of C(z), in falling powers of z."""
 
     num: tuple[float, ...]
+    """The rounded product of the numerator's factors. Edit it, and the factors are ignored."""
     den: tuple[float, ...]
+    """The rounded product of the denominator's factors. Edit it, and the factors are ignored."""
+    factors: Factors | None = field(default=None, repr=False)
+    """The controller itself. Multiplied out, crowded poles and zeros move too far to cancel those of the plant."""
+
+    @classmethod
+    def from_factors(cls, factors: Factors) -> "Controller":
+        """The controller with these factors."""
+        num, den = (tuple(_product(part).tolist()) for part in (factors.num, factors.den))
+        return cls(num, den, factors)
+
+    @property
+    def parts(self) -> Factors:
+        """The factors if `num` and `den` are still their products, and otherwise `num` and `den` alone."""
+        own = self.factors
+        if own is not None and _is_product(self.num, own.num) and _is_product(self.den, own.den):
+            return own
+        return Factors((tuple(self.num),), (tuple(self.den),))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The controller as plain data."""
+        plain: dict[str, Any] = {"num": list(self.num), "den": list(self.den)}
+        if self.factors is not None:
+            plain["factors"] = {name: [list(factor) for factor in part] for name, part in vars(self.factors).items()}
+        return plain
+
+
+def _product(factors: Polynomials) -> Any:
+    return reduce(np.convolve, factors, np.ones(1))
+
+
+def _is_product(whole: tuple[float, ...], factors: Polynomials) -> bool:
+    if not all(len(factor) for factor in factors):
+        return False
+    with np.errstate(all="ignore"):
+        product = _product(factors)
+        if len(product) != len(whole):
+            return False
+        terms = sum(sorted(map(len, factors))[:-1])
+        sizes = reduce(np.convolve, map(np.abs, factors), np.ones(1))
+        return bool((np.abs(product - whole) <= terms * _PRODUCT_ROUNDING * sizes).all())
 
 
 @dataclass(frozen=True)
@@ -43,7 +99,7 @@ class Design:
         keys = ("from", "to", "slot", "weight")
         return {
             "period": self.period,
-            "controller": {"num": list(self.controller.num), "den": list(self.controller.den)},
+            "controller": self.controller.to_dict(),
             "actuation": [dict(zip(keys, link, strict=True)) for link in self.actuation],
             "sensing": [dict(zip(keys, link, strict=True)) for link in self.sensing],
         }
@@ -60,9 +116,8 @@ class Design:
 
     def _repr_html_(self) -> str:
         rows = [(role, *link) for role in ("actuation", "sensing") for link in getattr(self, role)[:_MOST_SHOWN]]
-        controller = [
-            (name, [float(f"{c:.6g}") for c in part[:_MOST_SHOWN]]) for name, part in vars(self.controller).items()
-        ]
+        parts = {"num": self.controller.num, "den": self.controller.den}
+        controller = [(name, [float(f"{c:.6g}") for c in part[:_MOST_SHOWN]]) for name, part in parts.items()]
         return html_table(["C(z)", "falling powers"], controller) + html_table(
             ["network", "from", "to", "slot", "weight"], rows
         )
