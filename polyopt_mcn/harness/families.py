@@ -1,62 +1,38 @@
 """Seeded families of problems. Each varies one thing that makes the problem hard, and no solver helps to draw them."""
 
 from collections.abc import Callable
-from itertools import accumulate
 
 from ..problem import Problem
 from .draws import Draws
-from .networks import Fields, cascade, layered, parallel
+from .networks import Fields, cascade, first_delays, layered, parallel
+from .plants import growing_oscillations, input_limit, lags, real_poles
 
 _QUANTIZER = {"range": 500, "step": 0.1}
 _RATES = (1400, 1500, 1700, 2000)
-
-
-def _polynomial(roots: list[float]) -> list[float]:
-    coefficients = [1.0]
-    for root in roots:
-        coefficients = [round(a - root * b, 10) for a, b in zip([*coefficients, 0], [0, *coefficients], strict=True)]
-    return coefficients
-
-
-def _plant(draws: Draws, kept: int, zeros: int = 1) -> Fields:
-    """Zeros outside the unit circle are what makes more taps worth having."""
-    poles = [draws.between(1.05 + 0.25 * n, 1.25 + 0.25 * n) * draws.one_of([1, 1, -1]) for n in range(kept)]
-    poles += [draws.between(0.2, 0.9) for _ in range(max(zeros + 1 - kept, 1))]
-    num = _polynomial(
-        [
-            draws.one_of([-draws.between(0.6, 1.0), -draws.between(2.0, 3.0), draws.between(2.2, 4.0)])
-            for _ in range(zeros)
-        ]
-    )
-    return {"domain": "z", "num": num, "den": _polynomial(poles)}
-
-
-def _input_limit(plant: Fields, slack: float) -> float:
-    """Between the input that holds the reference (slack 0) and the peak of the quickest response (slack 1)."""
-    inputs = [abs(total / list(accumulate(plant["num"]))[-1]) for total in accumulate(plant["den"])]
-    return float(f"{1.05 * inputs[-1] + slack * (max(inputs) - inputs[-1]):.3g}")
-
-
-def _first(count: int) -> list[int]:
-    return list(range(1, count + 1))
+_LADDERS = ((3, 0), (4, 2), (5, 0), (6, 4), (8, 0), (9, 4), (12, 0), (14, 6), (18, 0), (24, 8))
+"""Stages, and the controller's order."""
+_OSCILLATIONS = ((2, 3), (2, 4), (3, 4), (3, 6), (4, 6), (4, 8), (5, 8), (6, 10), (8, 12), (10, 16))
+"""Pairs of kept poles, and sensing delays."""
+_BOTH = ((2, 1, 2), (3, 2, 2), (3, 2, 3), (4, 2, 4), (5, 3, 4), (6, 3, 6), (8, 4, 6), (12, 6, 10))
+"""Stages, pairs of kept poles, and sensing delays."""
 
 
 def _poles(draws: Draws, number: int) -> Fields:
     kept, delays = 1 + number % 3, 1 + number // 3 % 4
     return {
-        "plant": _plant(draws, kept),
+        "plant": real_poles(draws, kept),
         "controller": {"order": max(kept + 1 - delays, 0) + draws.one_of([0, 0, 1, 2])},
-        "actuation": parallel(_first(draws.one_of([1, 2]))),
-        "sensing": parallel(_first(delays)),
+        "actuation": parallel(first_delays(draws.one_of([1, 2]))),
+        "sensing": parallel(first_delays(delays)),
     }
 
 
 def _order(draws: Draws, number: int) -> Fields:
-    order, plant = (0, 1, 2, 5, 10, 20, 50, 100)[number % 8], _plant(draws, 0, draws.one_of([1, 2]))
+    order, plant = (0, 1, 2, 5, 10, 20, 50, 100)[number % 8], real_poles(draws, 0, draws.one_of([1, 2]))
     return {
         "plant": plant,
         "controller": {"order": order},
-        "limits": {"input": _input_limit(plant, 1.0 if order < 2 else max(1.5 / order, 0.1))},
+        "limits": {"input": input_limit(plant, 1.0 if order < 2 else max(1.5 / order, 0.1))},
         "actuation": parallel(draws.one_of([[1], [1, 2], [1, 2, 3], [1, 3]])),
     }
 
@@ -65,7 +41,7 @@ def _size(draws: Draws, number: int) -> Fields:
     width, depth = ((2, 2), (3, 3), (4, 4), (5, 6), (7, 8), (10, 10))[number % 6]
     network = layered(width, depth) | {"quantizer": _QUANTIZER, "max_rate": draws.one_of(_RATES)}
     return {
-        "plant": _plant(draws, draws.one_of([0, 1])),
+        "plant": real_poles(draws, draws.one_of([0, 1])),
         "period": depth + 1,
         "node_model": 1 + number // 6 % 2,
         "actuation": network,
@@ -76,10 +52,10 @@ def _size(draws: Draws, number: int) -> Fields:
 def _merging(draws: Draws, number: int) -> Fields:
     lags, kept = ([1, 1], [1, 2], [2, 2], [1, 1])[number % 4], int(number % 8 > 4)
     return {
-        "plant": _plant(draws, kept, draws.one_of([1, 2])),
+        "plant": real_poles(draws, kept, draws.one_of([1, 2])),
         "period": 4,
         "actuation": cascade(lags),
-        "sensing": parallel(_first(kept + 1)),
+        "sensing": parallel(first_delays(kept + 1)),
     }
 
 
@@ -87,10 +63,10 @@ def _signs(draws: Draws, number: int) -> Fields:
     positive_sensing = number % 3 == 2
     kept = 1 if positive_sensing else draws.one_of([0, 1])
     return {
-        "plant": _plant(draws, kept, draws.one_of([1, 2])),
+        "plant": real_poles(draws, kept, draws.one_of([1, 2])),
         "node_model": 1 + number % 2,
         "controller": {"order": draws.one_of([1, 2] if positive_sensing else [0, 0, 1, 2])},
-        "actuation": parallel(_first(draws.one_of([2, 3]))) | {"weights": "positive"},
+        "actuation": parallel(first_delays(draws.one_of([2, 3]))) | {"weights": "positive"},
         "sensing": parallel([1, 2]) | {"weights": "positive" if positive_sensing else "signed"},
     }
 
@@ -99,7 +75,7 @@ def _rates(draws: Draws, number: int) -> Fields:
     limited = {"quantizer": _QUANTIZER, "max_rate": _RATES[number % 4]}
     weights = ("positive", "signed")[number // 4 % 2]
     return {
-        "plant": _plant(draws, 0),
+        "plant": real_poles(draws, 0),
         "node_model": 2 if number // 8 % 4 == 3 else 1,
         "actuation": parallel(draws.one_of([[1, 2], [1, 1, 2], [1, 2, 3], [1, 1, 2, 3]]))
         | limited
@@ -110,20 +86,65 @@ def _rates(draws: Draws, number: int) -> Fields:
 
 def _limits(draws: Draws, number: int) -> Fields:
     kept = number % 2
-    plant = _plant(draws, kept)
+    plant = real_poles(draws, kept)
     return {
         "plant": plant,
         "controller": {"order": draws.one_of([3, 6, 12])},
         "limits": {
-            "input": _input_limit(plant, (1.0, 0.6, 0.3, 0.15)[number // 2 % 4]),
+            "input": input_limit(plant, (1.0, 0.6, 0.3, 0.15)[number // 2 % 4]),
             "output": draws.one_of([None, 1.05, 1.5]),
         },
-        "actuation": parallel(_first(draws.one_of([1, 2]))),
-        "sensing": parallel(_first(kept + 1)),
+        "actuation": parallel(first_delays(draws.one_of([1, 2]))),
+        "sensing": parallel(first_delays(kept + 1)),
     }
 
 
-FAMILIES: dict[str, tuple[Callable[[Draws, int], Fields], int]] = {
+def _hard(draws: Draws, stages: int, pairs: int, delays: int, order: int) -> Fields:
+    return {
+        "plant": growing_oscillations(draws, pairs),
+        "period": 2 * stages,
+        "controller": {"order": order},
+        "actuation": cascade([1] * stages),
+        "sensing": parallel(first_delays(delays)),
+    }
+
+
+def _hard_ladder(draws: Draws, number: int) -> Fields:
+    stages, order = _LADDERS[number]
+    return _hard(draws, stages, 0, 1, order)
+
+
+def _hard_poles(draws: Draws, number: int) -> Fields:
+    pairs, delays = _OSCILLATIONS[number]
+    return _hard(draws, 1, pairs, delays, 2 * pairs + 2)
+
+
+def _hard_both(draws: Draws, number: int) -> Fields:
+    stages, pairs, delays = _BOTH[number]
+    return _hard(draws, stages, pairs, delays, 2 * pairs)
+
+
+def _robust(draws: Draws, number: int) -> Fields:
+    kept, peak = number // 4 % 2, (1.2, 1.4, 1.7, 2.0)[number % 4]
+    plant = lags(draws, kept)
+    # Only a stable plant can be held at the reference by an input of one sign.
+    one_sided = not kept and number % 2 == 1
+    return {
+        "plant": plant,
+        "controller": {"order": draws.one_of([10, 15, 20] if kept else [3, 6, 12])},
+        "limits": {
+            "sensitivity": round(peak + 0.4 * kept, 1),
+            "input": [0, input_limit(plant, 0.5)] if one_sided else None,
+        },
+        "actuation": parallel(first_delays(draws.one_of([1, 2]))),
+        "sensing": parallel(first_delays(1 + number // 8)),
+    }
+
+
+Recipes = dict[str, tuple[Callable[[Draws, int], Fields], int]]
+"""Each family's recipe and size."""
+
+FAMILIES: Recipes = {
     "poles": (_poles, 48),
     "order": (_order, 24),
     "size": (_size, 12),
@@ -132,11 +153,18 @@ FAMILIES: dict[str, tuple[Callable[[Draws, int], Fields], int]] = {
     "rates": (_rates, 32),
     "limits": (_limits, 24),
 }
-"""Each family's recipe and size."""
+"""Those of the suite `standard`."""
+HARD_FAMILIES: Recipes = {
+    "hard-ladder": (_hard_ladder, len(_LADDERS)),
+    "hard-poles": (_hard_poles, len(_OSCILLATIONS)),
+    "hard-both": (_hard_both, len(_BOTH)),
+}
+"""Each grows harder with its number."""
+ALL_FAMILIES: Recipes = FAMILIES | HARD_FAMILIES | {"robust": (_robust, 24)}
 
 
 def generate(family: str, number: int, seed: int = 0) -> Problem:
     """One member of a family."""
-    fields = FAMILIES[family][0](Draws(family, number, seed), number)
+    fields = ALL_FAMILIES[family][0](Draws(family, number, seed), number)
     name = f"{family}-{number:02}" + f"-seed{seed}" * bool(seed)
     return Problem(**{"name": name, "slot": 0.01, "period": 2, "node_model": 2, **fields})

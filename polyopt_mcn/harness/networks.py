@@ -15,6 +15,11 @@ def _network(links: Sequence[tuple[str, str, int]]) -> Fields:
     return {"source": "src", "sink": "dst", "links": [{"from": a, "to": b, "slot": slot} for a, b, slot in links]}
 
 
+def first_delays(count: int) -> list[int]:
+    """1, 2, and so on."""
+    return list(range(1, count + 1))
+
+
 def parallel(delays: Sequence[int]) -> Fields:
     """A delay-disjoint network with a path of its own for each entry. It needs a period of 2 or more."""
     links = []

@@ -15,9 +15,9 @@ from ..model.conditions import paper_conditions
 from ..model.system import System
 from ..problem import Problem, load
 from ..problem.text_files import read_text
-from .families import FAMILIES, generate
+from .families import ALL_FAMILIES, FAMILIES, HARD_FAMILIES, generate
 
-SUITES = ("paper", "plants", "smoke", "standard", *FAMILIES)
+SUITES = ("paper", "plants", "smoke", "standard", "hard", *ALL_FAMILIES)
 
 _PLANTS = (
     "aircraft-pitch",
@@ -33,6 +33,8 @@ _PLANTS = (
     "tanks-order-400",
 )
 _SMOKE = (("poles", 0), ("order", 0), ("signs", 8), ("rates", 0), ("poles", 28), ("limits", 0))
+_GROUPS = {"standard": FAMILIES, "hard": HARD_FAMILIES}
+_GENERATED_NAME = re.compile(rf"({'|'.join(ALL_FAMILIES)})-([0-9]{{1,9}})(?:-seed([0-9]{{1,18}}))?")
 _SUFFIXES = (".yaml", ".yml", ".json")
 
 
@@ -45,7 +47,10 @@ class Instance:
     @cached_property
     def content_hash(self) -> str:
         """Of the validated problem, so that comments and layout do not count, and a `links_file` does."""
-        return digest(self.problem.to_dict())
+        data = self.problem.to_dict()
+        # Stored folders know a plant by its num and den alone.
+        data["plant"].pop("written", None)
+        return digest(data)
 
     @cached_property
     def conditions_hold(self) -> bool | None:
@@ -61,15 +66,26 @@ def digest(data: object) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
 
+def load_problem(source: str | os.PathLike[str]) -> Problem:
+    """Like `load`, and a generated problem by its name too, such as `poles-28` or `poles-28-seed7`."""
+    generated = _generated(os.fspath(source))
+    return generated.problem if generated else load(source)
+
+
+def is_suite(source: str) -> bool:
+    """Whether this names a suite or a folder, and not one problem."""
+    return _names_suite(source) or os.path.isdir(source)
+
+
 def load_suites(sources: Iterable[str], warn: Callable[[str], None] = lambda text: None) -> list[Instance]:
-    """Each source is a file, a folder, an example, or a suite as `name` or `name:seed`."""
+    """Each source is a file, a folder, an example, a generated problem, or a suite as `name` or `name:seed`."""
     instances: dict[str, Instance] = {}
     faults = []
     for source in sources:
-        name, _, seed = source.partition(":")
-        # A results folder may well be named after its suite, so the suite comes first; ./name is the folder.
-        if name in SUITES and not os.path.isfile(source):
-            found = _named(name, seed)
+        if _names_suite(source):
+            found = _named(*source.partition(":")[::2])
+        elif generated := _generated(source):
+            found = [generated]
         else:
             found = []
             for path in _problem_files(Path(source), warn) if os.path.isdir(source) else [source]:
@@ -84,14 +100,31 @@ def load_suites(sources: Iterable[str], warn: Callable[[str], None] = lambda tex
     return list(instances.values())
 
 
+def _names_suite(source: str) -> bool:
+    # A results folder may well be named after its suite, so the suite comes first; ./name is the folder.
+    return source.partition(":")[0] in SUITES and not os.path.isfile(source)
+
+
+def _generated(name: str) -> Instance | None:
+    match = _GENERATED_NAME.fullmatch(name)
+    if match is None or os.path.isfile(name):
+        return None
+    family, number, size = match[1], int(match[2]), ALL_FAMILIES[match[1]][1]
+    if number >= size:
+        raise InputError(f"{name}: no such file, and the generated problems are {family}-00 to {family}-{size - 1:02}")
+    return Instance(generate(family, number, int(match[3] or 0)), family)
+
+
 def _named(name: str, seed: str) -> list[Instance]:
     if name in ("paper", "plants") and not seed:
         names = _PLANTS if name == "plants" else [own for own in example_paths() if own.startswith("paper-")]
         return [Instance(load(example_paths()[own]), name) for own in names]
     if name in ("paper", "plants") or not re.fullmatch(r"[0-9]{0,18}", seed):
         raise InputError(f"{name}:{seed}: only a generated suite takes a seed, which is a whole number")
-    members = [(family, number) for family, (_, size) in FAMILIES.items() for number in range(size)]
-    members = list(_SMOKE) if name == "smoke" else [own for own in members if name in ("standard", own[0])]
+    if name == "smoke":
+        members = list(_SMOKE)
+    else:
+        members = [(own, number) for own in _GROUPS.get(name, [name]) for number in range(ALL_FAMILIES[own][1])]
     return [Instance(generate(family, number, int(seed or 0)), family) for family, number in members]
 
 
