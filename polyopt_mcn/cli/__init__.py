@@ -11,7 +11,7 @@ from typer.core import TyperCommand, TyperOption
 
 from ..errors import InputError
 from ..formulation import SolverError
-from . import benchmarking, designing, files
+from . import benchmarking, designing, files, simulating
 from .terminal import BAD_INPUT, FAULT, INTERRUPTED, complain
 
 app = typer.Typer(
@@ -56,6 +56,7 @@ for _command in (
     designing.solve,
     designing.compare,
     files.check,
+    simulating.simulate,
     designing.schedule,
     designing.sweep,
     benchmarking.bench,

@@ -10,10 +10,11 @@ import typer
 from .. import comparison, scheduling, sweeping
 from ..engine import solving
 from ..errors import InputError
+from ..harness.suites import load_problem
 from ..interop import Loop
 from ..output.atomic import write_text
 from ..output.tables import to_csv
-from ..problem import Problem, load
+from ..problem import Problem
 from ..problem.files import file_text
 from ..result import Result, Status
 from ..settings import Settings
@@ -58,7 +59,7 @@ def solve(
     ] = None,
 ) -> None:
     """Design the controller and the weights for a given schedule."""
-    loaded = load(problem)
+    loaded = load_problem(problem)
     settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, options.solver_options(option), verbose)
     settings = replace(settings, assist=assist, certificate=certificate is not None)
     options.check_outputs(plot, certificate)
@@ -85,7 +86,7 @@ def compare(
 ) -> None:
     """Solve with every formulation, and judge the relaxation."""
     results = comparison.compare(
-        load(problem),
+        load_problem(problem),
         methods,
         time_limit=time_limit,
         gap=gap,
@@ -129,7 +130,7 @@ def schedule(
     ] = None,
 ) -> None:
     """Choose links and slots too."""
-    loaded = load(problem)
+    loaded = load_problem(problem)
     wanted = None if periods is None else options.number_list("--periods", periods)
     options.check_outputs(plot, out)
     with terminal.solving():
@@ -168,7 +169,7 @@ def sweep(
     name, equals, text = over.partition("=")
     if not equals:
         raise InputError(f"--over {over}: write it as NAME=VALUES, such as max_rate=1400:3000:100")
-    loaded, values = [load(problem) for problem in problems], options.number_list("--over", text, name.strip())
+    loaded, values = [load_problem(problem) for problem in problems], options.number_list("--over", text, name.strip())
     options.check_outputs(plot, csv)
     with terminal.solving():
         points = sweeping.sweep(loaded, name.strip(), values, method, time_limit=time_limit, gap=gap)

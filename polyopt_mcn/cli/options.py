@@ -1,6 +1,7 @@
 """The options that commands share, and the small languages of their values."""
 
 import json
+import math
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
@@ -15,7 +16,10 @@ from ..problem import values
 _MOST_VALUES = 10_000
 
 ProblemName = Annotated[
-    str, typer.Argument(metavar="PROBLEM", help="A YAML or JSON file, or a bundled example's name.")
+    str, typer.Argument(metavar="PROBLEM", help="A YAML or JSON file, or the name of a bundled or generated problem.")
+]
+SavedResult = Annotated[
+    Path, typer.Argument(metavar="RESULT.json", help="What solve, schedule or compare printed with --json.")
 ]
 MethodName = Annotated[
     str,
@@ -32,9 +36,9 @@ TimeLimit = Annotated[
 ]
 Gap = Annotated[float, typer.Option("--gap", help="The largest (cost - bound) / cost that counts as optimal.")]
 Starts = Annotated[int, typer.Option("--starts", help="How many starting points nlp tries.")]
-Seed = Annotated[int, typer.Option("--seed", help="Seeds the random choices, such as starting points.")]
+Seed = Annotated[int, typer.Option("--seed", help="Seeds the random choices, such as nlp's starting points.")]
 Jobs = Annotated[
-    int, typer.Option("--jobs", help="Processes for auto's search and nlp's starts. The optimum does not depend on it.")
+    int, typer.Option("--jobs", help="Processes for auto's search and nlp's starts, or a global solver's threads.")
 ]
 MomentOrder = Annotated[
     int | None,
@@ -68,6 +72,8 @@ def solver_options(pairs: list[str] | None) -> dict[str, Any]:
         options[name] = text
         with suppress(ValueError):
             options[name] = json.loads(text.lower(), parse_constant=str)
+        if options[name] in (math.inf, -math.inf):
+            raise InputError(f"--option {pair}: the number is too large")
     return options
 
 

@@ -44,6 +44,12 @@ def print_json(data: Any) -> None:
     print(json.dumps(data, indent=2, allow_nan=False))
 
 
+def print_lines(lines: Mapping[str, str]) -> None:
+    """Each name, and its text in a second column."""
+    for name, text in lines.items():
+        say(f"  {name:{max(map(len, lines))}}  {text}")
+
+
 def print_table(records: Sequence[Mapping[str, Any]], right: Sequence[str] = ()) -> None:
     """Numbers and the columns in `right` go to the right. A narrow terminal cuts no digit off."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)

@@ -10,7 +10,7 @@ from ..problem.parts import limit_text
 from ..result import Result
 from ..verify import Measures
 from .plant_text import plant_text
-from .terminal import print_table, say
+from .terminal import print_lines, print_table, say
 
 _MOST_COEFFICIENTS = 12
 _MOST_LINKS = 40
@@ -32,17 +32,17 @@ def show_result(problem: Problem, result: Result) -> None:
     if optima := result.details.get("local_optima"):
         lines["local optima"] = ", ".join(f"{own['cost']:.7g} ({own['starts']} starts)" for own in optima[:6])
         lines["local optima"] += ", ..." * (len(optima) > 6)
-    _show_lines({"plant": plant_text(problem)} | lines)
+    print_lines({"plant": plant_text(problem)} | lines)
     if result.design:
         say()
         say("controller C(z), in falling powers of z")
-        _show_lines(
+        print_lines(
             {"num": _coefficients(result.design.controller.num), "den": _coefficients(result.design.controller.den)}
         )
 
 
 def show_measures(problem: Problem, measures: Measures, period: int) -> None:
-    _show_lines(_measure_lines(problem, measures, period))
+    print_lines(_measure_lines(problem, measures, period))
 
 
 def _measure_lines(problem: Problem, measures: Measures, period: int) -> dict[str, str]:
@@ -57,11 +57,6 @@ def _measure_lines(problem: Problem, measures: Measures, period: int) -> dict[st
         )
     fragile = "  (fragile: a small model error can make the loop unstable)" * (measures.sensitivity_peak > 10)
     return lines | {"sensitivity peak": f"{measures.sensitivity_peak:.4g}{fragile}"}
-
-
-def _show_lines(lines: dict[str, str]) -> None:
-    for name, text in lines.items():
-        say(f"  {name:{max(map(len, lines))}}  {text}")
 
 
 def _coefficients(values: Sequence[float]) -> str:

@@ -1,1 +1,6 @@
-"""A design under loss, failure, quantization and model error."""
+"""A design under packet loss, link failure, quantization, saturation and model error."""
+
+from .api import simulate
+from .report import Simulation
+
+__all__ = ["Simulation", "simulate"]

@@ -1,0 +1,125 @@
+"""The closed loop, played frame by frame in batches of runs."""
+
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.cascade import Section
+from ..model.series import Array
+from .filters import Cascade
+from .network import Channel, PlayedNetwork
+
+_CEILING = 1e50
+"""Signals are held within this many times the step, so that the squares of a diverging run stay finite."""
+_HIGHEST_CEILING = 1e145
+_MOST_IN_A_BATCH = 4096
+"""Enough runs to hide Python's overhead, and few enough to stay in the processor's cache."""
+_MOST_BATCH_VALUES = 2**22
+"""The states of one batch take 32 MB at most."""
+_ENDING = 10
+"""A run's ending is the last tenth of its frames."""
+
+
+@dataclass(frozen=True)
+class World:
+    """The loop as it is simulated."""
+
+    reference: float
+    controller: Sequence[Section]
+    plant: Sequence[Section]
+    channels: Mapping[str, Channel]
+    """By role. A network that is absent is a wire."""
+    saturation: tuple[float, float] | None = None
+
+    @property
+    def is_random(self) -> bool:
+        return any(((own.loss > 0) & (own.loss < 1)).any() for own in self.channels.values())
+
+
+@dataclass(frozen=True)
+class Runs:
+    """An entry for each run."""
+
+    costs: Array
+    early_errors: Array
+    """The largest |e| in the first half of the frames."""
+    final_errors: Array
+    """The largest |e| in the run's ending."""
+    outputs: Array
+    """By run and frame, for the first runs only."""
+    inputs: Array
+
+
+def play(world: World, runs: int, frames: int, seed: int, recorded: int = 0) -> Runs:
+    """Play the step response `runs` times, and keep the signals of the first `recorded` runs."""
+    if runs > 1 and not world.is_random:
+        one = play(world, 1, frames, seed, min(recorded, 1))
+        return Runs(*(np.repeat(own, runs if own.ndim == 1 else recorded, axis=0) for own in vars(one).values()))
+    generator = np.random.Generator(np.random.SFC64(seed))
+    states = sum(len(num) + len(den) for num, den in (*world.controller, *world.plant))
+    states += sum(len(channel.links) for channel in world.channels.values())
+    size = min(max(_MOST_BATCH_VALUES // states, 1), _MOST_IN_A_BATCH)
+    result = Runs(np.zeros(runs), np.zeros(runs), np.zeros(runs), *np.zeros((2, recorded, frames)))
+    with np.errstate(all="ignore"):
+        for start in range(0, runs, size):
+            _play_batch(world, Runs(*(own[start : start + size] for own in vars(result).values())), generator)
+    return result
+
+
+def _play_batch(world: World, into: Runs, generator: np.random.Generator) -> None:
+    runs, (recorded, frames) = len(into.costs), into.outputs.shape
+    stages = _stages(world, runs, generator)
+    # The loop is cut behind a stage whose output is known from earlier frames.
+    cut = next(place for place, stage in enumerate(stages) if stage.pending)
+    delayed, others = stages[cut], stages[cut + 1 :] + stages[:cut]
+    plant, actuator = stages[-1], stages[-2]
+    for frame in range(frames):
+        signal = delayed.emit()
+        for stage in others:
+            stage.take(signal)
+            signal = stage.emit()
+        delayed.take(signal)
+        error = np.abs(plant.output - world.reference)
+        into.costs[:] += error * error
+        if frame < frames // 2:
+            np.maximum(into.early_errors, error, out=into.early_errors)
+        elif frame >= frames - 1 - frames // _ENDING:
+            np.maximum(into.final_errors, error, out=into.final_errors)
+        if recorded:
+            into.outputs[:, frame], into.inputs[:, frame] = plant.output[:recorded], actuator.output[:recorded]
+
+
+class _Stage:
+    """A part of the loop, whose answer to an input comes out `lag` frames later."""
+
+    def __init__(self, step: Callable[[Array], Array], lag: int, runs: int) -> None:
+        self._step, self.output = step, np.zeros(runs)
+        self.pending = deque([self.output] * lag)
+
+    def take(self, value: Array) -> None:
+        self.pending.append(self._step(value))
+
+    def emit(self) -> Array:
+        self.output = self.pending.popleft()
+        return self.output
+
+
+def _stages(world: World, runs: int, generator: np.random.Generator) -> list[_Stage]:
+    """Round the loop, from the plant's output to the plant."""
+    ceiling = min(_CEILING * abs(world.reference), _HIGHEST_CEILING)
+
+    def network(role: str) -> list[PlayedNetwork]:
+        return [PlayedNetwork(world.channels[role], runs, generator)] if role in world.channels else []
+
+    def staged(*parts: PlayedNetwork | Cascade) -> list[_Stage]:
+        return [_Stage(part.step, part.lag, runs) for part in parts]
+
+    return [
+        *staged(*network("sensing")),
+        _Stage(lambda measured: world.reference - measured, 0, runs),
+        *staged(Cascade(world.controller, runs, ceiling), *network("actuation")),
+        _Stage(lambda value: value if world.saturation is None else np.clip(value, *world.saturation), 0, runs),
+        *staged(Cascade(world.plant, runs, ceiling)),
+    ]
