@@ -56,13 +56,14 @@ def compare(
     solver_options: Mapping[str, Any] | None = None,
     verbose: bool = False,
     isolate: bool = False,
+    assist: bool = Settings.assist,
 ) -> Comparison:
     """Solve with each method, by default every installed one. The time limit is for each.
 
     With `isolate` they run in another process, so that not even a hang or a segfault stops the others.
     """
     require_problem(problem)
-    settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, solver_options or {}, verbose)
+    settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, solver_options or {}, verbose, assist=assist)
     # Bad input is the caller's fault, not each method's.
     System(problem)
     with Isolated() as isolated:

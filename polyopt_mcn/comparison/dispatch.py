@@ -1,8 +1,10 @@
 """Any method by name, in this process or in one that may hang, crash or run out of memory without harm."""
 
 import math
+import os
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Self
 
 from .. import scheduling
@@ -16,6 +18,7 @@ from ..result import Result, Seconds, Status
 from ..settings import Settings
 
 _IMPORT_SECONDS = 120.0
+_SCHEDULE_SETTINGS = ("time_limit", "gap", "seed", "solver_options", "verbose")
 
 
 @dataclass(frozen=True)
@@ -46,12 +49,27 @@ def run_method(problem: Problem, method: Method, settings: Settings) -> Result:
     name, _, variant = method.name.partition(":")
     try:
         if name == "schedule":
-            return scheduling.schedule(problem, variant, top=1, time_limit=settings.time_limit, gap=settings.gap)
+            passed = {name: getattr(settings, name) for name in _SCHEDULE_SETTINGS}
+            return scheduling.schedule(problem, variant, top=1, **passed)
         return solve_with(problem, method.name, settings)
     except SolverOptionError as error:
         return Result(problem.name, method.name, Status.ERROR, str(error))
     except InputError as error:
         return Result(problem.name, method.name, Status.NOT_APPLICABLE, str(error))
+
+
+def _run_logged(problem: Problem, method: Method, settings: Settings, log: Path | None) -> Result:
+    """For a worker, whose standard output and error are one stream."""
+    if log is None:
+        return run_method(problem, method, settings)
+    with log.open("ab") as file, os.fdopen(os.dup(2), "wb") as saved:
+        try:
+            for stream in (1, 2):
+                os.dup2(file.fileno(), stream)
+            return run_method(problem, method, replace(settings, verbose=True))
+        finally:
+            for stream in (1, 2):
+                os.dup2(saved.fileno(), stream)
 
 
 def _warmed_up(method: str) -> Method:
@@ -85,8 +103,11 @@ class Isolated:
         self._loaded[prepared.name] = self._worker.pid
         return prepared
 
-    def run(self, problem: Problem, method: Method, settings: Settings) -> Result:
-        """Like `run_method`. `details["failure"]` is "time", "memory" or "crash" where the worker was lost."""
+    def run(self, problem: Problem, method: Method, settings: Settings, log: Path | None = None) -> Result:
+        """Like `run_method`, with the solver's log appended to a file if one is given.
+
+        `details["failure"]` is "time", "memory", "crash" or "lost" where the worker did not answer.
+        """
         if not method.failure and self._loaded.get(method.name, 0) != self._worker.pid:
             method = self.prepare(method.name)
         if method.failure:
@@ -94,7 +115,7 @@ class Isolated:
         started = time.perf_counter()
         seconds = hard_limit(settings.time_limit) if math.isfinite(settings.time_limit) else None
         try:
-            result = self._worker.call(run_method, problem, method, settings, seconds=seconds, memory=self.memory)
+            result = self._worker.call(_run_logged, problem, method, settings, log, seconds=seconds, memory=self.memory)
         except WorkerLostError as error:
             spent, late = time.perf_counter() - started, error.cause == "time"
             return Result(

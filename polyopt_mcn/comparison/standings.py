@@ -23,8 +23,9 @@ class Standings:
         designs = (result for result in results if result.cost is not None)
         self.best = min(designs, key=lambda result: result.cost or 0.0, default=None)
         self.cost = self.best.cost if self.best else None
-        bounds = (result.lower_bound for result in results if not self.refutes(result))
-        self.bound = max((bound for bound in bounds if bound is not None), default=None)
+        bounds = (result for result in results if result.lower_bound is not None and not self.refutes(result))
+        self.strongest = max(bounds, key=lambda result: result.lower_bound or 0.0, default=None)
+        self.bound = self.strongest.lower_bound if self.strongest else None
         self.infeasible = self.best is None and any(result.status == Status.INFEASIBLE for result in results)
         self.inconsistencies = [text for result in results if (text := self.refutes(result))]
 

@@ -22,18 +22,20 @@ import psutil
 Value = TypeVar("Value")
 
 _ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "RAYON_NUM_THREADS"), "1"
+    ["VECLIB_MAXIMUM_THREADS", *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "RAYON", "NUMBA"))], "1"
 )
 _POLL_SECONDS = 0.05
 _CENSUS_SECONDS = 0.3
 _PR_SET_PDEATHSIG = 1
+_KILLED_FROM_OUTSIDE = (9, 15)
+"""SIGKILL and SIGTERM, which no fault of a solver's own raises."""
 _START = "import sys; sys.path[:] = sys.argv[1:]; from polyopt_mcn.engine.workers import serve; serve()"
 
 
 class WorkerLostError(Exception):
     """The worker was killed or died. The next call starts a new one."""
 
-    def __init__(self, cause: Literal["time", "memory", "crash"], message: str) -> None:
+    def __init__(self, cause: Literal["time", "memory", "crash", "lost"], message: str) -> None:
         super().__init__(message)
         self.cause = cause
 
@@ -58,7 +60,7 @@ class Worker:
     ) -> Value:
         """The function's value, or its exception. `memory` is in resident bytes, child processes included."""
         if self._stopped:
-            raise WorkerLostError("crash", "the worker was stopped")
+            raise WorkerLostError("lost", "the worker was stopped")
         if self._process is None or self.pid is None:
             self._start()
         assert self._process is not None
@@ -96,13 +98,16 @@ class Worker:
         self.kill()
         code = self._process.returncode
         how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
+        if -code in _KILLED_FROM_OUTSIDE:
+            return WorkerLostError("lost", f"the worker was killed from outside, with {how}")
         return WorkerLostError("crash", f"the worker crashed with {how}")
 
     def _start(self) -> None:
         self.kill()
         # In a session of its own, the worker gets no Ctrl-C, and dies together with any solver that it starts.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, *sys.path],
+            # Unbuffered, in C too, so that a log is whole up to a crash.
+            [sys.executable, "-u", "-P", "-c", _START, *sys.path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD,

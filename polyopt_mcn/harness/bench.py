@@ -1,42 +1,60 @@
 """`bench`: every problem by every method, leaving out what the folder already holds."""
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from ..errors import InputError
-from .jobs import Job, Plan
-from .runners import ClusterRunner, LocalRunner, Runner
+from .jobs import Job, Prepared
+from .plans import Entrant
+from .runners import Runner
 from .storage import Warn, open_store
 from .suites import Instance
 
 
 def run_benchmark(
     instances: Sequence[Instance],
-    methods: Sequence[str],
+    entrants: Sequence[Entrant],
     folder: Path,
-    plan: Plan,
+    runner: Runner,
     *,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    logs: bool = False,
+    progress: Callable[[int, int], None] | None = None,
     warn: Warn = lambda text: None,
 ) -> tuple[int, int]:
-    """The numbers of runs that were made, and that were there already."""
-    if not math.isfinite(plan.settings.time_limit):
-        raise InputError("a benchmark needs a finite time limit, at which its failures are counted")
-    runner: Runner = ClusterRunner(scheduler, plan.memory_mb) if scheduler else LocalRunner(jobs, plan.memory_mb)
+    """The numbers of runs that were made, and that were there already. It closes the runner."""
+    progress = progress or (lambda done, total: None)
     with closing(runner), open_store(folder, warn) as store:
-        prepared = list(dict.fromkeys(map(runner.prepare, methods)))
-        for method in prepared:
-            if method.failure:
-                warn(method.failure)
-        wanted = [Job(instance, method, plan) for instance in instances for method in prepared]
-        missing = [job for job in wanted if job.key not in store.finished]
+        columns = _prepared(entrants, runner, warn)
+        wanted = [
+            (Job(instance, prepared.method, entrant.plan, label, logs), prepared.versions)
+            for instance in instances
+            for label, (entrant, prepared) in columns.items()
+        ]
+        missing = [job for job, versions in wanted if not store.holds(job.key, versions)]
         kept = len(wanted) - len(missing)
         progress(kept, len(wanted))
-        for done, row in enumerate(runner.rows(missing), kept + 1):
-            store.append(row)
+        for done, (row, log) in enumerate(runner.run(missing), kept + 1):
+            store.append(row if log is None else row | {"log": store.keep_log(row["label"], row["problem"], log)})
             progress(done, len(wanted))
     return len(missing), kept
+
+
+def _prepared(entrants: Sequence[Entrant], runner: Runner, warn: Warn) -> dict[str, tuple[Entrant, Prepared]]:
+    """By label. Each method is loaded once, however many labels it has."""
+    loaded: dict[str, Prepared] = {}
+    columns: dict[str, tuple[Entrant, Prepared]] = {}
+    for entrant in entrants:
+        if entrant.method not in loaded:
+            try:
+                loaded[entrant.method] = runner.prepare(entrant.method)
+            except InputError as error:
+                raise entrant.fault(error) from None
+            if failure := loaded[entrant.method].method.failure:
+                warn(failure)
+        prepared = loaded[entrant.method]
+        label = entrant.label or prepared.method.name
+        first, first_prepared = columns.setdefault(label, (entrant, prepared))
+        if (first.plan, first_prepared) != (entrant.plan, prepared):
+            raise entrant.fault(InputError(f"the label '{label}' is taken by another method, or by other settings"))
+    return columns

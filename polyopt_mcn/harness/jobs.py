@@ -1,54 +1,36 @@
 """One problem by one method, and the row that records it."""
 
-import os
-import platform
 import queue
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache, cached_property
-from importlib.metadata import PackageNotFoundError, version
+from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-import psutil
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 from ..comparison.dispatch import Isolated, Method
 from ..result import Result, Status
-from ..settings import Settings
+from .environment import hardware, solver_versions, versions
+from .plans import LATER_SETTINGS, Plan
 from .suites import Instance, digest
 
-_PACKAGES = (
-    "polyopt-mcn",
-    "numpy",
-    "scipy",
-    "cvxpy",
-    "clarabel",
-    "scs",
-    "pyomo",
-    "pyscipopt",
-    "cyipopt",
-    "cyipopt-wheels",
-)
+_MOST_LOG_BYTES = 2**24
+"""A log travels in memory, and through the scheduler on a cluster."""
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What every run of a benchmark shares."""
+class Prepared(NamedTuple):
+    """A method, and the versions of its solver where it was loaded."""
 
-    settings: Settings
-    repeats: int = 1
-    memory_mb: int = 4096
+    method: Method
+    versions: dict[str, str]
 
-    def to_dict(self) -> dict[str, Any]:
-        """Everything whose change makes a run a new one."""
-        names = ("time_limit", "gap", "starts", "seed", "moment_order")
-        own = {
-            "solver_options": dict(self.settings.solver_options),
-            "repeats": self.repeats,
-            "memory_mb": self.memory_mb,
-        }
-        return {name: getattr(self.settings, name) for name in names} | own
+
+class Finished(NamedTuple):
+    """A run's row, and its solver's log if that was asked for."""
+
+    row: dict[str, Any]
+    log: bytes | None = None
 
 
 @dataclass(frozen=True)
@@ -56,11 +38,15 @@ class Job:
     instance: Instance
     method: Method
     plan: Plan
+    label: str
+    logged: bool = False
 
     @cached_property
     def key(self) -> str:
-        """The same for the same run, and for no other."""
-        return digest([self.instance.content_hash, self.method.name, self.plan.to_dict()])
+        """The same for the same run, whatever the solver's version. What the first release lacked counts if set."""
+        settings = dict(item for item in self.plan.to_dict().items() if item not in list(LATER_SETTINGS.items()))
+        label = [self.label] if self.label != self.method.name else []
+        return digest([self.instance.content_hash, self.method.name, settings, *label])
 
     def row(self, results: list[Result]) -> dict[str, Any]:
         """The repeat with the median time, or the one that failed."""
@@ -68,13 +54,15 @@ class Job:
         result = results[-1] if "failure" in results[-1].details else by_time[(len(results) - 1) // 2]
         return result.to_dict() | {
             "key": self.key,
+            "label": self.label,
             "problem_hash": self.instance.content_hash,
             "family": self.instance.family,
             "conditions_hold": self.instance.conditions_hold,
+            "plainly_infeasible": self.instance.plainly_infeasible,
             "relaxation": self.method.relaxation,
             "settings": self.plan.to_dict(),
             "repeat_seconds": [own.seconds.total for own in results],
-            "versions": _versions(),
+            "versions": versions(self.method.name),
             "hardware": hardware(),
         }
 
@@ -102,18 +90,20 @@ class WorkerPool:
         finally:
             self._idle.put(worker)
 
-    def prepare(self, method: str) -> Method:
+    def prepare(self, method: str) -> Prepared:
         """Load a method. Raises InputError for an unknown one."""
         with self._borrowed() as worker:
-            return worker.prepare(method)
+            loaded = worker.prepare(method)
+        return Prepared(loaded, solver_versions(loaded.name))
 
-    def run(self, job: Job) -> dict[str, Any]:
-        """The job's row. A run that failed or met its time limit is not repeated."""
+    def run(self, job: Job) -> Finished:
+        """A run that failed or met its time limit is not repeated."""
         results: list[Result] = []
-        with self._borrowed() as worker:
+        with self._borrowed() as worker, TemporaryDirectory() if job.logged else nullcontext() as scratch:
+            log = Path(scratch, "log") if scratch else None
             while len(results) < job.plan.repeats and not any(r.stopped or r.status == Status.ERROR for r in results):
-                results.append(worker.run(job.instance.problem, job.method, job.plan.settings))
-        return job.row(results)
+                results.append(worker.run(job.instance.problem, job.method, job.plan.settings, log))
+            return Finished(job.row(results), _ends(log) if log and log.exists() else None)
 
     def stop(self) -> None:
         """End every worker, busy or not."""
@@ -122,25 +112,12 @@ class WorkerPool:
             worker.stop()
 
 
-@cache
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for package in _PACKAGES:
-        with suppress(PackageNotFoundError):
-            versions[package] = version(package)
-    return versions
-
-
-@cache
-def hardware() -> dict[str, Any]:
-    """This machine, without its name."""
-    processor = platform.processor() or platform.machine()
-    with suppress(OSError):
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
-        processor = next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), processor)
-    return {
-        "cpu": processor,
-        "cores": os.cpu_count(),
-        "memory_gb": round(psutil.virtual_memory().total / 2**30),
-        "system": f"{platform.system()} {platform.machine()}",
-    }
+def _ends(log: Path) -> bytes:
+    """The whole file, or the start and the end of one that is too long."""
+    left_out = log.stat().st_size - _MOST_LOG_BYTES
+    with log.open("rb") as file:
+        if left_out <= 0:
+            return file.read()
+        start = file.read(_MOST_LOG_BYTES // 2)
+        file.seek(left_out, 1)
+        return start + f"\n[{left_out:,} bytes left out]\n".encode() + file.read()

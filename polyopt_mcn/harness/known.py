@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -48,7 +49,7 @@ def _shipped_values() -> dict[str, dict[str, Any]]:
     return dict(json.loads((SHIPPED / "values.json").read_text(encoding="utf-8")))
 
 
-def read_known(source: Path | str | Mapping[str, Any]) -> dict[str, Known]:
+def read_known(source: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str, Known]:
     """By the problems' names: from a mapping, from YAML or JSON, or from CSV. Raises InputError."""
     if isinstance(source, Mapping):
         known, faults = _entries(source)

@@ -1,97 +1,114 @@
 """`report`: one page that opens offline, and its tables and plots as files."""
 
 import base64
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader
-from matplotlib.figure import Figure
 
 from ..output.atomic import write_text
-from ..output.plots.curves import draw_shares
 from ..output.plots.files import save_figure
 from ..output.tables import cell_text, numeric_columns, to_csv, to_latex, to_markdown
-from ..result import Status
-from . import metrics
+from . import changes, listings, metrics
+from .environment import ABSENT, OWN_PACKAGE, solver_names
+from .figures import figures
+from .outcome import Benchmark
 from .study import Study
 
 PAGE = "report.html"
 _FORMATS = {".csv": to_csv, ".md": to_markdown, ".tex": to_latex}
+_LICENSED = {"gurobi": "Gurobi", "xpress": "Xpress"}
 
 
-def write_report(study: Study, folder: Path) -> Path:
-    """Write everything into the folder, and return the page's path."""
+def assess(study: Study, earlier: Study | None = None) -> Benchmark:
+    """The report as data, with what changed since an earlier study."""
+    changed = changes.changes(earlier, study) if earlier else changes.Changes([], [], (0, 0))
     tables = {
         "summary": metrics.summary(study),
-        "runs": metrics.runs(study),
-        "tightness-by-class": metrics.tightness(study, "class", lambda row: row.family),
+        "changes-by-method": changed.by_method,
+        "changes": [change._asdict() for change in changed.listed],
+        "failed-claims": listings.failed_claims(study),
+        "gaps": metrics.gaps(study),
+        "tightness-by-class": metrics.tightness(study, "class", metrics.by_family),
         "tightness-by-conditions": metrics.tightness(study, "paper's conditions", metrics.by_conditions),
+        "not-applicable": listings.not_applicable(study),
         "multistart": metrics.multistart(study),
+        "problems": listings.problems(study),
+        "runs": listings.runs(study),
+        "failures": listings.failures(study),
     }
-    for name, table in tables.items():
+    errors = Counter(f"{row.label}: {row.message}" for row in study.errors)
+    return Benchmark(
+        tables,
+        study.inconsistencies,
+        [f"{count} error(s) from {text}" for text, count in errors.most_common()],
+        changed.regressions,
+        list(_notices(study, changed)),
+    )
+
+
+def _notices(study: Study, changed: changes.Changes) -> Iterator[str]:
+    solvers = {name for row in study.rows for name in solver_names(row.method)}
+    if licensed := [title for name, title in _LICENSED.items() if name in solvers]:
+        yield (
+            f"This report includes {' and '.join(licensed)}. Check your licence before you publish or share it: "
+            "the free ones forbid publishing benchmark results."
+        )
+    if count := sum(row.credit_unknown for row in study.rows):
+        yield (
+            f"{count} run(s) of a global solver do not record who found the design. They are scored as they stand, "
+            "which may credit the solver with our first design."
+        )
+    releases = sorted({str(row.versions[OWN_PACKAGE]) for row in study.rows if OWN_PACKAGE in row.versions})
+    if len(releases) > 1:
+        yield f"The runs come from several releases of {OWN_PACKAGE}: {', '.join(releases)}."
+    if any(changed.unpaired):
+        yield "{} run(s) are only in the other folder and {} only in this one: they are not compared.".format(
+            *changed.unpaired
+        )
+
+
+def write_report(study: Study, folder: Path, benchmark: Benchmark | None = None) -> Path:
+    """Write everything into the folder, and return the page's path. `benchmark` is the study's assessment."""
+    benchmark = benchmark or assess(study)
+    for name, table in benchmark.tables.items():
         for suffix, convert in _FORMATS.items():
-            if table:
-                write_text(folder / f"{name}{suffix}", convert(table))
-    figures = {"profiles": _profiles(study)}
-    if tables["multistart"]:
-        figures["multistart"] = _multistart(tables["multistart"])
+            path = folder / f"{name}{suffix}"
+            # A table that has emptied must not go on showing an earlier report's rows.
+            if table or path.exists():
+                write_text(path, convert(table))
     images = {}
-    for name, figure in figures.items():
+    for name, figure in figures(study, benchmark.tables["multistart"]):
         save_figure(figure, folder / f"{name}.png")
         images[name] = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
-    tables["failures"] = [
-        {"problem": row.problem, "method": row.method, "message": row.message}
-        for row in study.rows
-        if row.status == Status.ERROR or "killed" in row.message
-    ]
     environment = Environment(loader=PackageLoader("polyopt_mcn.harness", "."), autoescape=True, trim_blocks=True)
     environment.filters |= {"cell": cell_text, "numeric": numeric_columns}
     page = environment.get_template("report.html.j2").render(
         study=study,
-        tables=tables,
+        benchmark=benchmark,
+        tables=benchmark.tables,
         images=images,
-        shift_ms=metrics.SHIFT * 1000,
-        same_cost=metrics.SAME_COST,
-        setup={
-            name.capitalize(): list(
-                dict.fromkeys(_listed(getattr(row, name)) for row in study.rows if getattr(row, name))
-            )
-            for name in ("settings", "hardware", "versions")
-        },
+        metrics=metrics,
+        changes=changes,
+        setup=_setup(study),
     )
     write_text(folder / PAGE, page)
     return folder / PAGE
 
 
-def _listed(fields: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name} {value}" for name, value in fields.items() if value not in (None, {}))
-
-
-def _profiles(study: Study) -> Figure:
-    figure = Figure(figsize=(11, 4.4), layout="constrained")
-    for place, (name, goal) in enumerate((("solved", metrics.solved), ("proved", metrics.proved)), 1):
-        axes = figure.add_subplot(1, 2, place)
-        draw_shares(axes, metrics.profiles(study, goal), steps=True)
-        axes.set(
-            title=name.capitalize(),
-            xlabel="time as a multiple of the quickest method's",
-            ylabel=f"% of problems {name}",
-        )
-    return figure
-
-
-def _multistart(table: metrics.Table) -> Figure:
-    figure = Figure(figsize=(7, 4.4), layout="constrained")
-    axes = figure.add_subplot()
-    curves = {
-        f"{record['method']}, {record['class']}": (
-            metrics.STARTS,
-            [chance / 100 for chance in list(record.values())[3:]],
-        )
-        for record in table[:12]
+def _setup(study: Study) -> dict[str, list[str]]:
+    columns = {label: next(iter(rows.values())) for label, rows in study.methods.items()}
+    packages = {
+        f"{name} {version}" for row in study.rows for name, version in row.versions.items() if version != ABSENT
     }
-    draw_shares(axes, curves, steps=False)
-    axes.set(xlabel="starts", ylabel="% chance of the best known design", xticks=metrics.STARTS)
-    axes.minorticks_off()
-    return figure
+    return {
+        "Methods": [f"{label}: {_listed({'method': row.method} | row.settings)}" for label, row in columns.items()],
+        "Hardware": list(dict.fromkeys(_listed(row.hardware) for row in study.rows if row.hardware)),
+        "Versions": [", ".join(sorted(packages))] if packages else [],
+    }
+
+
+def _listed(fields: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} {cell_text(value)}" for name, value in fields.items() if value not in (None, {}))

@@ -2,8 +2,11 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,9 @@ from ..errors import InputError
 from ..result import FORMAT
 
 RESULTS = "results.jsonl"
+LOST = "every cluster worker that took this run was lost"
+_LOGS = "logs"
+_MOST_NAME_CHARACTERS = 60
 Warn = Callable[[str], None]
 
 
@@ -31,6 +37,12 @@ def stored_rows(path: Path, warn: Warn) -> Iterator[tuple[int, dict[str, Any]]]:
                     yield number, row
     except OSError as error:
         raise InputError(f"{path}: cannot read: {error.strerror}") from None
+
+
+def was_lost(row: Mapping[str, Any]) -> bool:
+    """Whether the run's worker was killed from outside, which says nothing about the method."""
+    details = row.get("details")
+    return row.get("message") == LOST or (isinstance(details, dict) and details.get("failure") == "lost")
 
 
 def _parsed(line: bytes) -> dict[str, Any] | None:
@@ -53,7 +65,29 @@ class Store:
                 file.write(b"\n")
             elif tail:
                 file.truncate(len(whole) + bool(whole))
-        self.finished = {str(row.get("key")) for _, row in stored_rows(path, warn)}
+        self._versions: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        for _, row in stored_rows(path, warn):
+            if not was_lost(row):
+                versions = row.get("versions")
+                self._versions[str(row.get("key"))].append(versions if isinstance(versions, dict) else {})
+
+    def holds(self, key: str, solver_versions: Mapping[str, str]) -> bool:
+        """Whether the run was made with this solver. A version that a row does not record is taken to match."""
+        return any(
+            all(stored.get(package, version) == version for package, version in solver_versions.items())
+            for stored in self._versions.get(key, ())
+        )
+
+    def keep_log(self, label: str, problem: str, log: bytes) -> str:
+        """Write a new file, and return its path from the folder."""
+        directory, stem = (
+            re.sub(r"[^\w-]", "_", name, flags=re.ASCII)[:_MOST_NAME_CHARACTERS] for name in (label, problem)
+        )
+        names = (f"{_LOGS}/{directory}/{stem}{f'.{number}' * (number > 1)}.log" for number in count(1))
+        name = next(name for name in names if not os.path.lexists(self.path.parent / name))
+        (self.path.parent / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.path.parent / name).write_bytes(log)
+        return name
 
     def append(self, row: dict[str, Any]) -> None:
         """When this returns, the row is on the disk."""

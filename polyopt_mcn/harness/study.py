@@ -1,113 +1,118 @@
-"""A folder's rows, read back and arranged by problem and method."""
+"""A folder's rows, arranged by problem and label, and held against each other and the best known values."""
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any
 
 from ..comparison.standings import Standings
 from ..engine.registry import BUILT_IN
-from ..errors import InputError
-from ..problem.records import read_record
-from ..result import Result, Seconds, Status
-from ..settings import Settings
-from .storage import RESULTS, Warn, stored_rows
+from ..output.atomic import write_text
+from ..result import Result, Status
+from .environment import solver_packages
+from .known import Known, read_known, shipped
+from .rows import Row, read_rows
+from .storage import RESULTS, Warn
 
-_Finite = Annotated[float, Field(allow_inf_nan=False)]
-
-
-@dataclass
-class _LocalOptimum:
-    cost: float
-    starts: int
-
-
-@dataclass
-class _Details:
-    starts: int = 0
-    local_optima: list[_LocalOptimum] = field(default_factory=list)
-
-
-@dataclass
-class _Limits:
-    time_limit: _Finite = Settings.time_limit
-    gap: _Finite = Settings.gap
-
-
-@dataclass
-class Row:
-    """What a report reads of a line. A plain result, as `solve --json` prints it, is enough."""
-
-    problem: str
-    method: str
-    status: Status
-    message: str = ""
-    cost: _Finite | None = None
-    lower_bound: _Finite | None = None
-    seconds: Seconds = field(default_factory=Seconds)
-    stopped: bool = False
-    problem_hash: str = ""
-    family: str = "files"
-    conditions_hold: bool | None = None
-    relaxation: bool | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
-    versions: dict[str, Any] = field(default_factory=dict)
-    hardware: dict[str, Any] = field(default_factory=dict)
-    limits: _Limits = field(default_factory=_Limits)
-    multistart: _Details = field(default_factory=_Details)
-
-    @property
-    def result(self) -> Result:
-        return Result(self.problem, self.method, self.status, "", self.cost, self.lower_bound, stopped=self.stopped)
+KNOWN = "known.json"
+"""In a folder: the best known values that `bench` was given."""
+SHIPPED_SOURCE, GIVEN_SOURCE = "the suite", "the list of known values"
 
 
 class Study:
-    """Runs that differ in a problem's content or in a setting are kept apart, under labels that say so."""
+    """Runs that differ in a problem's content, a setting or the solver's version get names that say so."""
 
-    def __init__(self, rows: list[Row]) -> None:
-        hashes = defaultdict(set)
-        settings: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
-        for row in rows:
+    def __init__(self, stored: Sequence[Row], known: Mapping[str, Known] | None = None) -> None:
+        self.stored = stored
+        """In the order of the file, under the names that it has."""
+        hashes, by_label = defaultdict(set), defaultdict(list)
+        for row in stored:
             hashes[row.problem].add(row.problem_hash)
-            for name, value in row.settings.items():
-                settings[row.method][name].add(json.dumps(value))
+            by_label[row.label].append(row)
         self.problems: dict[str, dict[str, Row]] = defaultdict(dict)
         self.methods: dict[str, dict[str, Row]] = defaultdict(dict)
-        for row in rows:
-            problem = row.problem + f" ({row.problem_hash[:8]})" * (len(hashes[row.problem]) > 1)
-            varied = [f"{name}={value}" for name, value in row.settings.items() if len(settings[row.method][name]) > 1]
-            method = row.method + f" ({', '.join(varied)})" * bool(varied)
-            self.problems[problem][method] = self.methods[method][problem] = replace(
-                row, problem=problem, method=method
-            )
+        """By the column's name, which is the label."""
+        references: dict[str, list[Result]] = {}
+        for rows in sorted(by_label.values(), key=lambda own: _place(own[0])):
+            for row, label in zip(rows, _column_names(rows), strict=True):
+                problem = row.problem + f" ({row.problem_hash[:8]})" * (len(hashes[row.problem]) > 1)
+                named = replace(row, problem=problem, label=label)
+                self.problems[problem][label] = self.methods[label][problem] = named
+                if problem not in references:
+                    references[problem] = _references(row, known or {})
+        self.problems = dict(sorted(self.problems.items()))
         self.rows = [row for own in self.problems.values() for row in own.values()]
-        self.standings = {name: Standings([row.result for row in own.values()]) for name, own in self.problems.items()}
+        self.standings = {
+            name: Standings([*references[name], *(row.result for row in own.values())])
+            for name, own in self.problems.items()
+        }
 
     @property
     def inconsistencies(self) -> list[str]:
+        """Each bound or claim of infeasibility that a verified or a best known design refutes."""
         return [f"{name}: {text}" for name, own in self.standings.items() for text in own.inconsistencies]
 
+    @property
+    def errors(self) -> list[Row]:
+        return [row for row in self.rows if row.status == Status.ERROR]
 
-def read_study(folder: Path, warn: Warn = lambda text: None) -> Study:
-    """Raises InputError, with the line, for a row that is JSON but no result."""
-    path, rows = folder / RESULTS, []
-    for number, data in stored_rows(path, warn):
-        details = data.get("details")
-        data |= {"limits": data.get("settings"), "multistart": details if _is_multistart(details) else None}
-        try:
-            rows.append(read_record(Row, {key: value for key, value in data.items() if value is not None}))
-        except InputError as error:
-            raise InputError("\n".join(f"{path}, line {number}: {text}" for text in str(error).splitlines())) from None
-    if not rows:
-        raise InputError(f"{path}: it holds no results")
-    order = {name: place for place, name in enumerate(BUILT_IN)}
-    return Study(
-        sorted(rows, key=lambda row: (row.problem, order.get(row.method.partition(":")[0], len(order)), row.method))
+
+def read_study(folder: Path, warn: Warn = lambda text: None, known: Mapping[str, Known] | None = None) -> Study:
+    """With the known values that the folder keeps, and those given. Raises InputError."""
+    rows = read_rows(folder / RESULTS, warn)
+    if known and not known.keys() & {row.problem for row in rows}:
+        warn(f"none of the known values is for a problem in {folder}, whose first is '{rows[0].problem}'")
+    return Study(rows, _kept_known(folder) | dict(known or {}))
+
+
+def keep_known(folder: Path, known: Mapping[str, Known]) -> None:
+    """Save them for every later report on the folder."""
+    merged = {name: own._asdict() for name, own in (_kept_known(folder) | dict(known)).items()}
+    write_text(folder / KNOWN, json.dumps(merged, indent=1) + "\n")
+
+
+def _kept_known(folder: Path) -> dict[str, Known]:
+    return read_known(folder / KNOWN) if (folder / KNOWN).is_file() else {}
+
+
+def _references(row: Row, given: Mapping[str, Known]) -> list[Result]:
+    sources = {SHIPPED_SOURCE: shipped(row.problem_hash), GIVEN_SOURCE: given.get(row.problem)}
+    return [known.as_result(source) for source, known in sources.items() if known]
+
+
+def _place(row: Row) -> tuple[int, str, str]:
+    name = row.method.partition(":")[0]
+    return BUILT_IN.index(name) if name in BUILT_IN else len(BUILT_IN), row.method, row.label
+
+
+def _column_names(rows: Sequence[Row]) -> list[str]:
+    """For the rows of one label: the label, with whatever tells them apart."""
+    setups = [{"method": row.method} | row.settings for row in rows]
+    settings = _varied(setups)
+    packages = _varied(
+        [{name: row.versions[name] for name in sorted(solver_packages(row.method, row.versions))} for row in rows]
     )
 
+    def named(packages: Sequence[str]) -> list[str]:
+        marks = (
+            [f"{name}={setup[name]}" for name in settings if name in setup]
+            + [f"{name} {row.versions[name]}" for name in packages if name in row.versions]
+            for row, setup in zip(rows, setups, strict=True)
+        )
+        return [rows[0].label + f" ({', '.join(own)})" * bool(own) for own in marks]
 
-def _is_multistart(details: Any) -> bool:
-    return isinstance(details, dict) and {"starts", "converged", "local_optima"} <= set(details)
+    names = named(packages)
+    # Files that were joined can hold one run twice. Then any version tells them apart, so that none is hidden.
+    if len({(row.problem, row.problem_hash, name) for row, name in zip(rows, names, strict=True)}) < len(rows):
+        return named(_varied([row.versions for row in rows]))
+    return names
+
+
+def _varied(records: Sequence[Mapping[str, Any]]) -> list[str]:
+    seen = defaultdict(set)
+    for record in records:
+        for name, value in record.items():
+            seen[name].add(json.dumps(value, sort_keys=True))
+    return [name for name, own in seen.items() if len(own) > 1]

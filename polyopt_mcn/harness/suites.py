@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,10 +15,14 @@ from ..examples import example_paths
 from ..model.conditions import paper_conditions
 from ..model.system import System
 from ..problem import Problem, load
+from ..problem.faults import printable
 from ..problem.text_files import read_text
 from .families import ALL_FAMILIES, FAMILIES, HARD_FAMILIES, generate
 
-SUITES = ("paper", "plants", "smoke", "standard", "hard", *ALL_FAMILIES)
+Source = Problem | str | os.PathLike[str]
+
+_BUNDLED = ("paper", "plants")
+SUITES = (*_BUNDLED, "smoke", "standard", "hard", *ALL_FAMILIES)
 
 _PLANTS = (
     "aircraft-pitch",
@@ -52,13 +57,23 @@ class Instance:
         data["plant"].pop("written", None)
         return digest(data)
 
-    @cached_property
+    @property
     def conditions_hold(self) -> bool | None:
         """Whether all of the paper's conditions hold; None without a schedule."""
+        return self._traits[0]
+
+    @property
+    def plainly_infeasible(self) -> bool:
+        """Whether the library sees that there is no design before it calls any method."""
+        return self._traits[1]
+
+    @cached_property
+    def _traits(self) -> tuple[bool | None, bool]:
         try:
-            return all(paper_conditions(System(self.problem)).values())
+            system = System(self.problem)
+            return all(paper_conditions(system).values()), bool(system.obstacle)
         except InputError:
-            return None
+            return None, False
 
 
 def digest(data: object) -> str:
@@ -77,12 +92,17 @@ def is_suite(source: str) -> bool:
     return _names_suite(source) or os.path.isdir(source)
 
 
-def load_suites(sources: Iterable[str], warn: Callable[[str], None] = lambda text: None) -> list[Instance]:
-    """Each source is a file, a folder, an example, a generated problem, or a suite as `name` or `name:seed`."""
+def load_suites(sources: Iterable[Source], warn: Callable[[str], None] = lambda text: None) -> list[Instance]:
+    """Each source is a problem or its name, a file, a folder, or a suite as `name` or `name:seed`."""
     instances: dict[str, Instance] = {}
     faults = []
-    for source in sources:
-        if _names_suite(source):
+    for given in sources:
+        if not isinstance(given, Problem | str | os.PathLike):
+            raise InputError(f"expected a Problem, a path or a suite's name, not {printable(given)}")
+        source = "" if isinstance(given, Problem) else os.fspath(given)
+        if isinstance(given, Problem):
+            found = [Instance(given, _family_of(given))]
+        elif isinstance(given, str) and _names_suite(source):
             found = _named(*source.partition(":")[::2])
         elif generated := _generated(source):
             found = [generated]
@@ -115,11 +135,23 @@ def _generated(name: str) -> Instance | None:
     return Instance(generate(family, number, int(match[3] or 0)), family)
 
 
+def _family_of(problem: Problem) -> str:
+    """A problem that `suite` handed out keeps its family, unless it was changed since."""
+    with suppress(InputError):
+        if (generated := _generated(problem.name)) and generated.problem == problem:
+            return generated.family
+    suite = next((name for name in _BUNDLED if problem.name in _bundled(name)), None)
+    return suite if suite and load(example_paths()[problem.name]) == problem else "files"
+
+
+def _bundled(suite: str) -> Sequence[str]:
+    return _PLANTS if suite == "plants" else [own for own in example_paths() if own.startswith("paper-")]
+
+
 def _named(name: str, seed: str) -> list[Instance]:
-    if name in ("paper", "plants") and not seed:
-        names = _PLANTS if name == "plants" else [own for own in example_paths() if own.startswith("paper-")]
-        return [Instance(load(example_paths()[own]), name) for own in names]
-    if name in ("paper", "plants") or not re.fullmatch(r"[0-9]{0,18}", seed):
+    if name in _BUNDLED and not seed:
+        return [Instance(load(example_paths()[own]), name) for own in _bundled(name)]
+    if name in _BUNDLED or not re.fullmatch(r"[0-9]{0,18}", seed):
         raise InputError(f"{name}:{seed}: only a generated suite takes a seed, which is a whole number")
     if name == "smoke":
         members = list(_SMOKE)
