@@ -163,11 +163,16 @@ def _receive(stream: IO[bytes], deliver: Callable[[Any], None]) -> None:
     deliver(None)
 
 
+def die_with_parent() -> None:
+    """Have the system kill this process when its parent ends. Only Linux can."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
 def serve() -> None:
     """The worker's side. It ends when its parent does, even in the middle of a call."""
-    if sys.platform == "linux":
-        # A solver that holds the interpreter's lock would keep the reading thread from noticing.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    # A solver that holds the interpreter's lock would keep the reading thread from noticing.
+    die_with_parent()
     requests_in, replies_out = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # Whatever a solver prints or reads must stay out of the pipes.
     os.dup2(2, 1)
