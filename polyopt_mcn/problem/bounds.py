@@ -8,6 +8,8 @@ MAX_LINKS = 100_000
 """In one network."""
 MAX_PLANT_DEGREE = 100
 MAX_STATES = 40
+MAX_CHANNELS = 1_000
+"""Inputs, or outputs, of a model that one channel is chosen from."""
 MAX_DEAD_TIME_FRAMES = 10_000
 MAX_PERIOD = 1_000_000
 MAX_ORDER = 50_000

@@ -14,8 +14,8 @@ NO_NAME = "\ufffd"
 
 
 def kept_links(network: Network) -> list[Link]:
-    """The links that `min_pdr` lets through."""
-    return [link for link in network.links if link.pdr is None or link.pdr >= (network.min_pdr or 0)]
+    """The links that deliver well enough."""
+    return [link for link in network.links if network.keeps(link)]
 
 
 def consistency_faults(problem: ProblemFields, damaged: set[Place]) -> Iterator[Fault]:
@@ -131,5 +131,6 @@ def _route_faults(network: Network) -> Iterator[Fault]:
         nodes = {node for link in network.links for node in (link.tail, link.head)}
         hints = [f"; no link has the node {end}" for end in (network.source, network.sink) if end not in nodes]
         if len(links) < len(network.links):
-            hints.append(f"; min_pdr drops {len(network.links) - len(links)} of the {len(network.links)} links")
+            rule = "min_pdr" if network.min_pdr else "a delivery ratio of 0"
+            hints.append(f"; {rule} drops {len(network.links) - len(links)} of the {len(network.links)} links")
         yield Fault(("links",), f"no route leads from {network.source} to {network.sink}{''.join(hints)}")

@@ -1,16 +1,25 @@
 """The problem: validated once, and immutable."""
 
-import copy
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 from ..errors import InputError
-from .faults import printable
+from .edits import edited
+from .faults import Fault, printable
 from .notebook import html_table
-from .parts import Part, ProblemFields, limit_text
-from .plant_forms import FORMS
+from .parts import ProblemFields, limit_text
 from .validation import validated
+
+
+@dataclass(frozen=True)
+class _Notes:
+    """How a problem was read is no part of it, so two problems are equal whatever their warnings."""
+
+    warnings: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    """The dotted path that each is about, and its text."""
 
 
 class Problem(ProblemFields):
@@ -20,24 +29,46 @@ class Problem(ProblemFields):
     Bad input raises InputError, with all the faults.
     """
 
-    def __init__(self, **fields: Any) -> None:
-        self._adopt(validated(fields, Path()))
+    _notes: _Notes
 
-    def _adopt(self, fields: ProblemFields) -> None:
-        self.__setstate__(fields.__getstate__() | {"__pydantic_fields_set__": set(ProblemFields.model_fields)})
+    def __init__(self, **fields: Any) -> None:
+        self._adopt(*validated(fields, Path()))
+
+    def _adopt(self, fields: ProblemFields, found: Iterable[Fault], known: Iterable[tuple[str, str]] = ()) -> None:
+        """Take the fields, and warn of what is `found` and not yet `known`."""
+        notes = {text: path for path, text in known}
+        for fault in found:
+            if str(fault) not in notes:
+                notes[str(fault)] = ".".join(map(str, fault.about or fault.place))
+                warnings.warn(str(fault), stacklevel=3)
+        private = {"_notes": _Notes(tuple((path, text) for text, path in notes.items()))}
+        state = {"__pydantic_fields_set__": set(ProblemFields.model_fields), "__pydantic_private__": private}
+        self.__setstate__(fields.__getstate__() | state)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state | {"__pydantic_private__": state["__pydantic_private__"] or {"_notes": _Notes()}})
+
+    @classmethod
+    def _of(cls, fields: ProblemFields, found: Iterable[Fault], known: Iterable[tuple[str, str]] = ()) -> Self:
+        problem = cls.__new__(cls)
+        problem._adopt(fields, found, known)
+        return problem
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: Path | str = ".") -> Self:
-        """The problem for data in the file's schema. A `links_file` is relative to `folder`."""
+        """The problem for data in the file's schema. A `links_file` or a plant's `file` is relative to `folder`."""
         if not isinstance(data, Mapping):
             raise InputError(f"a problem is a mapping of keys to values, not {printable(data)}")
-        problem = cls.__new__(cls)
-        problem._adopt(validated(data, Path(folder)))
-        return problem
+        return cls._of(*validated(data, Path(folder)))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What looked doubtful on reading. Each was also issued as a UserWarning, and every result repeats them."""
+        return tuple(text for _, text in self._notes.warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """The problem as JSON data in the file's schema, with every link written out."""
-        data = self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        data = self.as_data()
         for role in self.networks:
             if not data[role]["node_max_rate"]:
                 del data[role]["node_max_rate"]
@@ -47,30 +78,13 @@ class Problem(ProblemFields):
         """A validated copy with some fields changed: `replace(period=3)` or `replace({"limits.input": 5})`.
 
         A dotted path may hold list positions, as in "actuation.links.0.slot". None removes an optional field.
+        A plant is edited in the form that the path names: "plant.gain" keeps the zeros and poles as written,
+        and "plant.den" makes num and den the plant.
         """
-        data = self.to_dict()
-        for path, value in {**(changes or {}), **fields}.items():
-            *parents, key = str(path).split(".")
-            target: Any = data
-            try:
-                for parent in parents:
-                    if isinstance(target, dict) and isinstance(target.get(parent), Part):
-                        target[parent] = target[parent].model_dump(mode="json", by_alias=True, exclude_none=True)
-                    step: Any = int(parent) if isinstance(target, list) else parent
-                    # What an earlier change put here belongs to the caller.
-                    target[step] = copy.copy(target[step] if isinstance(target, list) else target.get(step, {}))
-                    target = target[step]
-                if parents == ["plant"] and key not in FORMS[0] and any(key in form for form in FORMS):
-                    target.pop("num", None), target.pop("den", None)
-                if key == "links_file":
-                    target.pop("links", None)
-                if value is None and isinstance(target, dict) and key in target:
-                    del target[key]
-                else:
-                    target[int(key) if isinstance(target, list) else key] = value
-            except (AttributeError, IndexError, TypeError, ValueError):
-                raise InputError(f"{printable(path)}: the problem has no such field") from None
-        return self.from_dict(data)
+        paths = {str(path): value for path, value in {**(changes or {}), **fields}.items()}
+        replaced = tuple(f"{path.removesuffix('_file')}." for path in paths)
+        standing = [note for note in self._notes.warnings if not f"{note[0]}.".startswith(replaced)]
+        return self._of(*validated(edited(self.to_dict(), paths), Path()), standing)
 
     def _summary(self) -> dict[str, object]:
         plant = self.plant

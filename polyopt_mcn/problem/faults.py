@@ -16,6 +16,8 @@ class Fault(NamedTuple):
     cause: str
     location: tuple[str, int] | None = None
     """The file and the line."""
+    about: Place = ()
+    """For a warning that shows no place: the field that it came with."""
 
     def __str__(self) -> str:
         place = "".join(f"[{key}]" if isinstance(key, int) else f".{printable(key)}" for key in self.place)
@@ -35,6 +37,11 @@ class DescriptionError(InputError):
     def __str__(self) -> str:
         hidden = len(self.faults) - _MOST_SHOWN
         return "\n".join([*map(str, self.faults[:_MOST_SHOWN]), *([f"and {hidden} more"] if hidden > 0 else [])])
+
+
+def plant_error(key: str | None, cause: str) -> DescriptionError:
+    """A fault in the plant, or in one of its keys."""
+    return DescriptionError([Fault(("plant", key) if key else ("plant",), cause)])
 
 
 def located(fault: Fault, file: str, lines: Mapping[Place, int]) -> Fault:

@@ -10,8 +10,8 @@ from ..examples import example_paths
 from .bounds import MAX_NAME_LENGTH
 from .description import Problem
 from .faults import DescriptionError, Fault, located, printable
-from .text_files import read_text
-from .yaml_tree import parse
+from .readers.text_files import read_text
+from .readers.yaml_tree import parse
 
 
 def load(source: str | os.PathLike[str]) -> Problem:

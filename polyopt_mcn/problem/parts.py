@@ -1,63 +1,32 @@
 """The fields of a problem, each checked on its own. `checks` tests how they fit together."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, NoReturn, Self
 
-import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from . import values
-from .bounds import MAX_LINKS, MAX_ORDER, MAX_PERIOD, MAX_PLANT_DEGREE
-
-
-def _reader(read: Callable[[Any], Any], *json_types: str) -> tuple[BeforeValidator, WithJsonSchema]:
-    return BeforeValidator(read), WithJsonSchema({"type": list(json_types)})
-
-
-def _coefficient_list(value: Any) -> tuple[Any, ...]:
-    if isinstance(value, np.ndarray) and value.ndim > 1:
-        if value.size != max(value.shape):
-            raise ValueError("has several rows, but the plant must have one input and one output")
-        value = value.ravel()
-    entries = values.sequence([value] if isinstance(value, str | int | float) else value)
-    if len(entries) > MAX_PLANT_DEGREE + 1:
-        raise ValueError(f"the degree {len(entries) - 1} is over the limit of {MAX_PLANT_DEGREE}")
-    return entries
-
-
-def _without_leading_zeros(coefficients: tuple[float, ...]) -> tuple[float, ...]:
-    if not any(coefficients):
-        raise ValueError("needs a coefficient that is not zero")
-    return coefficients[next(place for place, value in enumerate(coefficients) if value) :]
-
-
-def _link_list(value: Any) -> tuple[Any, ...]:
-    links = values.sequence(value)
-    if len(links) > MAX_LINKS:
-        raise ValueError(f"{len(links):,} links are over the limit of {MAX_LINKS:,}")
-    return links
-
-
-def _signal_limit(value: Any) -> float | tuple[float, float]:
-    if not isinstance(value, list | tuple) and np.size(value) < 2:
-        return values.ranged(0, above=True)(value)
-    ends = [values.number(end) for end in values.sequence(value)]
-    if len(ends) != 2:
-        raise ValueError(f"must be one number or a pair [lowest, highest], not a list of {len(ends)}")
-    if ends[0] >= ends[1]:
-        raise ValueError(f"the interval [{ends[0]:g}, {ends[1]:g}] is empty: its first end must lie below its second")
-    return ends[0], ends[1]
+from .bounds import MAX_ORDER
+from .field_types import (
+    Coefficients,
+    Count,
+    Duration,
+    Flag,
+    Name,
+    Names,
+    Number,
+    Positive,
+    Rate,
+    Ratio,
+    SignalLimit,
+    link_list,
+    reader,
+)
 
 
 def limit_text(limit: float | tuple[float, float]) -> str:
     """A limit as a problem file has it."""
     return f"[{limit[0]:g}, {limit[1]:g}]" if isinstance(limit, tuple) else f"{limit:g}"
-
-
-def _not_zero(value: float) -> float:
-    if value == 0:
-        raise ValueError("must not be 0")
-    return value
 
 
 class FrozenRates(dict[str, float]):
@@ -75,19 +44,6 @@ class FrozenRates(dict[str, float]):
         return FrozenRates, (dict(self),)
 
 
-Name = Annotated[str, *_reader(values.name, "string", "integer")]
-Number = Annotated[float, *_reader(values.number, "number")]
-Positive = Annotated[float, *_reader(values.ranged(0, above=True), "number")]
-Duration = Annotated[float, *_reader(values.ranged(0, above=True, units=values.SECONDS), "number", "string")]
-Rate = Annotated[float, *_reader(values.ranged(0, above=True, units=values.BITS_PER_SECOND), "number", "string")]
-Ratio = Annotated[float, *_reader(values.ranged(0, 1, units=values.PERCENT), "number", "string")]
-Count = Annotated[int, *_reader(values.whole(1, MAX_PERIOD), "integer")]
-Coefficients = Annotated[tuple[Number, ...], BeforeValidator(_coefficient_list), AfterValidator(_without_leading_zeros)]
-SignalLimit = Annotated[float | tuple[float, float], *_reader(_signal_limit, "number", "array")]
-Flag = Annotated[bool, *_reader(values.flag, "boolean")]
-Names = Annotated[tuple[Name, ...], BeforeValidator(values.sequence)]
-
-
 class Part(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
@@ -96,6 +52,10 @@ class Part(BaseModel):
         stored = state["__dict__"]
         added = {name: own.default for name, own in type(self).model_fields.items() if name not in stored}
         super().__setstate__(state | {"__dict__": stored | added} if added else state)
+
+    def as_data(self) -> dict[str, Any]:
+        """As JSON data under the keys of a problem file."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 
 class WrittenRoots(Part):
@@ -124,7 +84,7 @@ class Plant(Part):
     """In falling powers."""
     den: Coefficients
     """In falling powers."""
-    delay: Annotated[float, *_reader(values.ranged(0, units=values.SECONDS), "number", "string")] = 0.0
+    delay: Annotated[float, *reader(values.ranged(0, units=values.SECONDS), "number", "string")] = 0.0
     """The dead time, in seconds."""
     sample_time: Duration | None = None
     """For a discrete plant, in seconds. If given, it must equal the frame."""
@@ -134,7 +94,7 @@ class Plant(Part):
     """Filled in on reading. It is the plant that every claim is about, unless num or den has been edited since."""
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        if update and any(key in update and update[key] != getattr(self, key) for key in ("num", "den")):
+        if update and any(key in update and tuple(update[key]) != getattr(self, key) for key in ("num", "den")):
             update = {"written": None, **update}
         return super().model_copy(update=update, deep=deep)
 
@@ -142,9 +102,9 @@ class Plant(Part):
 class ControllerSpec(Part):
     """The controller's structure."""
 
-    order: Annotated[int, *_reader(values.whole(0, MAX_ORDER), "integer")] = 0
+    order: Annotated[int, *reader(values.whole(0, MAX_ORDER), "integer")] = 0
     """The degree s of the numerator's free part d."""
-    cancel_below: Annotated[float, *_reader(values.ranged(0, 1, above=True), "number")] = 1.0
+    cancel_below: Annotated[float, *reader(values.ranged(0, 1, above=True), "number")] = 1.0
     """The controller cancels the sampled plant's poles of smaller magnitude."""
 
 
@@ -199,7 +159,7 @@ class Link(Part):
     max_rate: Rate | None = None
     """In bit/s, for node model 1. It replaces the network's."""
     pdr: Ratio | None = None
-    """The packet delivery ratio, which only `min_pdr` reads."""
+    """The packet delivery ratio: `min_pdr` filters by it, `schedule` breaks ties by it, and `simulate` loses by it."""
 
 
 class Network(Part):
@@ -207,9 +167,9 @@ class Network(Part):
 
     source: Name
     sink: Name
-    links: Annotated[tuple[Link, ...], BeforeValidator(_link_list)]
+    links: Annotated[tuple[Link, ...], BeforeValidator(link_list)]
     min_pdr: Ratio | None = None
-    """Links with a lower delivery ratio are dropped."""
+    """Links with a lower delivery ratio are dropped. Without it, only candidates that never deliver are."""
     quantizer: Quantizer | None = None
     max_rate: Rate | None = None
     """In bit/s, for every rated link or node."""
@@ -220,6 +180,12 @@ class Network(Part):
     """In frames, for every path."""
     radio: Radio | None = None
     """Rules for this network alone."""
+
+    def keeps(self, link: Link) -> bool:
+        """Whether the link delivers well enough to stay."""
+        if self.min_pdr is None:
+            return link.pdr != 0 or link.slot is not None
+        return link.pdr is None or link.pdr >= self.min_pdr
 
     def with_links(self, links: Sequence[Link]) -> "Network":
         """An unchecked copy with other links, and without the rate limits of nodes that they leave out."""
@@ -238,7 +204,7 @@ class ProblemFields(Part):
     node_model: Annotated[Literal[1, 2], BeforeValidator(values.whole(1, 2))] = 2
     """The paper's computational model: 1 rates links, 2 rates nodes. Needed with a quantizer or radio rules."""
     controller: ControllerSpec = Field(default_factory=ControllerSpec)
-    reference: Annotated[Number, AfterValidator(_not_zero)] = 1.0
+    reference: Annotated[Number, AfterValidator(values.not_zero)] = 1.0
     """The size of the step."""
     limits: Limits = Field(default_factory=Limits)
     radio: Radio | None = None

@@ -9,12 +9,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..errors import InputError
+from .cautions import cautions
 from .checks import NO_NAME, consistency_faults, kept_links
 from .faults import DescriptionError, Fault, Place, printable
-from .graph_form import graph_links, is_graph, network_fields
-from .link_table import LinkTable, read_link_table
 from .parts import ControllerSpec, Limits, Link, Network, Part, Plant, ProblemFields, Quantizer, Radio
-from .plant_forms import FORMS, transfer_function
+from .plant_forms import FORMS, plant_fields
+from .readers.graph_objects import graph_links, is_graph, network_fields
+from .readers.link_table import LinkTable, read_link_table
 
 _PARTS: dict[str | int, type[Part]] = {
     "plant": Plant,
@@ -36,15 +37,16 @@ _STAND_INS: dict[str | int, Any] = {
 }
 
 
-def validated(data: Mapping[str, Any], folder: Path) -> ProblemFields:
+def validated(data: Mapping[str, Any], folder: Path) -> tuple[ProblemFields, list[Fault]]:
     """The checked fields. `links_file` is relative to `folder`. Raises DescriptionError with all the faults."""
     data = {key: value for key, value in data.items() if value is not None and key != "$schema"}
     faults: list[Fault] = []
+    warnings: list[Fault] = []
     damaged: set[Place] = set()
     tables: dict[str | int, LinkTable] = {}
     try:
         if "plant" in data:
-            data["plant"] = transfer_function(data["plant"])
+            data["plant"] = plant_fields(data["plant"], warnings)
     except DescriptionError as error:
         faults += error.faults
         data["plant"] = _STAND_INS["plant"]
@@ -69,9 +71,11 @@ def validated(data: Mapping[str, Any], folder: Path) -> ProblemFields:
     if faults or fields is None:
         raise DescriptionError(_in_table(fault, tables) for fault in faults)
     filtered = {
-        role: network.with_links(kept_links(network)) for role, network in fields.networks.items() if network.min_pdr
+        role: network.with_links(kept)
+        for role, network in fields.networks.items()
+        if len(kept := kept_links(network)) < len(network.links)
     }
-    return fields.model_copy(update=filtered)
+    return fields.model_copy(update=filtered), [*warnings, *cautions(fields)]
 
 
 def _read_links(network: dict[str, Any], folder: Path) -> LinkTable | None:

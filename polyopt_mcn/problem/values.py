@@ -31,6 +31,8 @@ def number(value: Any, units: Mapping[str, str] | None = None) -> float:
     """A finite number. Text may carry one of the units."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
+    if isinstance(value, complex) and value.imag == 0:
+        value = value.real
     if isinstance(value, str):
         result = _from_text(value.translate(_MINUS_SIGNS).strip(), units or {})
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
@@ -91,6 +93,13 @@ def whole(low: int, high: int) -> Callable[[Any], int]:
         return int(result)
 
     return read
+
+
+def not_zero(value: float) -> float:
+    """Any number but 0."""
+    if value == 0:
+        raise ValueError("must not be 0")
+    return value
 
 
 def complex_number(value: Any) -> complex:

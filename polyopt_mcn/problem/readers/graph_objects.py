@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .parts import Network
+from ..parts import Network
 
 _EDGE_KEYS = ("slot", "weight", "max_rate", "pdr")
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from .bounds import MAX_LINKS
-from .faults import Fault
+from ...errors import InputError
+from ..bounds import MAX_LINKS
+from ..faults import Fault
 from .text_files import read_text
 
 _COLUMNS = {

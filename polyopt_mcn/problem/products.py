@@ -1,0 +1,95 @@
+"""num and den in doubles, from zeros and poles or from matrices.
+
+They are for display and for other programs. Poor as they may be, they are never a reason to refuse a plant.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpq_poly
+from numpy.typing import NDArray
+
+_LARGEST_EXPONENT = 1000
+"""Of 2, a little inside the range of doubles."""
+_ROUNDING = 4e-15
+"""What a change of basis in another program leaves in a matrix's entries, relatively."""
+
+
+class Product(tuple[float, ...]):
+    """Coefficients that were multiplied out here, so that the limits on a user's numbers do not apply."""
+
+
+def from_roots(zeros: NDArray[Any], poles: NDArray[Any], gain: float) -> tuple[Product, Product]:
+    """For a gain that is not 0, and roots in conjugate pairs."""
+    with np.errstate(all="ignore"):
+        num, den = gain * np.atleast_1d(np.poly(zeros)).real, np.atleast_1d(np.poly(poles)).real
+    if np.isfinite([*num, *den]).all():
+        return Product(num.tolist()), Product(den.tolist())
+    return _products(_doubles(_binary(gain) * _with_roots(zeros), _with_roots(poles)))
+
+
+def from_matrices(whole: NDArray[Any]) -> tuple[Product, Product]:
+    """From [[A, B], [C, D]]. num is empty if the input never reaches the output.
+
+    A coefficient that rounding in the matrices could explain is 0, or an integrator would show as a stable pole.
+    """
+    rng = np.random.default_rng(0)
+    exact = _coefficients(whole, _binary)
+    shaken = [_coefficients(whole * (1 + _ROUNDING * rng.uniform(-1, 1, whole.shape)), _binary) for _ in range(3)]
+    cleaned = np.where(np.abs(exact) < np.abs(np.array(shaken) - exact).max(axis=0), 0, exact)
+    return _products(cleaned if cleaned.any(axis=1).all() else _coefficients(whole, _decimal))
+
+
+def _products(rows: NDArray[Any]) -> tuple[Product, Product]:
+    num, den = (Product(np.trim_zeros(row, "f").tolist()) for row in rows)
+    return num, den
+
+
+def _binary(value: float) -> Any:
+    return fmpq(*float(value).as_integer_ratio())
+
+
+def _decimal(value: float) -> Any:
+    return fmpq(*Fraction(repr(value)).as_integer_ratio())
+
+
+def _with_roots(roots: NDArray[Any]) -> Any:
+    product = fmpq_poly([1])
+    for root in roots[roots.imag >= 0]:
+        real, imag = _binary(root.real), _binary(root.imag)
+        product *= fmpq_poly([real**2 + imag**2, -2 * real, 1] if imag else [-real, 1])
+    return product
+
+
+def _coefficients(whole: NDArray[Any], exact: Callable[[float], Any]) -> NDArray[Any]:
+    """C (sI - A)^-1 B is det(sI - A + BC) / det(sI - A) - 1."""
+    entries = np.array([[exact(cell) for cell in row] for row in whole.tolist()], dtype=object)
+    dynamics = entries[:-1, :-1]
+    den, closed = (
+        fmpq_mat(*own.shape, own.ravel().tolist()).charpoly()
+        for own in (dynamics, dynamics - np.outer(entries[:-1, -1], entries[-1, :-1]))
+    )
+    return _doubles(closed + (entries[-1, -1] - 1) * den, den)
+
+
+def _doubles(num: Any, den: Any) -> NDArray[Any]:
+    """Two rows in falling powers. Where doubles cannot hold them, both are scaled by one power of 2."""
+    powers = range(max(num.degree(), den.degree()), -1, -1)
+    rows = [[Fraction(int(own[power].p), int(own[power].q)) for power in powers] for own in (num, den)]
+    exponents = [_exponent(value) for row in rows for value in row if value]
+    in_range = max(map(abs, exponents)) <= _LARGEST_EXPONENT
+    scale = Fraction(2) ** (0 if in_range else -(min(exponents) + max(exponents)) // 2)
+    return np.array([_saturated([value * scale for value in row]) for row in rows])
+
+
+def _exponent(value: Fraction) -> int:
+    return value.numerator.bit_length() - value.denominator.bit_length()
+
+
+def _saturated(row: Sequence[Fraction]) -> list[float]:
+    """No coefficient becomes infinite or 0, so the degrees stay right."""
+    largest = math.ldexp(1, _LARGEST_EXPONENT + 1)
+    return [float(min(max(abs(value), 1 / largest), largest)) * ((value > 0) - (value < 0)) for value in row]
