@@ -50,6 +50,16 @@ def random_candidates(rng, nodes, count, period, node_model):
     return network
 
 
+def with_delivery_ratios(problem, seed):
+    """Ratios that often tie, and some links without one."""
+    rng, data = np.random.default_rng(seed), problem.to_dict()
+    for role in problem.networks:
+        for link in data[role]["links"]:
+            if rng.random() < 0.9:
+                link["pdr"] = float(rng.choice([0.5, 0.9, 0.99, 0.991, 1, rng.uniform(0.05, 1)]))
+    return mcn.Problem.from_dict(data)
+
+
 def random_schedule_problem(seed, links=6):
     rng = np.random.default_rng(seed)
     period, node_model = int(rng.choice([1, 2, 2, 3])), int(rng.integers(1, 3))

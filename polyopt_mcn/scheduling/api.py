@@ -1,27 +1,28 @@
-"""`schedule`: one or more periods searched, and the answer verified and judged like any other."""
+"""`schedule`: one or more periods searched within one time limit."""
 
+import functools
 import math
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from ..engine import registry
 from ..engine.solving import require_problem
-from ..engine.status import judge
 from ..errors import InputError
-from ..formulation import Candidate, NotApplicableError, SolverError
+from ..formulation import NotApplicableError, SolverError
 from ..problem import Problem
 from ..problem.bounds import MAX_PERIOD
 from ..problem.values import whole
-from ..result import Result, Seconds, Status
+from ..result import Interrupted, Progress, Result, Seconds, Status
 from ..settings import Settings
-from ..verify import verify
-from .schedules import Found, Outcome, routes_of
+from .schedules import Outcome
+from .verdict import judged
 
 SCHEDULE_METHODS = ("search", "exhaustive")
 _MOST_PERIODS = 200
+_LEAST_SECONDS = 0.1
 _MOST_SHARES = 8
 """A period may take this part of the time that is left, however many others wait."""
 
@@ -37,43 +38,89 @@ def schedule(
     seed: int = Settings.seed,
     solver_options: Mapping[str, Any] | None = None,
     verbose: bool = False,
+    jobs: int = Settings.jobs,
+    progress: Callable[[Progress], object] | None = None,
 ) -> Result:
     """Choose links and slots, where the problem leaves them open, together with the weights and the controller.
 
     The lower bound holds over all admissible schedules. `details["ranking"]` has the best schedule for each of the
-    `top` best delay sets. Several `periods` are compared by frame x cost, and the bound then covers them all.
+    `top` best delay sets. Several `periods` are compared by frame x cost, and the bound then covers them all. The
+    other keywords and Ctrl-C work as in `solve`; the time limit is for the whole search.
     """
+    settings = Settings(time_limit, gap, seed=seed, jobs=jobs, solver_options=solver_options or {}, verbose=verbose)
+    return schedule_with(problem, method, settings, progress, periods=periods, top=top)
+
+
+def schedule_with(
+    problem: Problem,
+    method: str,
+    settings: Settings,
+    progress: Callable[[Progress], object] | None = None,
+    *,
+    periods: Iterable[float] | None = None,
+    top: int = 1,
+) -> Result:
+    """`schedule`, with the settings as one object. Each solve gets them, with a share of the time and of the gap."""
     require_problem(problem)
-    settings = Settings(time_limit, gap, seed=seed, solver_options=solver_options or {}, verbose=verbose)
     name = full_name(method)
     if not isinstance(top, int) or top < 1:
         raise InputError(f"top must be a whole number of at least 1, not {top!r}")
-    variants = _at_periods(problem, periods)
+    wanted = _periods(problem, periods)
     # The SAT solver is loaded on first use, and imports are not timed.
     from .exhaustive import try_every_schedule
     from .widening import search_schedules
 
     search = search_schedules if method == "search" else try_every_schedule
+    variants: dict[int, Problem] = {}
     outcomes: dict[int, Outcome] = {}
-    started = time.perf_counter()
+    started, interrupted = time.perf_counter(), False
     try:
         registry.find("auto")
         started = time.perf_counter()
-        for period, variant in variants.items():
-            share = (started + time_limit - time.perf_counter()) / min(len(variants) - len(outcomes), _MOST_SHARES)
-            if share <= 0 and outcomes:
-                outcomes[period] = Outcome(0.0, stopped=True)
+        end, standing = started + settings.time_limit, _Standing(wanted, started, progress)
+        for period in wanted:
+            share = (end - time.perf_counter()) / min(len(wanted) - len(outcomes), _MOST_SHARES)
+            if interrupted or (share <= 0 and outcomes):
+                variants[period] = problem.model_copy(update={"period": period})
+                outcomes[period] = Outcome(0.0, stopped=not interrupted)
                 continue
-            with _naming(problem, period, len(variants) > 1):
-                outcomes[period] = search(variant, replace(settings, time_limit=max(share, 0.1)), top)
-        left = max(started + time_limit - time.perf_counter(), 0.1)
-        result = _judged(name, variants, outcomes, replace(settings, time_limit=left), top)
+            with _naming(problem, period, periods is not None):
+                variants[period] = _at_period(problem, period)
+                own = replace(settings, time_limit=max(share, _LEAST_SECONDS))
+                outcomes[period] = search(variants[period], own, top, functools.partial(standing.report, period))
+            interrupted = outcomes[period].interrupted
+        left = max(end - time.perf_counter(), _LEAST_SECONDS)
+        result = judged(name, variants, outcomes, replace(settings, time_limit=left), top)
+    except Interrupted:
+        # Its result is that of one relaxation, and no answer to this problem.
+        raise KeyboardInterrupt from None
     except NotApplicableError as error:
         result = Result(problem.name, name, Status.NOT_APPLICABLE, str(error))
     except SolverError as error:
         result = Result(problem.name, name, Status.ERROR, str(error))
     total = time.perf_counter() - started
-    return replace(result, seconds=Seconds(0.0, total - result.seconds.verify, result.seconds.verify, total))
+    result = replace(result, seconds=Seconds(0.0, total - result.seconds.verify, result.seconds.verify, total))
+    if interrupted:
+        raise Interrupted(result)
+    return result
+
+
+class _Standing:
+    """Passes on the best cost over the periods, and the bound over all of them in that cost's unit."""
+
+    def __init__(self, periods: list[int], started: float, progress: Callable[[Progress], object] | None) -> None:
+        self._costs, self._bounds = dict.fromkeys(periods, math.inf), dict.fromkeys(periods, 0.0)
+        self._started, self._progress = started, progress
+
+    def report(self, period: int, cost: float, bound: float) -> None:
+        if self._progress is None or (self._costs[period], self._bounds[period]) == (cost, bound):
+            return
+        self._costs[period], self._bounds[period] = cost, bound
+        best = min(self._costs, key=lambda own: own * self._costs[own])
+        cost = self._costs[best]
+        bound = min(cost, *(own * value / best for own, value in self._bounds.items()))
+        known = (value if 0 < value < math.inf else None for value in (cost, bound))
+        self._progress(Progress(next(known), next(known), time.perf_counter() - self._started))
 
 
 def full_name(method: str) -> str:
@@ -91,9 +138,9 @@ def _naming(problem: Problem, period: int, wanted: bool) -> Iterator[None]:
         raise InputError(f"{problem.name}, at a period of {period}: " * wanted + str(error)) from None
 
 
-def _at_periods(problem: Problem, periods: Iterable[float] | None) -> dict[int, Problem]:
+def _periods(problem: Problem, periods: Iterable[float] | None) -> list[int]:
     if periods is None:
-        return {problem.period: problem}
+        return [problem.period]
     try:
         wanted = sorted({whole(1, MAX_PERIOD)(period) for period in periods})
     except (TypeError, ValueError) as error:
@@ -102,74 +149,12 @@ def _at_periods(problem: Problem, periods: Iterable[float] | None) -> dict[int, 
         raise InputError(f"periods: give 1 to {_MOST_PERIODS} of them, not {len(wanted)}")
     if problem.plant.domain != "s" and wanted != [problem.period]:
         raise InputError(f"{problem.name}: periods can be searched only for a continuous plant: this one is discrete")
-    variants = {}
-    for period in wanted:
+    for period in (wanted[0], wanted[-1]):
+        # A period that does not fit is nearly always one of these, and is reported before any search.
         with _naming(problem, period, True):
-            variants[period] = problem.replace(period=period)
-    return variants
+            _at_period(problem, period)
+    return wanted
 
 
-def _judged(
-    name: str, variants: dict[int, Problem], outcomes: dict[int, Outcome], settings: Settings, top: int
-) -> Result:
-    # Costs at different periods are sums over frames of different lengths.
-    bound = min(period * outcome.bound for period, outcome in outcomes.items())
-    winners = {period: outcome.ranking[0] for period, outcome in outcomes.items() if outcome.ranking}
-    stopped = any(outcome.stopped for outcome in outcomes.values())
-    details: dict[str, Any] = {"solves": sum(outcome.solves for outcome in outcomes.values()), "ranking": []}
-    details["search_seconds"] = sum(outcome.search_seconds for outcome in outcomes.values())
-    if len(variants) > 1:
-        details["periods"] = [_period_entry(variants[period], outcome) for period, outcome in outcomes.items()]
-    notes = list(dict.fromkeys(outcome.note for outcome in outcomes.values() if outcome.note))
-    period = min(winners, key=lambda own: own * winners[own].cost, default=max(variants))
-    problem = variants[period]
-    if bound == math.inf and not winners:
-        from .obstacles import explain
-
-        message, details["period_that_would_do"] = explain(problem, settings)
-        return judge(problem, name, Candidate(infeasible=True, message=message, details=details), None, settings.gap)
-    if not winners:
-        candidate = Candidate(None, bound / period or None, stopped=stopped, message="; ".join(notes), details=details)
-        return judge(problem, name, candidate, None, settings.gap)
-
-    everything = [(own, found) for own, outcome in outcomes.items() for found in outcome.ranking]
-    if len(variants) > 1:
-        everything.sort(key=lambda entry: (entry[1] is not winners[period], entry[0] * entry[1].cost))
-    details["ranking"] = [_ranking_entry(variants[own], found) for own, found in everything[:top]]
-    details["max_delay"] = limits = outcomes[period].max_delay
-    limited = {role: problem.networks[role].model_copy(update={"max_delay": limit}) for role, limit in limits.items()}
-    design, started = winners[period].result.design, time.perf_counter()
-    assert design is not None
-    verification = verify(problem.model_copy(update=limited), design)
-    seconds = Seconds(verify=time.perf_counter() - started)
-    candidate = Candidate(design, bound / period or None, stopped=stopped, message="; ".join(notes), details=details)
-    result = judge(problem, name, candidate, verification, settings.gap)
-    if result.status == Status.OPTIMAL:
-        # A period that was cut off may still have a bound that rules it out.
-        result = replace(result, stopped=False, message="")
-    proof = "no admissible schedule does better" if result.status == Status.OPTIMAL else "a better schedule may exist"
-    return replace(result, seconds=seconds, message="; ".join(filter(None, [proof, result.message])))
-
-
-def _period_entry(problem: Problem, outcome: Outcome) -> dict[str, Any]:
-    cost = outcome.ranking[0].cost if outcome.ranking else None
-    return {
-        "period": problem.period,
-        "cost": cost,
-        "lower_bound": outcome.bound or None,
-        "frame_times_cost": None if cost is None else problem.frame * cost,
-        "infeasible": outcome.bound == math.inf,
-    }
-
-
-def _ranking_entry(problem: Problem, found: Found) -> dict[str, Any]:
-    design = found.result.design
-    assert design is not None
-    used = {role: found.schedule.get(role, network.links) for role, network in problem.networks.items()}
-    return {
-        "period": problem.period,
-        "cost": found.cost,
-        "delays": {role: routes_of(problem, role, links).delays for role, links in used.items()},
-        "links": len(design.actuation) + len(design.sensing),
-        "design": design.to_dict(),
-    }
+def _at_period(problem: Problem, period: int) -> Problem:
+    return problem if period == problem.period else problem.replace(period=period)

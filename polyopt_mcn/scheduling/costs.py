@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,10 @@ from ..model.routes import Routes
 from ..problem import Link, Network, Problem
 from ..result import Result, Status
 from ..settings import Settings
-from .schedules import DelaySets, Found, Schedule, open_roles, rules_out
+from .schedules import DelaySets, Found, Schedule, open_roles, ranked, rules_out
+
+_LEAST_OWN_SECONDS = 0.5
+"""For solving a schedule again, on its own links."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,9 @@ class Costs:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.roles = problem, open_roles(problem)
-        self.settings = replace(settings, gap=settings.gap / 2, explain=False)
+        self.settings = replace(settings, gap=settings.gap / 2, explain=False, certificate=False)
         self.solves, self.failure = 0, ""
+        self._lowest_open = math.inf
         self._known: dict[Hashable, tuple[Estimate, float]] = {}
         self._free: dict[tuple[str, tuple[int, ...]], Network] = {}
 
@@ -90,18 +94,27 @@ class Costs:
         """The schedule with a design on its own links."""
         if found.is_own:
             return found
-        seconds = max(4 * found.result.seconds.total, 0.5)
+        seconds = max(4 * found.result.seconds.total, _LEAST_OWN_SECONDS)
         estimate = self.solve(self.relaxed(found.delays, found.schedule), math.inf, seconds, deadline)
         return None if estimate.cost == math.inf else Found(found.delays, found.schedule, estimate.result)
+
+    def best_so_far(self, found: Iterable[Found]) -> list[Found]:
+        """A ranking of one at most, for a search that is interrupted."""
+        deadline = time.perf_counter() + _LEAST_OWN_SECONDS
+        return [own for best in ranked(found, self.settings.gap / 2)[:1] if (own := self.own_design(best, deadline))]
 
     def solve(self, problem: Problem, cutoff: float, seconds: float, deadline: float) -> Estimate:
         """The answer for this very problem. A failed solve has the bound 0, which keeps the gap open."""
         self.solves += 1
         seconds = max(min(seconds, deadline - time.perf_counter()), 0.05)
         result = solve_with(problem, "auto", replace(self.settings, time_limit=seconds, cutoff=cutoff))
-        if result.status == Status.ERROR:
-            self.failure = f"a solve failed: {result.message}"
-        return Estimate(problem, result, seconds)
+        estimate = Estimate(problem, result, seconds)
+        is_settled = rules_out(problem, estimate.bound, min(cutoff, estimate.cost), self.settings.gap)
+        # The open solve with the lowest bound is the one that holds the search's own bound down.
+        if not (is_settled or result.stopped) and estimate.bound < self._lowest_open:
+            self._lowest_open = estimate.bound
+            self.failure = f"a solve {'failed' if result.status == Status.ERROR else 'stayed open'}: {result.message}"
+        return estimate
 
 
 def _tap_set(problem: Problem, role: str) -> Hashable:

@@ -14,16 +14,39 @@ from ..settings import Settings
 from .candidates import link_kappa
 from .costs import Costs
 from .rules import DEFAULT_SLACK
-from .schedules import DelaySets, Found, Outcome, delays_of, open_roles, ranked, with_schedule
+from .schedules import DelaySets, Found, Outcome, Report, Schedule, delays_of, open_roles, ranked, with_schedule
 
 _MOST_ASSIGNMENTS = 2e7
 
 
-def try_every_schedule(problem: Problem, settings: Settings, top: int) -> Outcome:
+def try_every_schedule(problem: Problem, settings: Settings, top: int, report: Report) -> Outcome:
     """The best schedules. The bound holds only once all have been solved. Raises NotApplicableError."""
     started = time.perf_counter()
     deadline = started + settings.time_limit
-    roles, options, limits = open_roles(problem), [], {}
+    costs, outcome = Costs(problem, settings), Outcome(math.inf)
+    found: dict[DelaySets, Found] = {}
+    try:
+        for schedule in _every_schedule(problem, outcome.max_delay, deadline):
+            estimate = costs.solve(with_schedule(problem, schedule), math.inf, math.inf, deadline)
+            outcome.bound = min(outcome.bound, estimate.bound)
+            if estimate.cost < math.inf:
+                delays = delays_of(problem, schedule)
+                new = Found(delays, schedule, estimate.result)
+                found[delays] = ranked([found.get(delays, new), new], settings.gap / 4)[0]
+                report(min(own.cost for own in found.values()), 0.0)
+    except KeyboardInterrupt:
+        outcome.bound, outcome.interrupted = 0.0, True
+    if time.perf_counter() > deadline:
+        outcome.bound, outcome.stopped = 0.0, True
+    outcome.note = costs.failure
+    outcome.ranking, outcome.solves = ranked(found.values(), settings.gap / 4)[:top], costs.solves
+    outcome.search_seconds = time.perf_counter() - started
+    return outcome
+
+
+def _every_schedule(problem: Problem, limits: dict[str, int], deadline: float) -> Iterator[Schedule]:
+    """It first fills `limits` with each network's `max_delay`."""
+    roles, options = open_roles(problem), []
     for role in roles:
         network = problem.networks[role]
         count = sum(link.slot is None for link in network.links)
@@ -32,29 +55,15 @@ def try_every_schedule(problem: Problem, settings: Settings, top: int) -> Outcom
         own = [(longest_delay(links), links) for links in _admissible(problem, role, deadline)]
         limits[role] = network.max_delay or min((delay for delay, _ in own), default=0) + DEFAULT_SLACK
         options.append([links for delay, links in own if delay <= limits[role]])
-    costs, outcome = Costs(problem, settings), Outcome(math.inf, max_delay=limits)
-    found: dict[DelaySets, Found] = {}
     given = {
         role: on_route(own.links, own.source, own.sink) for role, own in problem.networks.items() if role not in roles
     }
     for choice in itertools.product(*options):
         if time.perf_counter() > deadline:
-            break
+            return
         schedule = dict(zip(roles, choice, strict=True))
-        if radio_violations(problem, {**given, **schedule}):
-            continue
-        estimate = costs.solve(with_schedule(problem, schedule), math.inf, math.inf, deadline)
-        outcome.bound = min(outcome.bound, estimate.bound)
-        if estimate.cost < math.inf:
-            delays = delays_of(problem, schedule)
-            new = Found(delays, schedule, estimate.result)
-            found[delays] = ranked([found.get(delays, new), new], settings.gap / 4)[0]
-    if time.perf_counter() > deadline:
-        outcome.bound, outcome.stopped = 0.0, True
-    outcome.note = costs.failure
-    outcome.ranking, outcome.solves = ranked(found.values(), settings.gap / 4)[:top], costs.solves
-    outcome.search_seconds = time.perf_counter() - started
-    return outcome
+        if not radio_violations(problem, {**given, **schedule}):
+            yield schedule
 
 
 def _admissible(problem: Problem, role: str, deadline: float) -> Iterator[tuple[Link, ...]]:

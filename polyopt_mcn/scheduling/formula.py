@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from pysat.card import ITotalizer
 from pysat.solvers import Minisat22
@@ -79,6 +79,17 @@ class Formula:
             self._solver.append_formula(counter.cnf.clauses)
             self._count = max(counter.top_id, self._count)
             return [-counter.rhs[count] if count < len(literals) else TRUE for count in range(most + 1)]
+
+    def weighing_at_most(self, weights: Mapping[int, int], most: int) -> list[int]:
+        """Entry n, for n up to `most`, is a literal that holds the sum of the true literals' weights to n."""
+        exceeds = [FALSE] * (most + 1)
+        for literal, weight in weights.items():
+            if weight:
+                before, exceeds = exceeds, [self.new() for _ in exceeds]
+                for total, now in enumerate(exceeds):
+                    self.add(now, -before[total])
+                    self.add(now, -literal, FALSE if total < weight else -before[total - weight])
+        return [-literal for literal in exceeds]
 
     def solve(self, assumptions: Sequence[int], deadline: float, slices: float = math.inf) -> bool | None:
         """None if the deadline or the number of slices, each about ten milliseconds, runs out first."""

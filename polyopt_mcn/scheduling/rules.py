@@ -24,7 +24,7 @@ class Rules:
     def __init__(
         self, problem: Problem, tables: Mapping[str, Timetable], max_delay: Mapping[str, int], deadline: float
     ) -> None:
-        self.problem, self.formula = problem, Formula(deadline)
+        self.problem, self.max_delay, self.formula = problem, max_delay, Formula(deadline)
         self.networks = {
             role: NetworkClauses(self.formula, table, min(max_delay[role], table.most_delay))
             for role, table in tables.items()
@@ -64,6 +64,16 @@ class Rules:
             self._counters[tuple(roles)] = self.formula.at_most(used, most)
         return self._counters[tuple(roles)][most]
 
+    def holding(self, schedule: Schedule, but: Sequence[str]) -> list[int]:
+        """Literals that keep the networks as the schedule has them, but for some."""
+        kept = (role for role in self.networks if role not in but)
+        return [literal for role in kept for literal in self.networks[role].literals(schedule[role])]
+
+    @property
+    def role_groups(self) -> list[tuple[str, ...]]:
+        """Each network alone, and then all together."""
+        return list(dict.fromkeys([*((role,) for role in self.networks), tuple(self.networks)]))
+
     def exactly(self, delays: DelaySets) -> list[int]:
         """Literals that ask for these delay sets."""
         literals = []
@@ -86,15 +96,23 @@ def widening_rules(problem: Problem, max_delay: Mapping[str, int], deadline: flo
     steps = {role: list(corridors(own, usable_links(problem, own))) for role, own in networks.items()}
     count = max(map(len, steps.values()), default=1)
     for step in range(count):
-        tables = timetables(problem, {role: own[min(step, len(own) - 1)] for role, own in steps.items()})
-        cells = sum(
-            len(table.window(link, min(max_delay[role], table.most_delay))) // (table.width if link.slot else 1)
-            for role, table in tables.items()
-            for link in table.links
-        )
-        if cells > _MOST_CELLS:
-            raise UndecidedError(f"the links, slots and delays have {cells:,} combinations, too many to search")
-        yield Rules(problem, tables, max_delay, deadline), step == count - 1
+        links = {role: own[min(step, len(own) - 1)] for role, own in steps.items()}
+        yield rules_on(problem, links, max_delay, deadline), step == count - 1
+
+
+def rules_on(
+    problem: Problem, links: Mapping[str, Sequence[Link]], max_delay: Mapping[str, int], deadline: float
+) -> Rules:
+    """Rules on just these links. Raises UndecidedError."""
+    tables = timetables(problem, links)
+    cells = sum(
+        len(table.window(link, min(max_delay[role], table.most_delay))) // (table.width if link.slot else 1)
+        for role, table in tables.items()
+        for link in table.links
+    )
+    if cells > _MOST_CELLS:
+        raise UndecidedError(f"the links, slots and delays have {cells:,} combinations, too many to search")
+    return Rules(problem, tables, max_delay, deadline)
 
 
 def has_schedule(problem: Problem, max_delay: Mapping[str, int], deadline: float) -> bool:

@@ -1,7 +1,7 @@
 """Schedules, and what a search knows about them."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ..engine.status import closes_gap
@@ -14,6 +14,29 @@ Schedule = Mapping[str, tuple[Link, ...]]
 """The links in use, each with its slot, for every network that has links to choose."""
 DelaySets = tuple[tuple[int, ...], ...]
 """The set D of each such network, in the order of `open_roles`."""
+Report = Callable[[float, float], None]
+"""Takes the best cost so far, which may be infinite, and a bound over all schedules."""
+
+_LEAST_RATIO = 1e-9
+"""A link that delivers nothing counts as this, so that fewer such links still win."""
+_LOSS_DIGITS = 9
+"""Products of delivery ratios that agree this far are equal."""
+
+
+def link_loss(link: Link) -> float:
+    """Minus the logarithm of its delivery ratio, so that a sum stands for their product. It is 0 if none is known."""
+    return 0.0 if link.pdr is None else -math.log(max(link.pdr, _LEAST_RATIO))
+
+
+def total_loss(links: Iterable[Link]) -> float:
+    """The sum of `link_loss`."""
+    return round(math.fsum(map(link_loss, links)), _LOSS_DIGITS)
+
+
+def preference(schedule: Schedule) -> tuple[float, int]:
+    """Among equal costs the least wins: the larger product of delivery ratios, and then fewer links."""
+    links = [link for own in schedule.values() for link in own]
+    return total_loss(links), len(links)
 
 
 def open_roles(problem: Problem) -> list[str]:
@@ -70,10 +93,6 @@ class Found:
     def cost(self) -> float:
         return self.result.cost or 0.0
 
-    @property
-    def links(self) -> int:
-        return sum(map(len, self.schedule.values()))
-
 
 @dataclass
 class Outcome:
@@ -84,18 +103,19 @@ class Outcome:
     ranking: list[Found] = field(default_factory=list)
     """The best schedule for each of the best delay sets. The answer comes first."""
     stopped: bool = False
+    interrupted: bool = False
     note: str = ""
     max_delay: dict[str, int] = field(default_factory=dict)
     solves: int = 0
     search_seconds: float = 0.0
-    """Until the cost and the bound stood, before the work on fewer links and on the ranking."""
+    """Until the cost and the bound stood, before the work on ties and on the ranking."""
 
 
 def ranked(found: Iterable[Found], gap: float) -> list[Found]:
-    """By cost, and by the number of links among costs that are equal within the gap."""
+    """By cost, and by `preference` among costs that are equal within the gap."""
     rest, result = sorted(found, key=lambda own: own.cost), []
     while rest:
         tied = [own for own in rest if own.cost <= rest[0].cost * (1 + gap) + 1e-20]
-        result += sorted(tied, key=lambda own: (own.links, own.delays))
+        result += sorted(tied, key=lambda own: (preference(own.schedule), own.delays))
         rest = rest[len(tied) :]
     return result

@@ -8,6 +8,7 @@ import heapq
 import itertools
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..model.rates import ratio_limits, restricts_taps
@@ -57,13 +58,19 @@ class Search:
         """Over every schedule that the rules admit."""
         return min([group.bound for group in self.groups] + [own[0] for own in self._frontier[:1]], default=math.inf)
 
-    def explore(self, places: int, deadline: float, *, list_all: bool = True) -> None:
-        """Settle which delay sets take the first places. Without `list_all`, only try the likely schedules."""
+    def explore(
+        self, places: int, deadline: float, *, list_all: bool = True, between_steps: Callable[[], None] = lambda: None
+    ) -> None:
+        """Settle which delay sets take the first places. Without `list_all`, only try the likely schedules.
+
+        `bound` holds only between the steps.
+        """
         if places != self._places:
             for group in self.groups:
                 self._restart(group)
         self.deadline, self._places = deadline, places
         while time.perf_counter() < deadline:
+            between_steps()
             if self._frontier and not self._rules_out(self._frontier[0][0], None):
                 self._open_next()
                 continue

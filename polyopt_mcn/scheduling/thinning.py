@@ -1,6 +1,7 @@
 """Among schedules of equal cost, the one with fewer links."""
 
 import time
+from collections.abc import Sequence
 
 from .schedules import Found, Schedule, delays_of
 from .search import Search, exclude, parts
@@ -10,24 +11,25 @@ _SLICES = 4
 """Proving a count of links least is far harder than finding it, and no claim rests on that proof."""
 
 
-def thinned(search: Search, best: Found, ceiling: float, deadline: float, *, runner_up: bool = False) -> Found:
+def thinned(
+    search: Search, best: Found, ceiling: float, deadline: float, *, runner_up: bool, within: Sequence[int] = ()
+) -> Found:
     """The schedule with the fewest links that was found among those that cost at most `ceiling`.
 
-    A `runner_up` keeps its delay sets, and gets less effort.
+    A `runner_up` keeps its delay sets, and gets less effort. Only schedules that meet the literals `within` count.
     """
     rules, formula = search.rules, search.rules.formula
-    always = [formula.new(), *(rules.exactly(best.delays) if runner_up else [])]
+    always = [formula.new(), *within, *(rules.exactly(best.delays) if runner_up else [])]
 
-    def shrink(roles: list[str], steering: list[int]) -> None:
+    def shrink(roles: Sequence[str], steering: list[int]) -> None:
         """Fewer links in these networks, while the others stay as they are."""
         nonlocal best
         while roles and time.perf_counter() < deadline:
-            others = (role for role in rules.networks if role not in roles)
-            held = [literal for role in others for literal in rules.networks[role].literals(best.schedule[role])]
+            held = rules.holding(best.schedule, but=roles)
             fewer = rules.at_most_links(roles, sum(len(best.schedule[role]) for role in roles) - 1)
             if not rules.solve([*always, *held, *steering, fewer], deadline, 1 if runner_up else _SLICES):
                 return
-            best = _if_tied(search, rules.chosen(), ceiling, always[0], deadline) or best
+            best = if_tied(search, rules.chosen(), ceiling, always[0], deadline) or best
 
     # Narrow questions are quickly answered, and leave less for the wide ones.
     for role, clauses in rules.networks.items():
@@ -35,13 +37,13 @@ def thinned(search: Search, best: Found, ceiling: float, deadline: float, *, run
         # A tree's cost is known already, while one whose delays merge needs a solve.
         shrink([role], clauses.trees[:1])
     if not runner_up or all(len(clauses.links) <= _FEW_LINKS for clauses in rules.networks.values()):
-        for roles in dict.fromkeys([*((role,) for role in rules.networks), tuple(rules.networks)]):
-            shrink(list(roles), [])
+        for roles in rules.role_groups:
+            shrink(roles, [])
     formula.add(-always[0])
     return best
 
 
-def _if_tied(search: Search, schedule: Schedule, ceiling: float, switch: int, deadline: float) -> Found | None:
+def if_tied(search: Search, schedule: Schedule, ceiling: float, switch: int, deadline: float) -> Found | None:
     """The schedule's design if it costs at most the ceiling. Otherwise its like is excluded."""
     rules, costs = search.rules, search.costs
     delays = delays_of(search.problem, schedule)

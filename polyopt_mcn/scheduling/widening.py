@@ -1,5 +1,6 @@
 """The search at one period: on the links near a shortest route first, and on more only while the gap is open."""
 
+import functools
 import math
 import time
 
@@ -8,55 +9,84 @@ from ..settings import Settings
 from .costs import Costs
 from .formula import UndecidedError
 from .rules import delay_limits, timetables, widening_rules
-from .schedules import DelaySets, Found, Outcome, ranked, rules_out
+from .schedules import DelaySets, Found, Outcome, Report, ranked, rules_out
 from .search import Search
-from .thinning import thinned
+from .ties import preferred
 
 _EXTRA_SECONDS = 1.5
-"""Once the answer's cost is settled, this goes to fewer links, and as much again to the rest of the ranking."""
+"""Once the answer's cost is settled, this goes to ties, and as much again to the rest of the ranking."""
+_SHARE_BEFORE_VERIFYING = 0.98
 
 
-def search_schedules(problem: Problem, settings: Settings, top: int) -> Outcome:
+def search_schedules(problem: Problem, settings: Settings, top: int, report: Report = lambda *_: None) -> Outcome:
     """The best schedules, and a bound over all of them."""
     started = time.perf_counter()
-    end = started + settings.time_limit * 0.98
-    deadline = end - min(settings.time_limit / 10, 2 * _EXTRA_SECONDS)
-    costs, outcome, search = Costs(problem, settings), Outcome(0.0), None
-    found: dict[DelaySets, Found] = {}
-
-    def is_closed() -> bool:
-        target = min((own.cost for own in found.values()), default=math.inf)
-        return rules_out(problem, outcome.bound, target, settings.gap)
-
-    def bound_widest() -> None:
-        """The one bound that needs no formula on all the links."""
-        if widest is not None and not is_closed():
-            estimate = costs.estimate(costs.relaxed(widest, {}), math.inf, settings.time_limit / 10, end)
-            outcome.bound = max(outcome.bound, estimate.bound)
-
-    widest = None
+    widening = _Widening(problem, settings, started + settings.time_limit * _SHARE_BEFORE_VERIFYING, report)
+    outcome, costs = widening.outcome, widening.costs
     try:
-        limits = delay_limits(problem, deadline)
-        if limits is None or (widest := widest_delays(problem, limits)) is None:
-            return Outcome(math.inf)
-        outcome.max_delay = limits
-        for rules, complete in widening_rules(problem, limits, deadline):
-            search, now = Search(rules, costs, settings.gap, found), time.perf_counter()
-            search.explore(1, deadline if complete else now + (deadline - now) / 3, list_all=complete)
-            outcome.bound = max(outcome.bound, search.bound if complete else 0.0)
-            bound_widest()
-            if is_closed():
-                break
-    except UndecidedError as error:
-        bound_widest()
-        outcome.note = str(error)
-        outcome.stopped = not outcome.note
-    outcome.stopped = (outcome.stopped or time.perf_counter() >= deadline) and not is_closed()
-    outcome.search_seconds = time.perf_counter() - started
-    if search is not None and found:
-        outcome.ranking = _ranking(search, outcome.bound, top, end)
+        search = widening.run()
+        outcome.search_seconds = time.perf_counter() - started
+        if search is not None and search.found:
+            outcome.ranking = _ranking(search, outcome.bound, top, widening.end)
+    except KeyboardInterrupt:
+        outcome.interrupted, outcome.ranking = True, costs.best_so_far(widening.found.values())
     outcome.solves, outcome.note = costs.solves, outcome.note or costs.failure
     return outcome
+
+
+class _Widening:
+    """At any moment, `outcome.bound` holds and `found` has verified designs."""
+
+    def __init__(self, problem: Problem, settings: Settings, end: float, report: Report) -> None:
+        self.problem, self.settings, self.end, self._report = problem, settings, end, report
+        self.costs, self.outcome = Costs(problem, settings), Outcome(0.0)
+        self.found: dict[DelaySets, Found] = {}
+
+    def run(self) -> Search | None:
+        """The last and widest search, if one was begun."""
+        problem, outcome, search, widest = self.problem, self.outcome, None, None
+        deadline = self.end - min(self.settings.time_limit / 10, 2 * _EXTRA_SECONDS)
+        try:
+            limits = delay_limits(problem, deadline)
+            if limits is None or (widest := widest_delays(problem, limits)) is None:
+                outcome.bound = math.inf
+                return None
+            outcome.max_delay = limits
+            for rules, complete in widening_rules(problem, limits, deadline):
+                search, now = Search(rules, self.costs, self.settings.gap, self.found), time.perf_counter()
+                take_stock = functools.partial(self._take_stock, search if complete else None)
+                until = deadline if complete else now + (deadline - now) / 3
+                search.explore(1, until, list_all=complete, between_steps=take_stock)
+                take_stock()
+                self._bound_widest(widest)
+                if self._is_closed():
+                    break
+        except UndecidedError as error:
+            self._bound_widest(widest)
+            outcome.note = str(error)
+            outcome.stopped = not outcome.note
+        outcome.stopped = (outcome.stopped or time.perf_counter() >= deadline) and not self._is_closed()
+        return search
+
+    @property
+    def _best_cost(self) -> float:
+        return min((own.cost for own in self.found.values()), default=math.inf)
+
+    def _is_closed(self) -> bool:
+        return rules_out(self.problem, self.outcome.bound, self._best_cost, self.settings.gap)
+
+    def _take_stock(self, on_all_links: Search | None) -> None:
+        if on_all_links is not None:
+            self.outcome.bound = max(self.outcome.bound, on_all_links.bound)
+        self._report(self._best_cost, self.outcome.bound)
+
+    def _bound_widest(self, widest: DelaySets | None) -> None:
+        """The one bound that needs no formula on all the links."""
+        if widest is not None and not self._is_closed():
+            relaxed = self.costs.relaxed(widest, {})
+            estimate = self.costs.estimate(relaxed, math.inf, self.settings.time_limit / 10, self.end)
+            self.outcome.bound = max(self.outcome.bound, estimate.bound)
+            self._take_stock(None)
 
 
 def widest_delays(problem: Problem, limits: dict[str, int]) -> DelaySets | None:
@@ -77,10 +107,10 @@ def _ranking(search: Search, bound: float, top: int, end: float) -> list[Found]:
     best = min(found.values(), key=lambda own: own.cost)
     ceiling = best.cost * (1 + gap)
     if rules_out(search.problem, bound, best.cost, gap):
-        # Fewer links must not cost the proof.
+        # Breaking a tie must not cost the proof.
         ceiling = max(min(ceiling, bound * (1 + gap)), best.cost)
-    thin = thinned(search, best, ceiling, soon(_EXTRA_SECONDS))
-    designs = (search.costs.own_design(own, end) for own in (thin, best))
+    chosen = preferred(search, best, ceiling, soon(_EXTRA_SECONDS))
+    designs = (search.costs.own_design(own, end) for own in (chosen, best))
     answer = next((own for own in designs if own and own.cost <= ceiling * (1 + gap / 100)), None)
     if answer is not None:
         found[answer.delays] = answer
@@ -91,8 +121,8 @@ def _ranking(search: Search, bound: float, top: int, end: float) -> list[Found]:
     for own in ranked(found.values(), gap):
         if len(ranking) < top and own is not answer:
             share = soon((deadline - time.perf_counter()) / (top - len(ranking)))
-            thin = thinned(search, own, own.cost * (1 + gap / 2), share, runner_up=True)
-            ranking += filter(None, [search.costs.own_design(thin, end)])
+            chosen = preferred(search, own, own.cost * (1 + gap / 2), share, runner_up=True)
+            ranking += filter(None, [search.costs.own_design(chosen, end)])
     ranking = ranked(ranking, gap)
     if answer is not None and ranking[0].cost > ceiling:
         return [answer, *(own for own in ranking if own is not answer)]

@@ -1,0 +1,86 @@
+"""From what the search ended with at each period to one result, verified and judged like any other."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+from ..engine.status import judge
+from ..formulation import Candidate
+from ..problem import Problem
+from ..result import Result, Seconds, Status
+from ..settings import Settings
+from ..verify import verify
+from .schedules import Found, Outcome, routes_of
+
+
+def judged(
+    name: str, variants: dict[int, Problem], outcomes: dict[int, Outcome], settings: Settings, top: int
+) -> Result:
+    """`variants` and `outcomes` are by period. The time limit is what is left for explaining an infeasibility."""
+    # Costs at different periods are sums over frames of different lengths.
+    bound = min(period * outcome.bound for period, outcome in outcomes.items())
+    winners = {period: outcome.ranking[0] for period, outcome in outcomes.items() if outcome.ranking}
+    stopped = any(outcome.stopped for outcome in outcomes.values())
+    details: dict[str, Any] = {"solves": sum(outcome.solves for outcome in outcomes.values()), "ranking": []}
+    details["search_seconds"] = sum(outcome.search_seconds for outcome in outcomes.values())
+    if len(variants) > 1:
+        details["periods"] = [_period_entry(variants[period], outcome) for period, outcome in outcomes.items()]
+    notes = list(dict.fromkeys(outcome.note for outcome in outcomes.values() if outcome.note))
+    notes += ["interrupted"] * any(outcome.interrupted for outcome in outcomes.values())
+    period = min(winners, key=lambda own: own * winners[own].cost, default=max(variants))
+    problem = variants[period]
+    if bound == math.inf and not winners:
+        from .obstacles import explain
+
+        message, details["period_that_would_do"] = explain(problem, settings)
+        return judge(problem, name, Candidate(infeasible=True, message=message, details=details), None, settings.gap)
+    if not winners:
+        candidate = Candidate(None, bound / period or None, stopped=stopped, message="; ".join(notes), details=details)
+        return judge(problem, name, candidate, None, settings.gap)
+
+    everything = [(own, found) for own, outcome in outcomes.items() for found in outcome.ranking]
+    if len(variants) > 1:
+        everything.sort(key=lambda entry: (entry[1] is not winners[period], entry[0] * entry[1].cost))
+    details["ranking"] = [_ranking_entry(variants[own], found) for own, found in everything[:top]]
+    details["max_delay"] = limits = outcomes[period].max_delay
+    limited = {role: problem.networks[role].model_copy(update={"max_delay": limit}) for role, limit in limits.items()}
+    design, started = winners[period].result.design, time.perf_counter()
+    assert design is not None
+    verification = verify(problem.model_copy(update=limited), design)
+    seconds = Seconds(verify=time.perf_counter() - started)
+    candidate = Candidate(design, bound / period or None, stopped=stopped, message="; ".join(notes), details=details)
+    result = judge(problem, name, candidate, verification, settings.gap)
+    if result.status == Status.OPTIMAL:
+        # A period that was cut off may still have a bound that rules it out.
+        result = replace(result, stopped=False, message="")
+    proof = "no admissible schedule does better" if result.status == Status.OPTIMAL else "a better schedule may exist"
+    return replace(result, seconds=seconds, message="; ".join(filter(None, [proof, result.message])))
+
+
+def _period_entry(problem: Problem, outcome: Outcome) -> dict[str, Any]:
+    cost = outcome.ranking[0].cost if outcome.ranking else None
+    return {
+        "period": problem.period,
+        "cost": cost,
+        "lower_bound": outcome.bound or None,
+        "frame_times_cost": None if cost is None else problem.frame * cost,
+        "infeasible": outcome.bound == math.inf,
+    }
+
+
+def _ranking_entry(problem: Problem, found: Found) -> dict[str, Any]:
+    design = found.result.design
+    assert design is not None
+    used = {role: found.schedule.get(role, network.links) for role, network in problem.networks.items()}
+    in_use = {(role, link.tail, link.head) for role in used for link in getattr(design, role)}
+    links = [link for role, own in used.items() for link in own if (role, link.tail, link.head) in in_use]
+    ratios = [link.pdr for link in links if link.pdr is not None]
+    return {
+        "period": problem.period,
+        "cost": found.cost,
+        "delays": {role: routes_of(problem, role, links).delays for role, links in used.items()},
+        "links": len(design.actuation) + len(design.sensing),
+        "delivery": math.prod(ratios) if ratios else None,
+        "design": design.to_dict(),
+    }
