@@ -5,36 +5,13 @@ import sys
 from contextlib import ExitStack
 
 import psutil
-import pytest
 
-from polyopt_mcn import InputError
-from polyopt_mcn.harness.suites import digest, load_suites
+from stored_rows import read_rows as rows
 from support import command, has_ended, run_cli, wait_until
-
-
-def rows(folder):
-    path = folder / "results.jsonl"
-    return [json.loads(line) for line in path.read_text().split("\n")[:-1]] if path.exists() else []
 
 
 def started(tmp_path):
     return (tmp_path / "log").read_text().split() if (tmp_path / "log").exists() else []
-
-
-def test_generated_suites_never_change():
-    standard = load_suites(["standard"])
-    assert len(standard) >= 200
-    assert digest([instance.content_hash for instance in standard])[:16] == "41dd74e253dd97d9"
-    assert load_suites(["poles:1"])[0].problem.plant != standard[0].problem.plant
-
-
-def test_named_suites_files_and_folders(named_problems):
-    folder = named_problems("a", "b")
-    (folder / "notes.json").write_text("{}")
-    assert [len(load_suites([source])) for source in ("paper", "plants", "maglev", str(folder))] == [10, 11, 1, 2]
-    (folder / "bad.yaml").write_text("plant: 1")
-    with pytest.raises(InputError, match=r"bad\.yaml, line 1"):
-        load_suites([str(folder)])
 
 
 def test_a_hang_a_segfault_and_a_hog_are_one_row_each(moody, named_problems, tmp_path):

@@ -1,28 +1,24 @@
 import csv
-import json
 import re
 from pathlib import Path
 
 import pytest
 
 from polyopt_mcn import InputError
-from polyopt_mcn.harness import metrics
-from polyopt_mcn.harness.report import write_report
-from polyopt_mcn.harness.study import read_study
-
-
-def row(problem, method, status, seconds=0.09, **fields):
-    own = {"problem": problem, "method": method, "status": status, "seconds": {"total": seconds}}
-    return {"format": 1, "settings": {"time_limit": 9.99}} | own | fields
+from polyopt_mcn.harness import listings, metrics
+from polyopt_mcn.harness.known import read_known
+from polyopt_mcn.harness.report import assess, write_report
+from stored_rows import row, write_rows
+from stored_rows import study as stored_study
 
 
 @pytest.fixture
 def study_of(tmp_path):
-    def read(*rows):
-        (tmp_path / "results.jsonl").write_text("".join(f"{json.dumps(own)}\n" for own in rows))
-        return read_study(tmp_path)
+    return lambda *rows, known=None: stored_study(tmp_path, rows, known and read_known(known))
 
-    return read
+
+def columns(table, *names):
+    return [tuple(record[name] for name in names) for record in table]
 
 
 def test_failures_count_at_the_limit_in_the_shifted_mean(study_of):
@@ -104,3 +100,99 @@ def test_names_stay_text_and_the_page_needs_no_network(study_of, tmp_path):
 def test_a_malformed_row_is_named_by_its_line(study_of):
     with pytest.raises(InputError, match=r"results\.jsonl, line 2: cost"):
         study_of(row("a", "x", "error"), row("b", "x", "optimal", cost="cheap"))
+
+
+def test_a_solver_scores_only_on_what_it_found_itself(study_of):
+    claim = {"status": "feasible", "cost": 3}
+    study = study_of(
+        row("a", "alone", "optimal", cost=1, lower_bound=1, design_from="solver"),
+        row("a", "dearer", "feasible", cost=1, design_from="assist", details={"own_cost": 2}),
+        row("a", "idle", "feasible", cost=1, design_from="assist"),
+        row("a", "polished", "feasible", cost=1, design_from="polish", claimed=claim),
+        row("a", "prover", "optimal", cost=1, lower_bound=1, design_from="assist"),
+    )
+    assert columns(metrics.summary(study), "method", "solved %", "best %", "proved %", "our design") == [
+        ("alone", 100, 100, 100, 0),
+        ("dearer", 100, 0, 0, 1),
+        ("idle", 0, 0, 0, 1),
+        ("polished", 100, 0, 0, 0),
+        ("prover", 0, 0, 100, 1),
+    ]
+    assert [record["median cost gap %"] for record in metrics.gaps(study)] == [0, 50, None, 66.7, None]
+
+
+def test_a_problem_settled_before_the_solver_runs_is_not_its_credit(study_of):
+    study = study_of(*(row("a", name, "infeasible", plainly_infeasible=True) for name in ("auto", "global:scip")))
+    assert columns(metrics.summary(study), "proved %", "n/a") == [(100, 0), (None, 1)]
+
+
+def test_not_applicable_counts_against_no_one_and_says_why(study_of):
+    study = study_of(
+        row("a", "x", "optimal", cost=1, lower_bound=1),
+        row("b", "x", "not_applicable", message="212 rows are beyond the licence"),
+        row("c", "x", "not_applicable", message="1,800 rows are beyond the licence"),
+    )
+    assert columns(metrics.summary(study), "problems", "proved %", "ms to prove", "n/a") == [(3, 100, 90, 2)]
+    assert metrics.profiles(study, metrics.proved)["x"][1][-1] == 1
+    assert [tuple(own.values()) for own in listings.not_applicable(study)] == [
+        ("x", 2, "b, c", "212 rows are beyond the licence")
+    ]
+
+
+def test_claims_that_failed_verification_are_listed(study_of):
+    too_high = {"status": "bound", "lower_bound": 2}
+    study = study_of(
+        row("a", "bad design", "no_solution", claimed={"status": "optimal", "cost": 0.5, "refuted": "it is unstable"}),
+        row("a", "boxed", "no_solution", claimed=too_high, details={"box": 1000}),
+        row("a", "fine", "optimal", cost=1, lower_bound=1, claimed={"status": "optimal", "cost": 1, "lower_bound": 1}),
+        row("a", "high", "no_solution", claimed=too_high),
+        row("a", "no design", "no_solution", claimed={"status": "infeasible"}),
+        row("a", "plug-in", "no_solution", message="the candidate design failed verification: a rate is too high"),
+    )
+    table = listings.failed_claims(study)
+    assert [record["method"] for record in table] == ["bad design", "high", "no design", "plug-in"]
+    assert columns(table[:1], "claimed", "claimed cost", "why it fails") == [("optimal", 0.5, "it is unstable")]
+    assert study.inconsistencies == []
+
+
+def test_one_relaxation_alone_is_decided_by_known_values(study_of):
+    rows = [row(name, "lifted", "bound", lower_bound=9) for name in "abc"] + [row("d", "lifted", "not_applicable")]
+    names = "tight", "loose", "undecided", "tight %", "median gap %", "n/a"
+    assert columns(assess(study_of(*rows)).tables["tightness-by-class"], *names) == [(0, 0, 3, None, None, 1)]
+    known = {"a": 9, "b": {"optimum": 10}, "c": {"cost": 10}}
+    assert columns(assess(study_of(*rows, known=known)).tables["tightness-by-class"], *names) == [(1, 1, 1, 50, 10, 1)]
+    assert "gives the lower bound 9" in study_of(*rows, known={"a": 8}).inconsistencies[0]
+
+
+def test_rows_of_another_solver_version_are_kept_apart(study_of):
+    def made(problem, method, scip, numpy="2"):
+        return row(problem, method, "error", versions={"pyscipopt": scip, "numpy": numpy})
+
+    study = study_of(
+        *(made(*own) for own in [("a", "global:scip", "6.2"), ("b", "global:scip", "6.3")]),
+        *(made(*own) for own in [("a", "auto", "6.2"), ("b", "auto", "6.3")]),
+        *(made("a", "twice", "6.2", numpy) for numpy in "12"),
+    )
+    assert list(study.methods) == [
+        "auto",
+        "global:scip (pyscipopt 6.2)",
+        "global:scip (pyscipopt 6.3)",
+        "twice (numpy 1)",
+        "twice (numpy 2)",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("method", "reminded"), [("global:gurobi", True), ("global:xpress_direct", True), ("global:scip", False)]
+)
+def test_a_licensed_solver_brings_a_reminder_whatever_its_label(study_of, method, reminded):
+    notices = assess(study_of(row("a", method, "no_solution", label="mine"))).notices
+    assert any("Check your licence" in text for text in notices) == reminded
+
+
+@pytest.mark.parametrize(
+    ("status", "fields", "code"), [("no_solution", {}, 0), ("error", {}, 1), ("bound", {"lower_bound": 2}, 1)]
+)
+def test_strict_fails_on_an_error_or_an_inconsistency(cli, tmp_path, status, fields, code):
+    write_rows(tmp_path / "out", [row("a", "x", "feasible", cost=1), row("a", "y", status, **fields)])
+    assert cli("report", "out", "--strict")[0] == code
