@@ -18,7 +18,6 @@ from ..result import Result, Seconds, Status
 from ..settings import Settings
 
 _IMPORT_SECONDS = 120.0
-_SCHEDULE_SETTINGS = ("time_limit", "gap", "seed", "solver_options", "verbose")
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,7 @@ def run_method(problem: Problem, method: Method, settings: Settings) -> Result:
     name, _, variant = method.name.partition(":")
     try:
         if name == "schedule":
-            passed = {name: getattr(settings, name) for name in _SCHEDULE_SETTINGS}
-            return scheduling.schedule(problem, variant, top=1, **passed)
+            return scheduling.schedule_with(problem, variant, settings)
         return solve_with(problem, method.name, settings)
     except SolverOptionError as error:
         return Result(problem.name, method.name, Status.ERROR, str(error))

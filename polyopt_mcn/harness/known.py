@@ -13,8 +13,8 @@ from ..engine.status import refutes_bound
 from ..errors import InputError
 from ..problem import values
 from ..problem.faults import DescriptionError, Fault, Place, located
-from ..problem.text_files import read_text
-from ..problem.yaml_tree import parse
+from ..problem.readers.text_files import read_text
+from ..problem.readers.yaml_tree import parse
 from ..result import Result, Status
 
 SHIPPED = Path(__file__).with_name("best_known")

@@ -13,8 +13,8 @@ from ..comparison import method_names
 from ..errors import InputError, suggestion
 from ..problem import values
 from ..problem.faults import DescriptionError, Fault, located
-from ..problem.text_files import read_text
-from ..problem.yaml_tree import Tree, parse
+from ..problem.readers.text_files import read_text
+from ..problem.readers.yaml_tree import Tree, parse
 from ..settings import Settings
 
 MEMORY_MB = 4096

@@ -16,7 +16,7 @@ from ..model.conditions import paper_conditions
 from ..model.system import System
 from ..problem import Problem, load
 from ..problem.faults import printable
-from ..problem.text_files import read_text
+from ..problem.readers.text_files import read_text
 from .families import ALL_FAMILIES, FAMILIES, HARD_FAMILIES, generate
 
 Source = Problem | str | os.PathLike[str]
