@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from .errors import InputError
 from .model.system import System
-from .problem import Design
+from .problem import Design, Link
 from .result import Claim, Progress
 from .settings import Settings
 from .verify import Verification, Verifier
@@ -40,6 +40,28 @@ class Candidate:
     """See `Result.proof_from`. None stands for the method's own name."""
     certificate: dict[str, Any] | None = None
     """A proof of the bound or the infeasibility, where `Settings.certificate` asks for one."""
+
+
+@dataclass(frozen=True)
+class ExportedModel:
+    """What the manifest of an exported suite says of one model."""
+
+    variables: int
+    constraints: int
+    weights: tuple[tuple[str, str, Link], ...] = ()
+    """For each variable that is a link's weight: its name in the file, the network's role, and the link."""
+
+
+@dataclass(frozen=True)
+class OutsideAnswer:
+    """Another solver's answer to an exported model."""
+
+    values: dict[str, float]
+    """By the variables' names in the file. Those of a .nl file are v0, v1 and so on."""
+    objective: float | None = None
+    """As the file states it."""
+    omits_zeros: bool = False
+    """Whether a variable that is not listed is zero."""
 
 
 class NotApplicableError(Exception):
@@ -115,6 +137,12 @@ class Formulation(ABC):
     relaxation: ClassVar[bool] = False
     """Whether the bound is that of a convex relaxation, whose tightness `compare` and `report` judge."""
 
+    def check_options(self, run: Run) -> None:  # noqa: B027  (a formulation need not have options)
+        """Raise InputError for solver options that the solver would refuse or ignore.
+
+        It is called first, and only if there are any, so a bad one is reported even where no solver has to run.
+        """
+
     def why_not(self, system: System) -> str | None:
         """The condition that this problem does not meet, or None where the formulation applies."""
         return None
@@ -127,6 +155,10 @@ class Formulation(ABC):
     def solve(self, model: Any, run: Run) -> Candidate:
         """Solve the model within `run.remaining()` seconds, and map the answer back."""
 
-    def export(self, system: System, settings: Settings, path: Path) -> None:
-        """Write the model to a file, in the format that its suffix names."""
-        raise InputError("this method has no model to export; nlp, global and moment have")
+    def export(self, system: System, settings: Settings, path: Path) -> ExportedModel | None:
+        """Write the model to a file, in the format that its suffix names. What it returns goes into a manifest."""
+        raise InputError("this method has no model to export; nlp, global, lifted, shor and moment have")
+
+    def check_answer(self, system: System, run: Run, answer: OutsideAnswer) -> Verification | None:
+        """The verdict, from `run.verify`, on an answer to the exported model. None if it is for another model."""
+        return None

@@ -90,6 +90,8 @@ def solve_with(
 
 
 def _candidate(formulation: Formulation, system: System, run: Run, build_ends: list[float]) -> Candidate:
+    if run.settings.solver_options:
+        formulation.check_options(run)
     if system.obstacle:
         return Candidate(infeasible=True, message=system.obstacle)
     if reason := formulation.why_not(system):
