@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SUITES ?= benchmarks
 
-.PHONY: demo test bench lowest
+.PHONY: demo test licensed bench lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/polyopt-mcn compare paper-4a
@@ -14,6 +14,11 @@ test: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n 2
+
+# The tests of the adapters to Gurobi and Xpress. Each skips, and says so, if its licence does not hold.
+licensed: $(VENV)/.installed-dev
+	$(BIN)/pip install -q -e '.[gurobi,xpress]'
+	$(BIN)/pytest -q -rs -m licensed
 
 bench: $(VENV)/.installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(SUITES) -o python_files='bench_*.py' --benchmark-columns=median,rounds

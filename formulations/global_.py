@@ -2,96 +2,183 @@
 
 import math
 import time
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
 
-import pyscipopt  # noqa: F401  (Pyomo would import it inside the timed solve)
+import pyscipopt  # noqa: F401  (or it would be imported inside the timed solve)
 
-from polyopt_mcn.engine.status import BOUND_TOLERANCE
-from polyopt_mcn.formulation import Candidate, Formulation, Run
+from polyopt_mcn.engine.status import closes_gap
+from polyopt_mcn.formulation import Candidate, Run
 from polyopt_mcn.model.recovery import plain_weights
 from polyopt_mcn.model.system import System
-from polyopt_mcn.settings import Settings
+from polyopt_mcn.problem import Design
+from polyopt_mcn.result import Status
 
-from .backends.global_solvers import bound_kind, solve_globally
-from .branching.stages import Stages
+from .backends.adapters import ADAPTED, adapted_name, any_pyomo, load_adapter
+from .backends.adapters.contract import Outcome, Request
+from .backends.quadratic_model import OutOfTimeError, flatten
 from .convex.completion import Completion
-from .polynomial.answers import verify_values
-from .polynomial.model import PolynomialModel, write_model
+from .external.audit import cheaper_design_cost
+from .external.polynomial_files import OUT_OF_TIME, PolynomialFormulation
+from .external.scaling import beyond_tolerances
+from .polynomial.answers import Answers, side_run
+from .polynomial.frequency_block import MOST_ROUNDS
+from .polynomial.model import PolynomialModel
 
-_AUDIT_SECONDS = 1.0
+_FIRST_DESIGN_SHARE = 0.25
+"""Of the time limit, at most."""
+_RESERVED_SHARE, _MOST_RESERVED_SECONDS = 0.075, 0.5
+"""What the solver may not use of the time limit, so that its answer can be verified and audited within it."""
+_MOST_SEED = 2**30
 
 
 @dataclass(frozen=True)
-class Bounded:
-    model: PolynomialModel
-    completion: Completion
+class Prepared:
+    system: System
+    model: PolynomialModel | None
+    """None if time ran out."""
+    first: Design | None
+    """Our own design, from which the bounds on the errors are derived."""
+    first_cost: float
 
 
-class Global(Formulation):
+class Global(PolynomialFormulation):
     """Every variable bound is derived, so the solver's bound holds for the problem as stated."""
 
-    solvers = ("scip",)
+    solvers = ADAPTED
     any_solver = True
 
-    def build(self, system: System, run: Run) -> Bounded:
-        model = PolynomialModel(system)
-        completion = Completion(system, _own_run(system, run))
-        # No error of a better design can exceed the root of a known design's cost.
-        completion.polish(*map(plain_weights, system.routes.values()))
-        if completion.run.best:
-            run.verify(completion.run.best[0])
-            largest = math.sqrt(run.best_cost / completion.unit) * 1.001 + 1e-6
-            model.bound_errors(-largest, largest)
-        return Bounded(model, completion)
+    def check_options(self, run: Run) -> None:
+        if name := adapted_name(str(run.solver)):
+            load_adapter(name).check_options(run.settings.solver_options)
 
-    def solve(self, model: Bounded, run: Run) -> Candidate:
-        completion = model.completion
-        answer = solve_globally(model.model.pyomo, run, run.best_cost / completion.unit)
-        for load in answer.solutions:
-            load()
-            if verify_values(model.model, completion) is not None:
+    def build(self, system: System, run: Run) -> Prepared:
+        if name := adapted_name(str(run.solver)):
+            load_adapter(name)
+        if run.settings.assist:
+            ours = side_run(system, run, _FIRST_DESIGN_SHARE * run.settings.time_limit)
+            Completion(system, ours).polish(*map(plain_weights, system.routes.values()))
+            if ours.best:
+                run.verify(ours.best[0])
+        model = None
+        with suppress(OutOfTimeError):
+            model = PolynomialModel(system, run.deadline)
+            if run.best:
+                # No error of a better design can exceed the root of a known design's cost.
+                largest = math.sqrt(run.best_cost) / abs(system.problem.reference) * 1.001 + 1e-6
+                model.bound_errors(-largest, largest)
+        return Prepared(system, model, run.best[0] if run.best else None, run.best_cost)
+
+    def solve(self, model: Prepared, run: Run) -> Candidate:
+        answers = Answers(model.system, run)
+        outcome = _search(model.model, answers, run) if model.model else None
+        if outcome is None:
+            return Candidate(model.first, design_from="assist", stopped=True, message=OUT_OF_TIME)
+        candidate = _audited(model.system, outcome, run)
+        # Where its own design does as well as ours, the solver gets the credit.
+        problem, gap, bound = model.system.problem, run.settings.gap, candidate.lower_bound or 0.0
+        to_match = bound if closes_gap(problem, model.first_cost, bound, gap) else model.first_cost
+        if model.first is None or closes_gap(problem, answers.cost, to_match, gap):
+            return replace(candidate, design=answers.design, design_from=answers.origin)
+        details = candidate.details | ({"own_cost": answers.cost} if answers.design else {})
+        return replace(candidate, design=model.first, design_from="assist", details=details)
+
+
+def _search(model: PolynomialModel, answers: Answers, run: Run) -> Outcome | None:
+    """The solver's outcome in the problem's units. It solves again while its point breaks the sensitivity's limit."""
+    settings, problem, total = run.settings, model.system.problem, None
+    deadline = run.deadline - min(_RESERVED_SHARE * settings.time_limit, _MOST_RESERVED_SECONDS)
+    request = Request(
+        deadline, settings.gap / 2, settings.jobs, settings.seed % _MOST_SEED, settings.verbose, settings.solver_options
+    )
+    try:
+        for _ in range(MOST_ROUNDS):
+            # A bound that meets a known design is a proof, even if the solver has found no design of its own.
+            enough = run.best_cost / problem.reference**2 * (1 - request.gap) if settings.assist and run.best else None
+            outcome = _judged(_call(model, run, replace(request, enough=enough)), model, answers)
+            total = _added(total, outcome)
+            proved = closes_gap(problem, run.best_cost, total.claim.lower_bound or 0.0, settings.gap)
+            if outcome.stopped or proved or not (outcome.points and model.frequencies):
                 break
-        if completion.run.best:
-            run.verify(completion.run.best[0])
-        kind, notes = (
-            bound_kind(str(run.solver)),
-            [] if answer.stopped else [f"{run.solver} ended with {answer.termination}"],
-        )
-        bound = None if answer.bound is None or kind is None else max(answer.bound, 0.0) * completion.unit
-        audit_started = time.perf_counter()
-        if kind is None:
-            notes.append("it is not known as a global solver, so none of its claims is reported")
-        elif bound is not None and (refuting := _cheaper_design_cost(completion.system, run, bound)) is not None:
-            claim = "of infeasibility" if bound == math.inf else f"of the bound {bound:.9g}"
-            notes.append(f"its claim {claim} is dropped, since a design that costs {refuting:.9g} exists")
-            bound = None
-        return Candidate(
-            design=run.best[0] if run.best else None,
-            lower_bound=bound if kind == "lower_bound" else None,
-            box_bound=bound if kind == "box_bound" else None,
-            infeasible=bound == math.inf and kind == "lower_bound",
-            stopped=answer.stopped,
-            message="; ".join(notes),
-            details={"audit_seconds": time.perf_counter() - audit_started},
-        )
-
-    def export(self, system: System, settings: Settings, path: Path) -> None:
-        write_model(system, path)
+            model.load(outcome.points[0])
+            if not model.frequencies.add_breaking(deadline):
+                break
+    except OutOfTimeError:
+        return total and replace(total, stopped=True)
+    return total
 
 
-def _own_run(system: System, run: Run, seconds: float = math.inf, cutoff: float = math.inf) -> Run:
-    """A run for the convex solves on the side: silent, with a tight gap, and on a clock of its own."""
-    return Run(system, Settings(seconds, min(run.settings.gap, BOUND_TOLERANCE), cutoff=cutoff), None)
+def _call(model: PolynomialModel, run: Run, request: Request) -> Outcome:
+    name = adapted_name(str(run.solver))
+    if name is None:
+        return any_pyomo.solve(str(run.solver), model.pyomo, request)
+    return load_adapter(name).solve(flatten(model.pyomo, request.deadline), request)
 
 
-def _cheaper_design_cost(system: System, run: Run, bound: float) -> float | None:
-    """The cost of a design that refutes the bound, if a short search of our own finds one.
+def _judged(outcome: Outcome, model: PolynomialModel, answers: Answers) -> Outcome:
+    """The outcome in the problem's units, once its points have been verified until one passed."""
+    claim, unit = outcome.claim, model.system.problem.reference**2
+    cost, bound = (None if value is None else value * unit for value in (claim.cost, claim.lower_bound))
+    claim = replace(claim, cost=cost, lower_bound=bound)
+    for rank, point in enumerate(outcome.points):
+        model.load(point)
+        judged = answers.judge(model)
+        if rank == 0 and cost is not None:
+            claim = replace(claim, refuted=judged.refutes(cost))
+        if judged.cost is not None or not answers.run.remaining():
+            break
+    return replace(outcome, claim=claim)
 
-    A global solver's claim comes with no certificate, and SCIP does err on models with unbounded variables.
-    """
-    audit = _own_run(system, run, min(_AUDIT_SECONDS, run.settings.time_limit / 5), bound)
-    if bound > 0 and run.best_cost * (1 + BOUND_TOLERANCE) >= bound:
-        Stages(system, audit).prove()
-    cost = min(audit.best_cost, run.best_cost)
-    return cost if cost * (1 + BOUND_TOLERANCE) < bound else None
+
+def _added(earlier: Outcome | None, latest: Outcome) -> Outcome:
+    """Each round is a relaxation, so the highest bound holds. The effort is that of them all."""
+    if earlier is None:
+        return latest
+    old, new = earlier.claim, latest.claim
+    bounds = [claim.lower_bound for claim in (old, new) if claim.lower_bound is not None]
+    claim = replace(
+        new,
+        lower_bound=None if new.status == Status.INFEASIBLE else max(bounds, default=None),
+        seconds=(old.seconds or 0.0) + (new.seconds or 0.0),
+        nodes=(old.nodes or 0) + (new.nodes or 0),
+    )
+    return replace(latest, claim=claim, box=latest.box or earlier.box)
+
+
+def _audited(system: System, outcome: Outcome, run: Run) -> Candidate:
+    """What may be said on the solver's word."""
+    claim, started, name = outcome.claim, time.perf_counter(), adapted_name(str(run.solver)) or str(run.solver)
+    notes = [] if outcome.stopped else [f"{name} ended with {claim.word}"]
+    bound = math.inf if claim.status == Status.INFEASIBLE else claim.lower_bound
+    said = "its claim of infeasibility" if bound == math.inf else f"its bound of {bound or 0:.9g}"
+    details: dict[str, Any] = {}
+    if name not in (*ADAPTED, *any_pyomo.GLOBAL):
+        notes.append("it is not known as a global solver, so none of its claims is reported")
+        bound = None
+    elif outcome.box is not None:
+        details["box"] = outcome.box
+        notes.append(f"free variables were held within {outcome.box:g}, so its word holds only there")
+    elif bound is not None and (cheaper := cheaper_design_cost(system, run, bound)) is not None:
+        claim = replace(claim, refuted=f"a design that costs {cheaper:.9g} refutes {said}")
+        notes.append(f"{said} is dropped, since a design that costs {cheaper:.9g} exists")
+        bound = None
+    elif bound is not None and (reason := beyond_tolerances(system, bound if 0 < bound < math.inf else 0.0)):
+        details["withheld"] = reason
+        notes.append(f"{said} is withheld, since {reason}")
+        bound = None
+    elif bound == math.inf:
+        notes.append(f"that rests on the word of {name}, with no certificate")
+    if outcome.claim.refuted and run.best is None:
+        notes.append(outcome.claim.refuted)
+    bound = None if bound is None else max(bound, 0.0)
+    return Candidate(
+        lower_bound=None if outcome.box else bound,
+        box_bound=bound if outcome.box else None,
+        infeasible=bound == math.inf and not outcome.box,
+        stopped=outcome.stopped,
+        message="; ".join(notes),
+        details=details | {"audit_seconds": time.perf_counter() - started},
+        claimed=claim,
+        proof_from=name,
+    )

@@ -1,21 +1,23 @@
 """`lifted`: the convex relaxation in the coefficients of Q, for any controller order."""
 
+from pathlib import Path
+
 import numpy as np
 
-from polyopt_mcn.formulation import Candidate, Formulation, Run
+from polyopt_mcn.formulation import Candidate, ExportedModel, OutsideAnswer, Run
 from polyopt_mcn.model.system import System
+from polyopt_mcn.settings import Settings
+from polyopt_mcn.verify import Verification
 
-from .backends.cvxpy_solver import SOLVERS, Cvxpy
+from .backends.cvxpy_solver import Cvxpy
 from .convex.completion import Completion
 from .convex.minimize import minimize
 from .convex.program import Program
+from .external.convex_solvers import ConvexFormulation, credited
 
 
-class Lifted(Formulation):
+class Lifted(ConvexFormulation):
     """A bound always, and a design where Q factors and the sensing taps can then meet (deadbeat)."""
-
-    solvers = SOLVERS
-    relaxation = True
 
     def build(self, system: System, run: Run) -> tuple[Completion, Program]:
         completion = Completion(system, run)
@@ -23,18 +25,27 @@ class Lifted(Formulation):
 
     def solve(self, model: tuple[Completion, Program], run: Run) -> Candidate:
         completion, program = model
-        solution = minimize(program, Cvxpy(run), shortcut=False)
+        solver = Cvxpy(run)
+        solution = minimize(program, solver, shortcut=False)
         if solution.bound == np.inf:
-            return Candidate(infeasible=True, message="the relaxation in Q has no solution")
-        if solution.point is None:
-            message = "the solver reached no point that is accurate enough"
+            notes = ["the relaxation in Q has no solution"]
+        elif solution.point is None:
+            notes = [f"{run.solver} reached no point that is accurate enough"]
         elif obstacle := completion.attain(completion.relaxed(program, solution.point)):
-            message = f"the bound is not attained: {obstacle.reason}"
+            notes = [f"the bound is not attained: {obstacle.reason}"]
         else:
-            message = "the relaxation's optimum is a design"
-        return Candidate(
-            design=run.best[0] if run.best else None,
-            lower_bound=solution.bound * completion.unit,
-            stopped=not run.remaining() and run.best is None,
-            message=message,
-        )
+            notes = ["the relaxation's optimum is a design"]
+        if completion.system.problem.limits.sensitivity and program.sensitivity is None and run.best is None:
+            notes.append("the relaxation leaves the sensitivity's limit out, since the sensing taps are not known")
+        return credited(completion, solver, solution, notes)
+
+    def export(self, system: System, settings: Settings, path: Path) -> ExportedModel:
+        # Pyomo takes longer to import than this method takes to solve.
+        from .external.lifted_files import export_lifted
+
+        return export_lifted(system, settings, path)
+
+    def check_answer(self, system: System, run: Run, answer: OutsideAnswer) -> Verification | None:
+        from .external.lifted_files import check_lifted
+
+        return check_lifted(system, run, answer)

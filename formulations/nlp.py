@@ -1,131 +1,118 @@
 """`nlp`: the full nonconvex problem on IPOPT, from many starts."""
 
-import itertools
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from polyopt_mcn.engine.workers import Worker
-from polyopt_mcn.formulation import Candidate, Formulation, Run
-from polyopt_mcn.model.series import Array
+from polyopt_mcn.formulation import Candidate, Run
 from polyopt_mcn.model.system import System
-from polyopt_mcn.settings import Settings
+from polyopt_mcn.result import Claim, Status
 
-from .backends.ipopt_bridge import CompiledModel, LocalSolution, compile_model, require_ipopt
-from .convex.completion import Completion
-from .polynomial.answers import verify_values
-from .polynomial.model import PolynomialModel, write_model
-from .polynomial.starts import Starts
+from .backends.ipopt_bridge import LocalSolution, check_ipopt_options, require_ipopt
+from .backends.quadratic_model import OutOfTimeError
+from .external.polynomial_files import OUT_OF_TIME, PolynomialFormulation
+from .external.scaling import beyond_tolerances
+from .polynomial.answers import Answers
+from .polynomial.model import PolynomialModel
+from .polynomial.multistart import Multistart
 
 _SAME_OPTIMUM = 1e-5
-_THREADS = ThreadpoolController()
+_MOST_UNCONVERGED = 3
+"""A start that ran out of iterations or time may still hold usable weights. This many are tried."""
 
 
-@dataclass(frozen=True)
-class Multistart:
-    model: PolynomialModel
-    compiled: CompiledModel
-    variables: list[Any]
-
-
-class Nlp(Formulation):
+class Nlp(PolynomialFormulation):
     """A design and the local optima, but no bound: IPOPT proves nothing, not even infeasibility."""
 
     solvers = ("ipopt",)
 
-    def build(self, system: System, run: Run) -> Multistart:
-        require_ipopt()
-        model = PolynomialModel(system)
-        return Multistart(model, *compile_model(model.pyomo))
+    def check_options(self, run: Run) -> None:
+        check_ipopt_options(run.settings.solver_options)
 
-    def solve(self, model: Multistart, run: Run) -> Candidate:
-        solutions = _run_starts(model, run)
-        completion = Completion(model.model.system, run)
-        optima: list[dict[str, Any]] = []
-        level = -np.inf
-        for solution in sorted((found for found in solutions if found.converged), key=lambda found: found.value):
-            if solution.value - level <= _SAME_OPTIMUM * solution.value + 1e-12:
-                optima[-1]["starts"] += 1
-            elif (cost := _verified_cost(model, solution, completion)) is not None:
-                optima.append({"cost": cost, "starts": 1})
-                level = solution.value
-        # A start that ran out of iterations or time may still hold usable weights.
-        for solution in sorted((found for found in solutions if not found.converged), key=lambda found: found.value)[
-            :3
-        ]:
-            if run.best is None and np.isfinite(solution.point).all():
-                _verified_cost(model, solution, completion)
-        reached = sum(optimum["starts"] for optimum in optima)
+    def build(self, system: System, run: Run) -> Multistart | None:
+        require_ipopt()
+        try:
+            return Multistart(PolynomialModel(system, run.deadline), run)
+        except OutOfTimeError:
+            return None
+
+    def solve(self, model: Multistart | None, run: Run) -> Candidate:
+        if model is None:
+            return Candidate(stopped=True, message=OUT_OF_TIME)
+        system, solutions = model.model.system, model.solve()
+        stopped = len(solutions) < run.settings.starts or not (run.remaining() or solutions[-1].converged)
+        survey = _Survey(model, Answers(system, run), solutions)
+        reached = sum(optimum["starts"] for optimum in survey.optima)
         message = f"{reached} of {len(solutions)} starts reached a verified local optimum"
-        if optima:
-            message += f" ({len(optima)} distinct), {optima[0]['starts']} of them the best"
+        if survey.optima:
+            message += f" ({len(survey.optima)} distinct), {survey.optima[0]['starts']} of them the best"
+        if survey.answers.design is None and (reason := beyond_tolerances(system)):
+            message += f"; {reason}"
+        converged = sum(solution.converged for solution in solutions)
         return Candidate(
-            design=run.best[0] if run.best else None,
-            stopped=len(solutions) < run.settings.starts or not (run.remaining() or solutions[-1].converged),
+            design=survey.answers.design,
+            design_from=survey.answers.origin,
+            claimed=survey.claim(),
+            stopped=stopped,
             message=message,
-            details={
-                "starts": len(solutions),
-                "converged": sum(s.converged for s in solutions),
-                "local_optima": optima,
-            },
+            details={"starts": len(solutions), "converged": converged, "local_optima": survey.optima},
         )
 
-    def export(self, system: System, settings: Settings, path: Path) -> None:
-        write_model(system, path)
+
+class _Survey:
+    """The starts' endings, verified from the cheapest up, and grouped into distinct local optima."""
+
+    def __init__(self, multistart: Multistart, answers: Answers, solutions: list[LocalSolution]) -> None:
+        self.multistart, self.answers = multistart, answers
+        self.optima: list[dict[str, Any]] = []
+        self._solves = list(solutions)
+        self._claims: list[tuple[bool, float, Claim]] = []
+        level, run = -np.inf, multistart.run
+        usable = sorted((found for found in solutions if np.isfinite(found.point).all()), key=lambda found: found.value)
+        for solution in (found for found in usable if found.converged):
+            if solution.value - level <= _SAME_OPTIMUM * solution.value + 1e-12:
+                self.optima[-1]["starts"] += 1
+            elif not run.remaining() and answers.design:
+                break
+            elif (cost := self._verified_cost(solution)) is not None:
+                self.optima.append({"cost": cost, "starts": 1})
+                level = solution.value
+        for solution in [found for found in usable if not found.converged][:_MOST_UNCONVERGED]:
+            if answers.design is None:
+                self._verified_cost(solution)
+        if multistart.model.frequencies:
+            self.optima = _merged(self.optima)
+
+    def _verified_cost(self, solution: LocalSolution) -> float | None:
+        further = self.multistart.refine(solution)
+        self._solves += further
+        last = [solution, *further][-1]
+        judged = self.answers.judge(self.multistart.model, moved=solution.iterations > 0)
+        cost = last.value * self.answers.system.problem.reference**2
+        if last.converged:
+            claim = Claim(Status.FEASIBLE.value, cost, word=last.word, refuted=judged.refutes(cost))
+            self._claims.append((judged.between_frequencies, cost, claim))
+        return judged.cost
+
+    def claim(self) -> Claim | None:
+        """IPOPT's word on its best start, with the effort of them all."""
+        if not self._solves:
+            return None
+        best = min(self._claims, key=lambda ranked: ranked[:2], default=None)
+        return replace(
+            best[2] if best else Claim(Status.NO_SOLUTION.value, word=self._solves[0].word),
+            seconds=sum(solution.seconds for solution in self._solves),
+            iterations=sum(solution.iterations for solution in self._solves),
+        )
 
 
-def _verified_cost(multistart: Multistart, solution: LocalSolution, completion: Completion) -> float | None:
-    for variable, value in zip(multistart.variables, solution.point.tolist(), strict=True):
-        variable.set_value(value, skip_validation=True)
-    return verify_values(multistart.model, completion)
-
-
-def _run_starts(multistart: Multistart, run: Run) -> list[LocalSolution]:
-    """The solutions in the order of their starts, as far as time allowed."""
-    settings, starts = run.settings, Starts(multistart.model.system, run.settings.seed)
-    options = {"print_level": 5 if settings.verbose else 0, **settings.solver_options}
-
-    def start(number: int) -> Array:
-        multistart.model.assign(*starts.draw(number))
-        return np.array([variable.value or 0.0 for variable in multistart.variables])
-
-    jobs = min(settings.jobs, settings.starts)
-    numbers = itertools.takewhile(lambda _: run.remaining(), range(settings.starts))
-    if jobs == 1:
-        with _THREADS.limit(limits=1):
-            return [
-                found
-                for n in numbers
-                for found in _solve_each(multistart.compiled, [start(n)], options, time.time() + run.remaining())
-            ]
-    with _THREADS.limit(limits=1):
-        points = [start(number) for number in numbers]
-    with ThreadPoolExecutor(jobs) as threads, ExitStack() as stack:
-        until = time.time() + run.remaining()
-        shares = [
-            threads.submit(
-                stack.enter_context(Worker()).call, _solve_each, multistart.compiled, points[job::jobs], options, until
-            )
-            for job in range(jobs)
-        ]
-        numbered = {
-            job + jobs * turn: found for job, share in enumerate(shares) for turn, found in enumerate(share.result())
-        }
-    return [numbered[number] for number in sorted(numbered)]
-
-
-def _solve_each(
-    compiled: CompiledModel, starts: list[Array], options: dict[str, Any], until: float
-) -> list[LocalSolution]:
-    """`until` is on the clock of `time.time`, which processes share."""
-    return [
-        compiled.solve(start, {"max_wall_time": min(left, 1e19), **options})
-        for start in starts
-        if (left := until - time.time()) > 0
-    ]
+def _merged(optima: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Optima that differ on the first frequencies may meet, or change places, once more are added."""
+    merged: list[dict[str, Any]] = []
+    for optimum in sorted(optima, key=lambda own: own["cost"]):
+        if merged and optimum["cost"] <= merged[-1]["cost"] * (1 + _SAME_OPTIMUM):
+            merged[-1]["starts"] += optimum["starts"]
+        else:
+            merged.append(optimum)
+    return merged

@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polyopt_mcn.formulation import Candidate, Formulation, Run
+from polyopt_mcn.formulation import Candidate, Run
 from polyopt_mcn.model.conditions import paper_conditions
 from polyopt_mcn.model.cones import Cone
 from polyopt_mcn.model.system import System
 
-from .backends.cvxpy_solver import SOLVERS, Cvxpy
+from .backends.cvxpy_solver import Cvxpy
 from .convex.completion import Completion
 from .convex.minimize import minimize
 from .convex.program import Program, build_program
 from .convex.sensing import SensingEquations
+from .external.convex_solvers import ConvexFormulation, credited
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,8 @@ class FirstStage:
     """Whether it holds signed weights to positive gains, so that its value is no bound."""
 
 
-class TwoStage(Formulation):
+class TwoStage(ConvexFormulation):
     """Stage 1 ignores (deadbeat). Stage 2 holds Q fixed and solves it for c and the sensing taps."""
-
-    solvers = SOLVERS
-    relaxation = True
 
     def why_not(self, system: System) -> str | None:
         if system.order > 0 and system.actuation.known_taps is None:
@@ -53,7 +51,8 @@ class TwoStage(Formulation):
 
     def solve(self, model: FirstStage, run: Run) -> Candidate:
         completion, system = model.completion, model.completion.system
-        solution = minimize(model.program, Cvxpy(run), shortcut=False)
+        solver = Cvxpy(run)
+        solution = minimize(model.program, solver, shortcut=False)
         step, notes = None, []
         if solution.point is None:
             step = "stage 1"
@@ -71,17 +70,13 @@ class TwoStage(Formulation):
                 notes.append("both stages and the weight recovery succeeded")
         if model.restricted:
             notes.append("stage 1 holds the signed actuation weights to positive gains, so its value is no bound")
+        if system.problem.limits.sensitivity and run.best is None:
+            notes.append("stage 1 leaves the sensitivity's limit out")
         conditions = paper_conditions(system)
         unmet = [text for text, holds in conditions.items() if not holds]
         notes.append(
             f"of the paper's conditions, unmet: {', '.join(unmet)}" if unmet else "the paper's conditions hold"
         )
-        candidate = Candidate(
-            design=run.best[0] if run.best else None,
-            stopped=not run.remaining() and run.best is None,
-            message="; ".join(notes),
-            details={"conditions": conditions, "failed_step": step, "stage_1_cost": solution.cost * completion.unit},
-        )
-        if model.restricted:
-            return candidate
-        return replace(candidate, lower_bound=solution.bound * completion.unit, infeasible=solution.bound == np.inf)
+        candidate = credited(completion, solver, solution, notes, is_bound=not model.restricted)
+        details = {"conditions": conditions, "failed_step": step, "stage_1_cost": solution.cost * completion.unit}
+        return replace(candidate, details=details)

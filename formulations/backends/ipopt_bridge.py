@@ -3,18 +3,21 @@
 Pyomo's own bridge needs the compiled library pynumero_ASL, which no wheel provides.
 """
 
+import math
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
 from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import SolverError
 from polyopt_mcn.model.series import Array
+
+from .quadratic_model import QuadraticModel, flatten, variables_of
+from .silence import silenced
 
 try:
     import cyipopt
@@ -37,7 +40,6 @@ OPTIONS = {
 _CONVERGED = (0, 1, 6)
 """Solved, solved to the acceptable level, or a feasible point of a square problem."""
 _INVALID_OPTION = -12
-_INFINITY = 1e20
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,10 @@ class LocalSolution:
     point: Array
     value: float
     converged: bool
+    word: str
+    """How it ended, in IPOPT's words."""
+    iterations: int
+    seconds: float
 
 
 def require_ipopt() -> None:
@@ -53,40 +59,26 @@ def require_ipopt() -> None:
         raise SolverError("IPOPT is missing: install cyipopt-wheels, or the official cyipopt and a system IPOPT")
 
 
-def compile_model(model: Any) -> tuple["CompiledModel", list[Any]]:
+def check_ipopt_options(options: Mapping[str, Any]) -> None:
+    """Raise SolverOptionError if IPOPT refuses the options. Some it checks only when it runs."""
+    square = np.array([[0, 0, 0, 1.0], [1, 0, 1, 1.0]])
+    bounds = np.zeros(1), np.ones(1)
+    with silenced(1):
+        CompiledModel(QuadraticModel(square, bounds, bounds)).solve(np.ones(1), options, until=0)
+
+
+def compile_model(model: Any, deadline: float = math.inf) -> tuple["CompiledModel", list[Any]]:
     """The model as arrays, and its variables in their order. It must be quadratic, and minimize."""
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
-    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    variables = [variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed]
-    # One more entry that is always 1 makes every term a product of two entries. Row 0 is the objective.
-    column, one = {id(variable): index for index, variable in enumerate(variables)}, len(variables)
-    terms = []
-    for row, expression in enumerate([objective.expr, *(constraint.body for constraint in constraints)]):
-        form = generate_standard_repn(expression, quadratic=True)
-        if form.nonlinear_expr is not None:
-            raise ValueError(f"not quadratic: {expression}")
-        terms.append((row, one, one, form.constant))
-        terms += [(row, column[id(v)], one, c) for v, c in zip(form.linear_vars, form.linear_coefs, strict=True)]
-        terms += [
-            (row, column[id(v)], column[id(w)], c)
-            for (v, w), c in zip(form.quadratic_vars, form.quadratic_coefs, strict=True)
-        ]
-    return CompiledModel(np.array(terms, dtype=float), _bounds(variables), _bounds(constraints)), variables
-
-
-def _bounds(items: list[Any]) -> tuple[Array, Array]:
-    return (
-        np.array([-_INFINITY if item.lb is None else item.lb for item in items], dtype=float),
-        np.array([_INFINITY if item.ub is None else item.ub for item in items], dtype=float),
-    )
+    return CompiledModel(flatten(model, deadline)), variables_of(model)
 
 
 class CompiledModel:
-    """Sums of terms coefficient x[first] x[second], with the callbacks that cyipopt asks for."""
+    """A quadratic model with the callbacks that cyipopt asks for."""
 
-    def __init__(self, terms: Array, variable_bounds: tuple[Array, Array], row_bounds: tuple[Array, Array]) -> None:
-        self.variable_bounds, self.row_bounds = variable_bounds, row_bounds
-        self.size = size = len(variable_bounds[0])
+    def __init__(self, model: QuadraticModel) -> None:
+        self.variable_bounds, self.row_bounds, terms = model.variable_bounds, model.row_bounds, model.terms
+        self.size = size = model.size
+        self._until, self._iterations = math.inf, 0
         rows, first, second = terms[:, :3].T.astype(int)
         coefficients = terms[:, 3]
         self._objective = first[rows == 0], second[rows == 0], coefficients[rows == 0]
@@ -129,16 +121,24 @@ class CompiledModel:
     def hessianstructure(self) -> tuple[Array, Array]:
         return self._hessian_places
 
-    def solve(self, start: Array, options: Mapping[str, Any]) -> LocalSolution:
-        """Run IPOPT from one start."""
+    def intermediate(self, _mode: int, iteration: int, *_: float) -> bool:
+        """Whether to go on. This keeps the time limit, since IPOPT before 3.14 has none on the wall clock."""
+        self._iterations = iteration
+        return time.time() < self._until
+
+    def solve(self, start: Array, options: Mapping[str, Any], until: float = math.inf) -> LocalSolution:
+        """Run IPOPT from one start. `until` is on the clock of `time.time`, which processes share."""
         require_ipopt()
         problem = cyipopt.Problem(self.size, len(self.row_bounds[0]), self, *self.variable_bounds, *self.row_bounds)
         for name, value in {**OPTIONS, **options}.items():
             _set_option(problem, name, value)
+        self._until, self._iterations, started = until, 0, time.perf_counter()
         point, info = problem.solve(start)
         if info["status"] == _INVALID_OPTION:
             raise SolverOptionError(f"solver options: IPOPT cannot run with {dict(options)}")
-        return LocalSolution(point, float(info["obj_val"]), info["status"] in _CONVERGED)
+        word = info["status_msg"].decode(errors="replace").partition(". ")[0].rstrip(".")
+        converged, seconds = info["status"] in _CONVERGED, time.perf_counter() - started
+        return LocalSolution(point, float(info["obj_val"]), converged, word, self._iterations, seconds)
 
 
 def _set_option(problem: Any, name: str, value: Any) -> None:

@@ -20,6 +20,8 @@ class QuadraticProgram:
     values: Array
     inequalities: Matrix
     ceilings: Array
+    as_cost: tuple[float, float] | None = None
+    """Where the objective stands for the problem's cost: the factor and the constant that turn it into that."""
 
 
 @dataclass(frozen=True)

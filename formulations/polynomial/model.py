@@ -1,38 +1,39 @@
 """Problem 1 in c, d and the weights, with its partial products named so that it is quadratic and sparse."""
 
-from pathlib import Path
+import math
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
+from scipy import sparse
 
-from polyopt_mcn.errors import InputError
 from polyopt_mcn.formulation import NotApplicableError
 from polyopt_mcn.model.divisibility import quotient
 from polyopt_mcn.model.series import Array, padded
 from polyopt_mcn.model.system import System
 
-from ..convex.signals import limit_ranges
+from ..backends.quadratic_model import require_time, variables_of
+from ..convex.signals import Affine, limit_ranges
+from .frequency_block import FrequencyBlock
 from .network_block import add_network
-
-FORMATS = {".nl": "nl", ".lp": "cpxlp", ".gms": "gams"}
 
 
 class PolynomialModel:
     """The Pyomo model, and the way between its variables and a design.
 
     For scaling, d stands in it as its running sum times B(1), signals are in units of the reference, and the
-    objective is J / reference^2.
+    objective is J / reference^2. Building raises OutOfTimeError at the deadline. `angles` are frequencies at which a
+    limit on the sensitivity is known to matter.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, deadline: float = math.inf, angles: Array | None = None) -> None:
         _require_modest_size(system)
-        self.system = system
+        self.system, self._deadline = system, deadline
         self.pyomo = model = pyo.ConcreteModel(name="polyopt_mcn")
         model.actuation, model.sensing = pyo.Block(), pyo.Block()
-        self.actuation = add_network(model.actuation, system.actuation, system.kappas["actuation"])
-        self.sensing = add_network(model.sensing, system.sensing, system.kappas["sensing"])
+        self.actuation = add_network(model.actuation, system.actuation, system.kappas["actuation"], deadline)
+        self.sensing = add_network(model.sensing, system.sensing, system.kappas["sensing"], deadline)
         plant, steady = system.plant, float(system.plant.num.sum())
 
         # Each sequence is 0 before its start and, by (tracking), 1 after its variables end.
@@ -42,6 +43,7 @@ class PolynomialModel:
         model.error = pyo.Var(range(max(self.frames, 1)))
         model.product, model.response, model.input_limit, model.deadbeat = (pyo.ConstraintList() for _ in range(4))
         for frame, variable in model.q_sum.items():
+            require_time(deadline)
             model.product.add(
                 variable == sum(tap * _at(model.d_sum, 0, frame - k) for k, tap in self.actuation.taps.items())
             )
@@ -54,12 +56,14 @@ class PolynomialModel:
                 self.bound_errors(middle - 1 - width, middle - 1 + width)
                 continue
             for frame in range(system.order + max(self.actuation.taps) + len(plant.den)):
-                _add_range(model.input_limit, self._filtered(plant.den / steady / width, frame), -1, 1, model)
+                scaled = self._filtered(plant.den / steady / width, frame)
+                add_range(model.input_limit, scaled, middle / width - 1, middle / width + 1, model)
 
         # (deadbeat), divided by 1 - x: c A_u is the error that the controller sees.
         length = self.frames + max(self.sensing.taps)
         model.c = pyo.Var(range(1, length - len(plant.kept_poles)))
         for frame in range(1, max(length, len(plant.kept))):
+            require_time(deadline)
             seen = sum(
                 tap * (-model.error[frame - k] if frame >= k else 1)
                 for k, tap in self.sensing.taps.items()
@@ -67,9 +71,23 @@ class PolynomialModel:
             )
             terms = [(value, frame - k) for k, value in enumerate(plant.kept.tolist())]
             product = sum(value * (model.c[k] if k else 1) for value, k in terms if k == 0 or k in model.c)
-            _add_range(model.deadbeat, product - seen, 0, 0, model)
+            add_range(model.deadbeat, product - seen, 0, 0, model)
+
+        self.frequencies = None
+        if (most := system.problem.limits.sensitivity) is not None:
+            model.sensitivity = pyo.Block()
+            self.frequencies = FrequencyBlock(model.sensitivity, list(model.c.values()), self._sensitivity(most))
+            self.frequencies.add_first(angles, deadline)
+
+    def _sensitivity(self, most: float) -> Affine:
+        """By (deadbeat) S = (1 - x) A_u c, which is linear in c whatever the taps are."""
+        kernel = np.convolve([1, -1], self.system.plant.kept) / most
+        shape = len(self.pyomo.c) + len(kernel), len(self.pyomo.c) + 1
+        matrix = sparse.diags_array(kernel, offsets=-np.arange(len(kernel)), shape=shape, format="csc")
+        return Affine(matrix[:, 1:], padded(kernel, shape[0]))
 
     def _filtered(self, kernel: Array, frame: int) -> Any:
+        require_time(self._deadline)
         start = min(self.actuation.taps)
         return sum(kernel[k].item() * _at(self.pyomo.q_sum, start, frame - k) for k in np.flatnonzero(kernel).tolist())
 
@@ -101,6 +119,17 @@ class PolynomialModel:
             for index, variable in variables.items():
                 variable.set_value(float(values[index]), skip_validation=True)
 
+    def load(self, point: Array) -> None:
+        """Set the variables from a solver's point, which may be from before frequencies were added."""
+        for variable, value in zip(variables_of(self.pyomo), point.tolist(), strict=False):
+            variable.set_value(value, skip_validation=True)
+
+    def point(self) -> Array:
+        """The variables' present values, as a solver takes them."""
+        if self.frequencies:
+            self.frequencies.assign()
+        return np.array([variable.value or 0.0 for variable in variables_of(self.pyomo)])
+
     def numerator(self) -> Array:
         """d at the variables' present values, for weights with G_R(1) = 1 or the fixed ones."""
         running_sum = [variable.value or 0.0 for variable in self.pyomo.d_sum.values()]
@@ -117,7 +146,8 @@ def _at(sequence: Any, start: int, frame: int) -> Any:
     return 0 if frame < start else sequence[frame] if frame in sequence else 1  # noqa: SIM401
 
 
-def _add_range(constraints: Any, expression: Any, low: float, high: float, model: Any) -> None:
+def add_range(constraints: Any, expression: Any, low: float, high: float, model: Any) -> None:
+    """Hold an expression, which may be a number, between two values."""
     if isinstance(expression, int | float):
         if low - 1e-9 <= expression <= high + 1e-9:
             return
@@ -128,7 +158,7 @@ def _add_range(constraints: Any, expression: Any, low: float, high: float, model
     if low == high:
         constraints.add(expression == low)
         return
-    # Pyomo's scip_direct moves a constant across only one side of a range, and so solves another problem.
+    # Some of Pyomo's interfaces move a constant across only one side of a range, and so solve another problem.
     form = generate_standard_repn(expression)
     constant, form.constant = form.constant, 0
     constraints.add((low - constant, form.to_expression(), high - constant))
@@ -143,16 +173,3 @@ def _require_modest_size(system: System) -> None:
     )
     if terms > 2_000_000:
         raise NotApplicableError(f"the networks are too large for the polynomial model: it has up to {terms:,} terms")
-
-
-def write_model(system: System, path: Path) -> None:
-    """Write the model, with the cost in the problem's own units, in the format that the suffix names."""
-    if path.suffix not in FORMATS:
-        raise InputError(f"the polynomial model is written as {', '.join(FORMATS)}, not as '{path.suffix}'")
-    model = PolynomialModel(system).pyomo
-    model.cost.expr = model.cost.expr * system.problem.reference**2
-    options = {} if path.suffix == ".nl" else {"symbolic_solver_labels": True}
-    model.write(str(path), format=FORMATS[path.suffix], io_options=options)
-    if path.suffix == ".lp":
-        # SCIP cannot read a square with spaces in it.
-        path.write_text(path.read_text().replace(" ^ 2", "^2"))

@@ -11,6 +11,8 @@ from polyopt_mcn.model.rates import rated_gains
 from polyopt_mcn.model.routes import Routes
 from polyopt_mcn.model.series import Array
 
+from ..backends.quadratic_model import require_time
+
 
 @dataclass
 class NetworkBlock:
@@ -49,7 +51,7 @@ class NetworkBlock:
             )
 
 
-def add_network(block: Any, routes: Routes, kappas: Array) -> NetworkBlock:
+def add_network(block: Any, routes: Routes, kappas: Array, deadline: float) -> NetworkBlock:
     """State the network on the block, with G(1) = 1: tracking asks it of sensing, and actuation loses nothing."""
     network = NetworkBlock(routes, block)
     if routes.fixed_weights is not None:
@@ -64,6 +66,7 @@ def add_network(block: Any, routes: Routes, kappas: Array) -> NetworkBlock:
     carried: dict[int, dict[int, Any]] = {index: {1: block.weight[index]} for index in routes.outgoing[routes.source]}
     for node in routes.nodes[1:-1]:
         for index in routes.outgoing[node]:
+            require_time(deadline)
             held = defaultdict(list)
             for entering in routes.incoming[node]:
                 for delay, part in carried[entering].items():

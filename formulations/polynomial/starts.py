@@ -14,16 +14,21 @@ from ..convex.sensing import SensingEquations
 
 
 class Starts:
-    """Random admissible weights, with d and the sensing taps then fitted by least squares and the limits ignored."""
+    """Random admissible weights, with d and the sensing taps then fitted by least squares and the limits ignored.
 
-    def __init__(self, system: System, seed: int) -> None:
-        self.system, self.seed = system, seed
+    Unless they are `fitted`, d is the constant that tracks the step.
+    """
+
+    def __init__(self, system: System, seed: int, *, fitted: bool) -> None:
+        self.system, self.seed, self.fitted = system, seed, fitted
         self.actuation, self.sensing = (TapSet(routes, system.kappas[role]) for role, routes in system.routes.items())
 
     def draw(self, number: int) -> tuple[Array, Array, Array]:
         """d's scaled running sum and both networks' weights. They depend on the seed and the number alone."""
         system, rng = self.system, np.random.default_rng([self.seed, number])
         actuation, sensing = _random_weights(self.actuation, rng), _random_weights(self.sensing, rng)
+        if not self.fitted:
+            return np.ones(system.order), actuation, sensing
         sensing_is_known = system.sensing.known_taps is not None
         # With few sensing delays d has to make the loop deadbeat, for taps that are themselves a guess.
         fit_d = sensing_is_known or (len(system.sensing.delays) <= len(system.plant.kept_poles) and number % 2 == 1)

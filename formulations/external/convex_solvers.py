@@ -1,0 +1,49 @@
+"""What `two-stage` and `lifted` share: any of cvxpy's solvers, whose word is kept beside our own bound."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from polyopt_mcn.engine.status import closes_gap
+from polyopt_mcn.formulation import Candidate, Formulation, Run
+from polyopt_mcn.result import Status
+
+from ..backends.cvxpy_solver import SOLVERS, Cvxpy, check_options
+from ..convex.completion import Completion
+from ..convex.minimize import Solution
+from .scaling import beyond_tolerances
+
+
+class ConvexFormulation(Formulation):
+    """A relaxation that is stated in cvxpy."""
+
+    solvers = SOLVERS
+    relaxation = True
+
+    def check_options(self, run: Run) -> None:
+        check_options(run)
+
+
+def credited(
+    completion: Completion, solver: Cvxpy, solution: Solution, notes: list[str], *, is_bound: bool = True
+) -> Candidate:
+    """The candidate for a solved program. Unless it `is_bound`, the program was a restriction."""
+    run, system, bound = completion.run, completion.system, solution.bound * completion.unit
+    claim = solver.claim(completion.unit, solution.cost)
+    if bound < np.inf and not closes_gap(system.problem, run.best_cost, bound, run.settings.gap):
+        if claim and claim.status == Status.INFEASIBLE:
+            notes = [*notes, "its claim of infeasibility is withheld, since no multipliers were found that prove it"]
+        if reason := beyond_tolerances(system):
+            notes = [*notes, reason]
+    if claim and not is_bound:
+        status = Status.NO_SOLUTION if claim.lower_bound is None else Status.FEASIBLE
+        claim = replace(claim, status=status.value, cost=claim.lower_bound, lower_bound=None)
+    return Candidate(
+        design=run.best[0] if run.best else None,
+        lower_bound=bound if is_bound else None,
+        infeasible=is_bound and bound == np.inf,
+        stopped=not run.remaining() and run.best is None and bound < np.inf,
+        message="; ".join(notes),
+        claimed=claim,
+        proof_from="polyopt-mcn",
+    )
