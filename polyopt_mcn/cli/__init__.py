@@ -11,7 +11,7 @@ from typer.core import TyperCommand, TyperOption
 
 from ..errors import InputError
 from ..formulation import SolverError
-from . import benchmarking, designing, files, simulating
+from . import benchmarking, designing, exporting, files, simulating
 from .terminal import BAD_INPUT, FAULT, INTERRUPTED, complain
 
 app = typer.Typer(
@@ -61,7 +61,7 @@ for _command in (
     designing.sweep,
     benchmarking.bench,
     benchmarking.report,
-    files.export,
+    exporting.export,
     files.examples,
     files.schema,
 ):

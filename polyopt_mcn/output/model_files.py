@@ -1,28 +1,98 @@
-"""`export`: a formulation's model as a file for other solvers."""
+"""`export`: a formulation's model as a file for other solvers, or a folder of them with a manifest."""
 
 import os
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from ..engine import registry
 from ..engine.solving import require_problem
 from ..errors import InputError
-from ..formulation import NotApplicableError
+from ..formulation import ExportedModel, NotApplicableError
 from ..model.system import System
 from ..problem import Problem
 from ..settings import Settings
-from .atomic import atomic_path
+from .atomic import atomic_path, require_writable, write_text
+from .tables import to_csv
+
+MANIFEST, VARIABLES = "manifest.csv", "variables.csv"
+
+_LONGEST_STEM = 100
+_VARIABLE_COLUMNS = ("problem", "file", "variable", "network", "from", "to", "slot")
 
 
 def export(
     problem: Problem, path: str | os.PathLike[str], method: str = "nlp", *, moment_order: int | None = None
 ) -> None:
-    """Write the polynomial model (`nlp`, `global`) as .nl, .lp or .gms, or the `moment` relaxation as .dat-s."""
+    """Write a method's model in the format that the path's suffix names.
+
+    `nlp`, `global` and `lifted` write .nl, .lp or .gms, and `moment` and `shor` write .dat-s.
+    """
     require_problem(problem)
-    formulation, system = registry.find(method)[0], System(problem)
-    if system.obstacle:
-        raise InputError(f"{problem.name}: there is no model to export, since it is infeasible: {system.obstacle}")
     try:
-        with atomic_path(Path(path)) as scratch:
-            formulation.export(system, Settings(moment_order=moment_order), scratch)
+        _write(System(problem), Path(path), method, moment_order)
     except NotApplicableError as error:
         raise InputError(f"{problem.name}: {error}") from None
+
+
+def export_folder(
+    problems: Iterable[tuple[Problem, Mapping[str, Any]]],
+    folder: Path,
+    suffix: str,
+    method: str,
+    moment_order: int | None = None,
+) -> list[dict[str, Any]]:
+    """Write each problem's model, the manifest, and the map from variables to links. Returns the manifest's rows.
+
+    Each problem comes with more columns for its row. One that has no such model gets a note there, and no file.
+    """
+    registry.find(method)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
+    require_writable(folder / MANIFEST)
+    manifest, variables, taken = [], [], set[str]()
+    for problem, columns in problems:
+        file = _free_name(problem.name, taken) + suffix
+        row = {"problem": problem.name, "file": None, "variables": None, "constraints": None, **columns, "note": None}
+        try:
+            model = _write(_system(problem), folder / file, method, moment_order)
+        except NotApplicableError as error:
+            manifest.append(row | {"note": str(error)})
+            continue
+        sizes = {"variables": model.variables, "constraints": model.constraints} if model else {}
+        manifest.append(row | {"file": file} | sizes)
+        for name, role, link in model.weights if model else ():
+            cells = problem.name, file, name, role, link.tail, link.head, link.slot
+            variables.append(dict(zip(_VARIABLE_COLUMNS, cells, strict=True)))
+    write_text(folder / VARIABLES, to_csv(variables) if variables else ",".join(_VARIABLE_COLUMNS) + "\n")
+    write_text(folder / MANIFEST, to_csv(manifest))
+    return manifest
+
+
+def _system(problem: Problem) -> System:
+    try:
+        return System(problem)
+    except InputError as error:
+        raise NotApplicableError(str(error).removeprefix(f"{problem.name}: ")) from None
+
+
+def _write(system: System, path: Path, method: str, moment_order: int | None) -> ExportedModel | None:
+    formulation = registry.find(method)[0]
+    if system.obstacle:
+        raise NotApplicableError(f"there is no model to export, since it is infeasible: {system.obstacle}")
+    with atomic_path(path) as scratch:
+        return formulation.export(system, Settings(moment_order=moment_order), scratch)
+
+
+def _free_name(name: str, taken: set[str]) -> str:
+    """A file's stem that stays inside the folder, and is new even where the file system ignores case."""
+    stem = candidate = re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII).strip(".-")[:_LONGEST_STEM] or "problem"
+    number = 1
+    while candidate.lower() in taken:
+        number += 1
+        candidate = f"{stem}-{number}"
+    taken.add(candidate.lower())
+    return candidate

@@ -1,0 +1,63 @@
+"""The command that writes models for other solvers."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+from ..harness.known import Known, shipped
+from ..harness.suites import Instance, is_suite, load_problem, load_suites
+from ..output import model_files
+from . import terminal
+
+
+def export(
+    source: Annotated[
+        str, typer.Argument(metavar="PROBLEM|SUITE", help="A file or an example; or a suite's name, or a folder.")
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE|DIR", help="The model's file, whose suffix names its format; or a folder.")
+    ],
+    method: Annotated[str, typer.Option(help="Whose model: nlp, global, lifted, moment or shor.")] = "nlp",
+    file_format: Annotated[
+        str | None,
+        typer.Option(
+            "--as",
+            metavar="FORMAT",
+            help="Write a folder of models with a manifest: lp, nl or gms, or dat-s for moment and shor. "
+            "[default: one file for a problem; lp or dat-s for a suite]",
+        ),
+    ] = None,
+    moment_order: Annotated[
+        int | None, typer.Option(help="The order of moment's relaxation. [default: 2 where that is small, else 1]")
+    ] = None,
+) -> None:
+    """Write the model of a problem, or of each in a suite, for another solver. `check` verifies its .sol file."""
+    suffix = "." + (file_format or ("dat-s" if method.startswith(("moment", "shor")) else "lp")).lower().lstrip(".")
+    if not suffix[1:].replace("-", "").isalnum():
+        raise InputError(f"--as {file_format}: give a format, such as lp, nl, gms or dat-s")
+    if not is_suite(source) and (file_format is None or out.suffix == suffix):
+        model_files.export(load_problem(source), out, method, moment_order=moment_order)
+        terminal.say(f"wrote {out}")
+        return
+    problems = [(instance.problem, _columns(instance)) for instance in load_suites([source], terminal.warn)]
+    manifest = model_files.export_folder(problems, out, suffix, method, moment_order)
+    for row in manifest:
+        if row["note"]:
+            terminal.warn(f"{row['problem']} is left out: {row['note']}")
+    written = sum(row["file"] is not None for row in manifest)
+    terminal.say(
+        f"wrote {written} of {len(manifest)} models, {model_files.MANIFEST} and {model_files.VARIABLES} in {out}"
+    )
+    raise typer.Exit(0 if written else terminal.NOTHING)
+
+
+def _columns(instance: Instance) -> dict[str, Any]:
+    known = shipped(instance.content_hash) or Known()
+    return {
+        "family": instance.family,
+        "best_cost": known.cost,
+        "best_bound": known.lower_bound,
+        "infeasible": known.infeasible or None,
+    }
