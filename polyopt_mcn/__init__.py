@@ -5,6 +5,8 @@ from .engine.registry import methods
 from .engine.solving import solve
 from .errors import InputError
 from .formulation import Candidate, Formulation, Run
+from .harness.api import bench, suite
+from .harness.outcome import Benchmark
 from .interop import Loop
 from .model.system import System
 from .output.model_files import export
@@ -16,6 +18,7 @@ from .sweeping import Sweep, sweep
 from .verify import Verification, verify
 
 __all__ = [
+    "Benchmark",
     "Candidate",
     "Comparison",
     "Design",
@@ -30,6 +33,7 @@ __all__ = [
     "Sweep",
     "System",
     "Verification",
+    "bench",
     "compare",
     "export",
     "load",
@@ -37,6 +41,7 @@ __all__ = [
     "schedule",
     "scheduled",
     "solve",
+    "suite",
     "sweep",
     "verify",
 ]

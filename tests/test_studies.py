@@ -4,9 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from polyopt_mcn import InputError, Settings
+from polyopt_mcn import InputError, Settings, bench, suite
 from polyopt_mcn.formulation import SolverError
-from polyopt_mcn.harness.api import bench, suite
 from polyopt_mcn.harness.plans import Plan, entrants
 from polyopt_mcn.harness.storage import LOST
 from stored_rows import read_rows, write_rows

@@ -1,7 +1,6 @@
 import pytest
 
-from polyopt_mcn import InputError
-from polyopt_mcn.harness.api import suite
+from polyopt_mcn import InputError, suite
 from polyopt_mcn.harness.known import Known, read_known, shipped
 from polyopt_mcn.harness.suites import digest, load_problem, load_suites
 from support import EXPECTED
