@@ -14,6 +14,7 @@ from .problem import Design, Problem, load
 from .result import Result, Status
 from .scheduling import schedule, scheduled
 from .settings import Settings
+from .simulation import Simulation, simulate
 from .sweeping import Sweep, sweep
 from .verify import Verification, verify
 
@@ -29,6 +30,7 @@ __all__ = [
     "Result",
     "Run",
     "Settings",
+    "Simulation",
     "Status",
     "Sweep",
     "System",
@@ -40,6 +42,7 @@ __all__ = [
     "methods",
     "schedule",
     "scheduled",
+    "simulate",
     "solve",
     "suite",
     "sweep",

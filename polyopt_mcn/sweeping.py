@@ -1,7 +1,8 @@
 """`sweep`: the cost against one parameter."""
 
 import math
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .comparison.dispatch import prepare, run_method
@@ -16,7 +17,8 @@ from .settings import Settings
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PATHS = {"order": "controller.order"} | {name: f"limits.{name}" for name in ("input", "output", "error")}
+_LIMITS = ("input", "output", "error", "sensitivity")
+_PATHS = {"order": "controller.order"} | {name: f"limits.{name}" for name in _LIMITS}
 
 
 class SweepPoint(NamedTuple):
@@ -62,10 +64,12 @@ def sweep(
     *,
     time_limit: float = Settings.time_limit,
     gap: float = Settings.gap,
+    progress: Callable[[SweepPoint], object] | None = None,
 ) -> Sweep:
     """Solve each problem at each value. The method may also be `schedule`.
 
-    `over` is max_rate (of both networks), order, input, output, error, or a dotted path such as "sensing.max_rate".
+    `over` is sensitivity, max_rate (of both networks), order, input, output, error, or a dotted path such as
+    "sensing.max_rate", or "limits.input.1" for an interval's upper end. `progress` gets each point once it is solved.
     """
     settings, prepared = Settings(time_limit, gap, explain=False), prepare(method)
     given = list(problems) if isinstance(problems, Iterable) and not isinstance(problems, Problem | str) else [problems]
@@ -75,9 +79,25 @@ def sweep(
     variants = [_varied(problem, over, value) for problem in given for value in points]
     for _, problem in variants if not prepared.name.startswith("schedule") else ():
         System(problem)
-    result = Sweep(SweepPoint(value, run_method(problem, prepared, settings)) for value, problem in variants)
+    for problem in given:
+        _warn_of_a_lost_interval(problem, _PATHS.get(over, over))
+    result = Sweep()
     result.over = over
+    for value, problem in variants:
+        result.append(SweepPoint(value, run_method(problem, prepared, settings)))
+        if progress is not None:
+            progress(result[-1])
     return result
+
+
+def _warn_of_a_lost_interval(problem: Problem, path: str) -> None:
+    interval = problem.limits.intervals.get(path.removeprefix("limits."))
+    if interval is not None and interval[0] != -interval[1]:
+        warnings.warn(
+            f"{problem.name}: each value L replaces the interval in {path} by [-L, L]; "
+            f"to move only its upper end, sweep {path}.1",
+            stacklevel=3,
+        )
 
 
 def _varied(problem: Any, over: str, value: float | str) -> tuple[float, Problem]:

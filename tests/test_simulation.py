@@ -9,7 +9,7 @@ import pytest
 
 import polyopt_mcn as mcn
 from plain_loop import plain_outputs
-from polyopt_mcn.simulation import simulate
+from polyopt_mcn import simulate
 from polyopt_mcn.simulation.losses import lost_transmissions
 from support import EXPECTED, FIXED_SCHEDULE
 

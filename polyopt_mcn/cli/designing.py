@@ -1,6 +1,8 @@
 """The commands that solve: solve, compare, schedule and sweep."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from json import dumps
 from pathlib import Path
 from typing import Annotated
@@ -35,6 +37,7 @@ from .options import (
     TimeLimit,
     Verbose,
 )
+from .watching import best_answer, watching
 
 
 def solve(
@@ -63,12 +66,11 @@ def solve(
     settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, options.solver_options(option), verbose)
     settings = replace(settings, assist=assist, certificate=certificate is not None)
     options.check_outputs(plot, certificate)
-    with terminal.solving():
-        result = solving.solve_with(loaded, method, settings)
+    result, interrupted = best_answer(partial(solving.solve_with, loaded, method, settings), live=not verbose)
     _present(loaded, result, json, plot)
     if certificate is not None:
         _write_certificate(result, certificate)
-    terminal.exit_for([result])
+    terminal.exit_for([result], interrupted=interrupted)
 
 
 def compare(
@@ -128,20 +130,23 @@ def schedule(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the scheduled problem, as YAML or JSON. [default: none]")
     ] = None,
+    jobs: Annotated[int, typer.Option(help="Processes for each solve's search over the taps.")] = Settings.jobs,
 ) -> None:
     """Choose links and slots too."""
     loaded = load_problem(problem)
     wanted = None if periods is None else options.number_list("--periods", periods)
     options.check_outputs(plot, out)
-    with terminal.solving():
-        result = scheduling.schedule(loaded, method, periods=wanted, top=top, time_limit=time_limit, gap=gap, seed=seed)
+    settings = Settings(time_limit, gap, seed=seed, jobs=jobs)
+    result, interrupted = best_answer(
+        partial(scheduling.schedule_with, loaded, method, settings, periods=wanted, top=top)
+    )
     chosen = scheduling.scheduled(loaded, result.design) if result.design else loaded
     _present(chosen, result, json, plot, slots=True)
     if out is not None and result.design:
         write_text(out, file_text(chosen, out.suffix))
     elif out is not None:
         terminal.warn(f"{out} is not written, since there is no design")
-    terminal.exit_for([result])
+    terminal.exit_for([result], interrupted=interrupted)
 
 
 def sweep(
@@ -150,7 +155,8 @@ def sweep(
         str,
         typer.Option(
             metavar="NAME=VALUES",
-            help="max_rate, order, input, output, error or a dotted path, as in max_rate=1400:3000:100 or order=0,2,5.",
+            help="sensitivity, max_rate, order, input, output, error or a dotted path, and its values, "
+            "as in sensitivity=1.2:2:0.1 or order=0,2,5.",
         ),
     ],
     method: Annotated[
@@ -165,14 +171,25 @@ def sweep(
     plot: Plot = None,
     norm: Annotated[bool, typer.Option("--norm", help="Plot the error norm, the square root of the cost.")] = False,
 ) -> None:
-    """Show the cost against a rate limit, the order or a peak limit."""
+    """Show the cost against the limit on the sensitivity, a rate or a signal, or the order."""
     name, equals, text = over.partition("=")
     if not equals:
         raise InputError(f"--over {over}: write it as NAME=VALUES, such as max_rate=1400:3000:100")
     loaded, values = [load_problem(problem) for problem in problems], options.number_list("--over", text, name.strip())
     options.check_outputs(plot, csv)
-    with terminal.solving():
-        points = sweeping.sweep(loaded, name.strip(), values, method, time_limit=time_limit, gap=gap)
+    points, total = sweeping.Sweep(), len(loaded) * len(values)
+    points.over = name.strip()
+    with suppress(KeyboardInterrupt), watching() as watch:
+
+        def keep(point: sweeping.SweepPoint) -> None:
+            points.append(point)
+            watch.text = f"{len(points)} of {total} points solved"
+
+        sweeping.sweep(loaded, points.over, values, method, time_limit=time_limit, gap=gap, progress=keep)
+    if interrupted := len(points) < total:
+        terminal.warn(f"interrupted after {len(points)} of {total} points")
+    if not points:
+        terminal.exit_for([], interrupted=True)
     (terminal.print_json if json else terminal.print_table)(points.to_records())
     if csv is not None:
         write_text(csv, to_csv(points.to_records()))
@@ -184,7 +201,7 @@ def sweep(
         figure = Figure(figsize=(7, 4.2), layout="constrained")
         points.plot(figure.add_subplot(), norm=norm)
         save_figure(figure, plot)
-    terminal.exit_for(point.result for point in points)
+    terminal.exit_for((point.result for point in points), interrupted=interrupted)
 
 
 def _warnings_with_methods(results: list[Result]) -> dict[str, list[str]]:

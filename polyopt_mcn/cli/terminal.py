@@ -1,13 +1,8 @@
-"""Printing, exit statuses and Ctrl-C."""
+"""Printing and exit statuses."""
 
-import ctypes
 import json
-import os
-import signal
 import sys
-import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import typer
@@ -62,33 +57,11 @@ def print_table(records: Sequence[Mapping[str, Any]], right: Sequence[str] = ())
     Console(width=max(needed, console.width)).print(table)
 
 
-def exit_for(results: Iterable[Result]) -> NoReturn:
-    """0 if any has a design or a bound, 3 if errors are all there is, and else 1."""
+def exit_for(results: Iterable[Result], *, interrupted: bool = False) -> NoReturn:
+    """0 if any has a design or a bound, 3 if errors are all there is, and else 1; but 130 after Ctrl-C."""
+    if interrupted:
+        raise typer.Exit(INTERRUPTED)
     statuses = {result.status for result in results}
     if statuses & {Status.OPTIMAL, Status.FEASIBLE, Status.BOUND}:
         raise typer.Exit
     raise typer.Exit(FAULT if statuses - {Status.NOT_APPLICABLE} == {Status.ERROR} else NOTHING)
-
-
-@contextmanager
-def solving() -> Iterator[None]:
-    """Solvers' logs go to standard error, and Ctrl-C ends the process at once, which Python cannot do inside them."""
-    takes_over = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if takes_over:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-    sys.stdout.flush()
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        sys.stdout.flush()
-        with suppress(OSError, TypeError):
-            ctypes.CDLL(None).fflush(None)
-        os.dup2(saved, 1)
-        os.close(saved)
-        if takes_over:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

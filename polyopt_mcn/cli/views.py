@@ -15,6 +15,11 @@ from .terminal import print_lines, print_table, say
 _MOST_COEFFICIENTS = 12
 _MOST_LINKS = 40
 _NOISE = 1e-9
+_ORIGINS = {
+    "solver": "the solver itself",
+    "polish": "polyopt-mcn's polish of the solver's point",
+    "assist": "polyopt-mcn's first design, which the solver did not better",
+}
 
 
 def show_result(problem: Problem, result: Result) -> None:
@@ -25,20 +30,40 @@ def show_result(problem: Problem, result: Result) -> None:
     facts = {"lower bound": result.lower_bound, "box bound (no proof)": result.box_bound}
     lines = {name: f"{value:.7g}" for name, value in facts.items() if value is not None}
     if result.gap is not None:
-        lines["lower bound"] += f"  (gap {_gap(result.gap)})"
+        lines["lower bound"] += f"  (gap {gap_text(result.gap)})"
     if result.measures:
         measured = _measure_lines(problem, result.measures, result.design.period if result.design else problem.period)
         lines = {"cost J": measured["cost J"]} | lines | measured
     if optima := result.details.get("local_optima"):
         lines["local optima"] = ", ".join(f"{own['cost']:.7g} ({own['starts']} starts)" for own in optima[:6])
         lines["local optima"] += ", ..." * (len(optima) > 6)
-    print_lines({"plant": plant_text(problem)} | lines)
+    print_lines({"plant": plant_text(problem)} | lines | _credit_lines(result))
     if result.design:
         say()
         say("controller C(z), in falling powers of z")
         print_lines(
             {"num": _coefficients(result.design.controller.num), "den": _coefficients(result.design.controller.den)}
         )
+
+
+def _credit_lines(result: Result) -> dict[str, str]:
+    """Who found the design, whose word the proof rests on, and what the solver itself said."""
+    lines = {}
+    if result.design_from and (result.claimed or result.design_from != "solver"):
+        lines["design from"] = _ORIGINS.get(result.design_from, result.design_from)
+    if result.proof_from and (result.claimed or result.proof_from != result.method):
+        lines["proof rests on"] = result.proof_from
+    if (claim := result.claimed) is not None:
+        parts = [claim.status + f" ({claim.word})" * (claim.word.lower() not in ("", claim.status))]
+        figures = {"cost": claim.cost, "bound": claim.lower_bound}
+        parts += [f"{name} {value:.7g}" for name, value in figures.items() if value is not None]
+        counts = {"node": claim.nodes, "iteration": claim.iterations}
+        parts += [f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items() if count is not None]
+        parts += [] if claim.seconds is None else [duration(claim.seconds)]
+        lines["solver claimed"] = ", ".join(parts)
+        if claim.refuted:
+            lines["claim refuted"] = claim.refuted
+    return lines
 
 
 def show_measures(problem: Problem, measures: Measures, period: int) -> None:
@@ -105,10 +130,13 @@ def show_schedule(problem: Problem, design: Design, details: dict[str, Any]) -> 
             ]
         )
     say()
-    say("the best schedule for each of the best delay sets")
+    has_ratios = any(entry["delivery"] is not None for entry in details["ranking"])
+    legend = "; delivery is the product of its links' ratios" * has_ratios
+    say(f"the best schedule for each of the best delay sets{legend}")
     print_table(
         [
             {"rank": rank, "cost": entry["cost"], "period": entry["period"], "links": entry["links"]}
+            | ({"delivery": entry["delivery"]} if has_ratios else {})
             | {f"{role} delays": ", ".join(map(str, delays)) for role, delays in entry["delays"].items()}
             for rank, entry in enumerate(details["ranking"], 1)
         ]
@@ -133,8 +161,8 @@ def show_comparison(comparison: Comparison) -> None:
                 "status": record["status"],
                 "cost": record["cost"],
                 "bound": record["lower_bound"],
-                "cost gap": _gap(record["design_gap"]),
-                "bound gap": _gap(record["bound_gap"]),
+                "cost gap": gap_text(record["design_gap"]),
+                "bound gap": gap_text(record["bound_gap"]),
                 "time": duration(record["seconds"]),
             }
             for record in comparison.to_records()
@@ -153,7 +181,7 @@ def show_comparison(comparison: Comparison) -> None:
     say(comparison.verdict)
 
 
-def _gap(share: float | None) -> str:
+def gap_text(share: float | None) -> str:
     return (
         "" if share is None else "0" if abs(share) < _NOISE else f"{share:.0e}" if abs(share) < 1e-5 else percent(share)
     )

@@ -38,7 +38,8 @@ def draw_sweep(axes: Axes, over: str, points: Iterable[tuple[float, Result]], no
                 marks[label] = Line2D([], [], marker=marker, color="0.3", linestyle="")
     if {"infeasible", "no design found"} & set(marks):
         axes.set_ymargin(0.08 + 0.04 * len(curves))
-    axes.set_xlabel(over + " (bit/s)" * over.endswith("max_rate"), parse_math=False)
+    label = "limit on the sensitivity peak" if over.endswith("sensitivity") else over
+    axes.set_xlabel(label + " (bit/s)" * over.endswith("max_rate"), parse_math=False)
     axes.set_ylabel("error norm √J" if norm else "cost J")
     _finish(axes, legend | marks)
 
