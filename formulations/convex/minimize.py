@@ -128,6 +128,7 @@ def centred(program: Program, gram: Gram, point: Array, scale: float) -> Quadrat
         values=program.values - program.equalities @ point,
         inequalities=program.inequalities,
         ceilings=program.ceilings - program.inequalities @ point,
+        as_cost=(scale, program.cost(point)),
     )
 
 
