@@ -196,3 +196,10 @@ def test_a_licensed_solver_brings_a_reminder_whatever_its_label(study_of, method
 def test_strict_fails_on_an_error_or_an_inconsistency(cli, tmp_path, status, fields, code):
     write_rows(tmp_path / "out", [row("a", "x", "feasible", cost=1), row("a", "y", status, **fields)])
     assert cli("report", "out", "--strict")[0] == code
+
+
+def test_a_bound_in_a_box_is_scored_apart_and_only_at_the_best_design(study_of):
+    boxes = {"met": (1, 1), "open": (1, 0.5), "beaten": (2, 2)}
+    rows = [row(name, "boxed", "feasible", cost=cost, box_bound=bound) for name, (cost, bound) in boxes.items()]
+    (summary,) = metrics.summary(study_of(*rows, known={"beaten": 1}))
+    assert (summary["proved %"], summary["proved in a box %"]) == (0, 33.3)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from polyopt_mcn import InputError, Settings, bench, suite
+from polyopt_mcn import InputError, Settings, bench, compare, suite
 from polyopt_mcn.formulation import SolverError
 from polyopt_mcn.harness.plans import Plan, entrants
 from polyopt_mcn.harness.storage import LOST
@@ -99,3 +99,20 @@ def test_a_cluster_without_workers_says_so_and_gives_up():
         pytest.raises(SolverError, match="no workers for 0 s"),
     ):
         bench("smoke", "auto", scheduler=cluster.scheduler_address, cluster_wait=0)
+
+
+def test_a_refused_option_is_bad_input_before_any_run(tmp_path):
+    (tmp_path / "m.yaml").write_text("a: auto\nb: {method: global, options: {limits/time: abc}}")
+    with pytest.raises(InputError, match=r"m\.yaml, line 2: b\.options: .*limits/time"):
+        bench("poles-00", None, tmp_path / "out", methods_file=tmp_path / "m.yaml")
+    assert read_rows(tmp_path / "out") == []
+    with pytest.raises(InputError, match=r"global:scip: .*limits/tmie"):
+        compare(suite("poles-00")[0], ["global"], solver_options={"limits/tmie": 1})
+
+
+def test_a_solver_with_no_time_scores_nothing_and_others_may_refuse_its_option():
+    with pytest.warns(UserWarning, match="lifted:clarabel: .*limits/time.*its runs will end in an error"):
+        done = bench(["poles-00", "order-00"], "lifted,global", solver_options={"limits/time": 0})
+    lifted, scip = done.summary
+    assert lifted["errors"] == 2
+    assert [scip[column] for column in ("solved %", "best %", "proved %", "our design")] == [0, 0, 0, 2]

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..engine import registry
 from ..engine.solving import require_problem
-from ..errors import InputError
+from ..errors import InputError, SolverOptionError
 from ..model.system import System
 from ..problem import Problem
 from ..problem.notebook import html_table
@@ -58,9 +58,21 @@ def compare(
     isolate: bool = False,
     assist: bool = Settings.assist,
 ) -> Comparison:
-    """Solve with each method, by default every installed one. The time limit is for each.
+    """Solve one problem with each of several methods. Raises InputError.
 
-    With `isolate` they run in another process, so that not even a hang or a segfault stops the others.
+    Args:
+        problem: It must have a schedule, unless the method is `schedule`.
+        methods: Their names; by default every installed formulation.
+        time_limit: In seconds, for each method.
+        gap: The largest (cost - lower_bound) / cost that counts as optimal.
+        starts: How many starting points `nlp` tries.
+        seed: For the methods' random choices.
+        jobs: The processes or threads for one method.
+        moment_order: None lets `moment` choose.
+        solver_options: Passed to every solver. One that refuses them gives an `error` result; if all do, it raises.
+        verbose: Whether the solvers print their logs.
+        isolate: Whether to run them in another process, so that not even a hang or a segfault stops the others.
+        assist: Whether a general solver gets our first design, the bounds derived from it, and a final polish.
     """
     require_problem(problem)
     settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, solver_options or {}, verbose, assist=assist)
@@ -70,6 +82,8 @@ def compare(
         load, run = (isolated.prepare, isolated.run) if isolate else (prepare, run_method)
         prepared = list(dict.fromkeys(map(load, method_names(methods))))
         comparison = Comparison(run(problem, method, settings) for method in prepared)
+    if all(result.details.get("refused_option") for result in comparison):
+        raise SolverOptionError("\n".join(f"{result.method}: {result.message}" for result in comparison))
     relaxations = [result for result, method in zip(comparison, prepared, strict=True) if method.relaxation]
     comparison.verdict = _verdict(Standings(comparison), relaxations, gap)
     return comparison
@@ -91,7 +105,7 @@ def _verdict(standings: Standings, relaxations: list[Result], gap: float) -> str
         for result in relaxations
         if (result.lower_bound is not None or result.status == Status.INFEASIBLE) and not standings.refutes(result)
     ]
-    # The moment hierarchy closes in on any optimum, so the question is about the relaxations in Q.
+    # The moment hierarchy closes in on any optimum, so the question is about the other relaxations.
     usable = [result for result in usable if not result.method.startswith("moment")] or usable
     if not usable:
         return "Undecided: no relaxation gave a bound." + " The problem is infeasible." * standings.infeasible

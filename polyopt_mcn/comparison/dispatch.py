@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -12,12 +13,14 @@ from ..engine import registry
 from ..engine.solving import solve_with
 from ..engine.workers import Worker, WorkerLostError
 from ..errors import InputError, SolverOptionError
-from ..formulation import SolverError
+from ..formulation import Run, SolverError
+from ..model.system import System
 from ..problem import Problem, load
 from ..result import Result, Seconds, Status
 from ..settings import Settings
 
 _IMPORT_SECONDS = 120.0
+_TINY_PROBLEM = "paper-3-free"
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,20 @@ def run_method(problem: Problem, method: Method, settings: Settings) -> Result:
             return scheduling.schedule_with(problem, variant, settings)
         return solve_with(problem, method.name, settings)
     except SolverOptionError as error:
-        return Result(problem.name, method.name, Status.ERROR, str(error))
+        return Result(problem.name, method.name, Status.ERROR, str(error), details={"refused_option": True})
     except InputError as error:
         return Result(problem.name, method.name, Status.NOT_APPLICABLE, str(error))
+
+
+def _refusal(method: str, settings: Settings) -> str | None:
+    # Any other failure will show in the runs, as their error.
+    with suppress(Exception):
+        formulation, _, solver = registry.find("auto" if method.startswith("schedule:") else method)
+        try:
+            formulation.check_options(Run(System(load(_TINY_PROBLEM)), settings, solver))
+        except InputError as error:
+            return str(error)
+    return None
 
 
 def _run_logged(problem: Problem, method: Method, settings: Settings, log: Path | None) -> Result:
@@ -74,7 +88,7 @@ def _warmed_up(method: str) -> Method:
     """Solvers import more on their first call, which must not be timed."""
     prepared = prepare(method)
     if method.partition(":")[0] in registry.BUILT_IN:
-        run_method(load("paper-3-free"), prepared, Settings(time_limit=2, starts=1))
+        run_method(load(_TINY_PROBLEM), prepared, Settings(time_limit=2, starts=1))
     return prepared
 
 
@@ -100,6 +114,13 @@ class Isolated:
             return Method(method, failure=f"'{method}' could not be loaded: {error}")
         self._loaded[prepared.name] = self._worker.pid
         return prepared
+
+    def refusal(self, method: Method, settings: Settings) -> str | None:
+        """Why the method's solver refuses the options, if it does."""
+        with suppress(WorkerLostError):
+            if settings.solver_options and not method.failure:
+                return self._worker.call(_refusal, method.name, settings, seconds=_IMPORT_SECONDS)
+        return None
 
     def run(self, problem: Problem, method: Method, settings: Settings, log: Path | None = None) -> Result:
         """Like `run_method`, with the solver's log appended to a file if one is given.

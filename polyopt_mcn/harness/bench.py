@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, SolverOptionError
 from .jobs import Job, Prepared
 from .plans import Entrant
 from .runners import Runner
 from .storage import Warn, open_store
-from .suites import Instance
+from .suites import Instance, digest
 
 
 def run_benchmark(
@@ -41,20 +41,29 @@ def run_benchmark(
 
 
 def _prepared(entrants: Sequence[Entrant], runner: Runner, warn: Warn) -> dict[str, tuple[Entrant, Prepared]]:
-    """By label. Each method is loaded once, however many labels it has."""
+    """By label. Each method is loaded once, however many labels give it the same options."""
     loaded: dict[str, Prepared] = {}
     columns: dict[str, tuple[Entrant, Prepared]] = {}
     for entrant in entrants:
-        if entrant.method not in loaded:
+        key = digest([entrant.method, dict(entrant.plan.settings.solver_options)])
+        if key not in loaded:
             try:
-                loaded[entrant.method] = runner.prepare(entrant.method)
+                loaded[key] = runner.prepare(entrant.method, entrant.plan.settings)
             except InputError as error:
                 raise entrant.fault(error) from None
-            if failure := loaded[entrant.method].method.failure:
+            if failure := loaded[key].method.failure:
                 warn(failure)
-        prepared = loaded[entrant.method]
+        prepared = loaded[key]
+        if prepared.refusal and entrant.origin:
+            raise entrant.fault(SolverOptionError(prepared.refusal), "options")
         label = entrant.label or prepared.method.name
         first, first_prepared = columns.setdefault(label, (entrant, prepared))
         if (first.plan, first_prepared) != (entrant.plan, prepared):
             raise entrant.fault(InputError(f"the label '{label}' is taken by another method, or by other settings"))
+    # Options for several solvers at once may well suit only some of them.
+    refusals = [f"{label}: {own.refusal}" for label, (_, own) in columns.items() if own.refusal]
+    if len(refusals) == len(columns):
+        raise SolverOptionError("\n".join(refusals))
+    for text in refusals:
+        warn(f"{text}; its runs will end in an error")
     return columns

@@ -11,6 +11,7 @@ from typing import Any
 from ..errors import InputError
 from ..formulation import SolverError
 from ..result import Result, Status
+from ..settings import Settings
 from .jobs import Finished, Job, Prepared, WorkerPool
 from .storage import LOST, Warn
 
@@ -38,9 +39,9 @@ class ClusterRunner:
         self._pool = uuid.uuid4().hex, memory_mb
         self._address, self._patience, self._warn = address, patience, warn
 
-    def prepare(self, method: str) -> Prepared:
+    def prepare(self, method: str, settings: Settings) -> Prepared:
         with _cluster_faults():
-            future = self._client.submit(_prepare_there, self._pool, method, pure=False)
+            future = self._client.submit(_prepare_there, self._pool, method, settings, pure=False)
             prepared = next(self._as_completed([future])).result()
         if isinstance(prepared, InputError):
             raise prepared
@@ -110,9 +111,9 @@ def _pool_there(name: str, memory_mb: int) -> WorkerPool:
     return _POOLS.setdefault(name, WorkerPool(memory_mb))
 
 
-def _prepare_there(pool: tuple[str, int], method: str) -> Prepared | InputError:
+def _prepare_there(pool: tuple[str, int], method: str, settings: Settings) -> Prepared | InputError:
     try:
-        return _pool_there(*pool).prepare(method)
+        return _pool_there(*pool).prepare(method, settings)
     except InputError as error:
         return error
 

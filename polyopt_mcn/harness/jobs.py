@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from ..comparison.dispatch import Isolated, Method
 from ..result import Result, Status
+from ..settings import Settings
 from .environment import hardware, solver_versions, versions
 from .plans import LATER_SETTINGS, Plan
 from .suites import Instance, digest
@@ -20,10 +21,12 @@ _MOST_LOG_BYTES = 2**24
 
 
 class Prepared(NamedTuple):
-    """A method, and the versions of its solver where it was loaded."""
+    """A method as it was loaded, with the versions of its solver there."""
 
     method: Method
     versions: dict[str, str]
+    refusal: str | None = None
+    """Why the solver refuses the options, if it does."""
 
 
 class Finished(NamedTuple):
@@ -90,11 +93,11 @@ class WorkerPool:
         finally:
             self._idle.put(worker)
 
-    def prepare(self, method: str) -> Prepared:
+    def prepare(self, method: str, settings: Settings) -> Prepared:
         """Load a method. Raises InputError for an unknown one."""
         with self._borrowed() as worker:
             loaded = worker.prepare(method)
-        return Prepared(loaded, solver_versions(loaded.name))
+            return Prepared(loaded, solver_versions(loaded.name), worker.refusal(loaded, settings))
 
     def run(self, job: Job) -> Finished:
         """A run that failed or met its time limit is not repeated."""

@@ -26,6 +26,7 @@ def runs(study: Study) -> Table:
             "status": row.status.value,
             "cost": row.cost,
             "lower bound": row.lower_bound,
+            **({"box bound": row.box_bound} if study.has_boxes else {}),
             "gap": digits(row.result.gap),
             "cost to best bound": digits(study.standings[row.problem].design_gap(row.result)),
             "bound to best cost": digits(study.standings[row.problem].bound_gap(row.result)),

@@ -35,6 +35,12 @@ def proved(study: Study, row: Row) -> bool:
     return row.own.status in (Status.OPTIMAL, Status.INFEASIBLE) and not study.standings[row.problem].refutes(row.own)
 
 
+def _proved_in_box(study: Study, row: Row) -> bool:
+    """Or without one. A box's bound counts only where it meets the best known design: no better one lies outside."""
+    meets = (gap := relative_gap(row.cost, row.box_bound)) is not None and -SAME_COST <= gap <= row.limits.gap
+    return proved(study, row) or (meets and _is_best(study, row.problem, row.cost))
+
+
 def solved(study: Study, row: Row) -> bool:
     """A verified design of its own, or a proof that there is none."""
     return row.own.cost is not None or _proved_infeasible(study, row)
@@ -88,6 +94,7 @@ def summary(study: Study) -> Table:
     for method, by_problem in study.methods.items():
         rows = [row for row in by_problem.values() if row.applies]
         goals = {"solved %": solved, "best %": _best, "proved %": proved}
+        goals |= {"proved in a box %": _proved_in_box} if study.has_boxes else {}
         table.append(
             {"method": method, "problems": len(by_problem)}
             | {name: _percent(sum(goal(study, row) for row in rows), len(rows)) for name, goal in goals.items()}

@@ -78,9 +78,11 @@ class Entrant(NamedTuple):
     origin: Fault | None = None
     """Where it was written, for a message about it."""
 
-    def fault(self, error: InputError) -> InputError:
-        """The error, with the entrant's place."""
-        return DescriptionError([self.origin._replace(cause=str(error))]) if self.origin else error
+    def fault(self, error: InputError, key: str = "method") -> InputError:
+        """The error, with the place of the entrant's key."""
+        if self.origin is None:
+            return error
+        return DescriptionError([self.origin._replace(place=(str(self.label), key), cause=str(error))])
 
 
 def entrants(methods: Methods, file: str | os.PathLike[str] | None, plan: Plan) -> list[Entrant]:
@@ -104,7 +106,7 @@ def _labelled(tree: Tree, plan: Plan, file: str | None = None) -> list[Entrant]:
         if file and isinstance(fields.get("options"), dict):
             fields["options"] = {name: _typed(value) for name, value in fields["options"].items()}
         try:
-            found.append(_entrant(label, fields, plan)._replace(origin=placed(Fault((str(label), "method"), ""))))
+            found.append(_entrant(label, fields, plan)._replace(origin=placed(Fault((str(label),), ""))))
         except DescriptionError as error:
             faults += error.faults
     if faults:

@@ -49,6 +49,7 @@ class Row:
     message: str = ""
     cost: _Finite | None = None
     lower_bound: _Finite | None = None
+    box_bound: _Finite | None = None
     seconds: Seconds = field(default_factory=Seconds)
     repeat_seconds: list[_Finite] = field(default_factory=list)
     stopped: bool = False

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Protocol
 
+from ..settings import Settings
 from .jobs import Finished, Job, Prepared, WorkerPool
 
 
 class Runner(Protocol):
-    def prepare(self, method: str) -> Prepared: ...
+    def prepare(self, method: str, settings: Settings) -> Prepared: ...
     def run(self, jobs: Sequence[Job]) -> Iterator[Finished]: ...
     def close(self) -> None: ...
 
@@ -19,8 +20,8 @@ class LocalRunner:
     def __init__(self, jobs: int, memory_mb: int) -> None:
         self._pool, self._threads = WorkerPool(memory_mb), ThreadPoolExecutor(jobs)
 
-    def prepare(self, method: str) -> Prepared:
-        return self._pool.prepare(method)
+    def prepare(self, method: str, settings: Settings) -> Prepared:
+        return self._pool.prepare(method, settings)
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Finished]:
         for future in as_completed([self._threads.submit(self._pool.run, job) for job in jobs]):

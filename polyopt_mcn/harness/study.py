@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,11 @@ class Study:
     def inconsistencies(self) -> list[str]:
         """Each bound or claim of infeasibility that a verified or a best known design refutes."""
         return [f"{name}: {text}" for name, own in self.standings.items() for text in own.inconsistencies]
+
+    @cached_property
+    def has_boxes(self) -> bool:
+        """Whether some solver's bound holds only inside a box on the free variables."""
+        return any(row.box_bound is not None for row in self.rows)
 
     @property
     def errors(self) -> list[Row]:
