@@ -83,8 +83,8 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
             raise KeyboardInterrupt
         points = [np.array(gurobi.getAttr("X", variables))] if gurobi.SolCount else []
         cost = gurobi.ObjVal if points else None
-        # A convex model is solved without branching, and then has a bound only once it is solved.
-        bound = getattr(gurobi, "ObjBound", None) if gurobi.IsMIP else cost if gurobi.Status == GRB.OPTIMAL else None
+        # Some releases give no bound for a convex model, which is solved without branching.
+        bound = getattr(gurobi, "ObjBound", cost if gurobi.Status == GRB.OPTIMAL else None)
         effort = {"seconds": gurobi.Runtime, "nodes": int(gurobi.NodeCount)}
         claim = claim_of(_WORDS[gurobi.Status], _ENDINGS.get(gurobi.Status), cost, bound, **effort)
         return Outcome(claim, points, stopped=gurobi.Status == GRB.TIME_LIMIT)
