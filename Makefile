@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SUITES ?= benchmarks
 
-.PHONY: demo test licensed bench lowest
+.PHONY: demo test docs licensed bench lowest
 
 demo: $(VENV)/.installed
 	$(BIN)/polyopt-mcn compare paper-4a
@@ -19,6 +19,10 @@ test: $(VENV)/.installed-dev
 licensed: $(VENV)/.installed-dev
 	$(BIN)/pip install -q -e '.[gurobi,xpress]'
 	$(BIN)/pytest -q -rs -m licensed
+
+# The manual as a site, in site/. A broken link, or a page that the navigation lacks, fails it.
+docs: $(VENV)/.installed-docs
+	NO_MKDOCS_2_WARNING=1 PATH="$(abspath $(BIN)):$$PATH" mkdocs build
 
 bench: $(VENV)/.installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(SUITES) -o python_files='bench_*.py' --benchmark-columns=median,rounds
@@ -39,4 +43,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[dev]'
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e '.[docs]'
 	touch $@ $(VENV)/.installed

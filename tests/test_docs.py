@@ -8,6 +8,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 
 import polyopt_mcn as mcn
 from support import install_plugin
@@ -29,7 +30,7 @@ def run_commands(text, environment):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(kind == "sh" for kind, _ in blocks(page))], ids=lambda page: page.name
+    "page", [page for page in PAGES if {"sh", "python"} & dict(blocks(page)).keys()], ids=lambda page: page.name
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -46,7 +47,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif kind == "sh":
             run_commands(text, environment | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"})
     if page.name == "plugins.md":
-        assert "| plain | 1 | 100 |" in Path("plain-results/summary.md").read_text()
+        assert "| average | 1 | 100 |" in Path("average-results/summary.md").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -61,3 +62,16 @@ def test_what_a_page_points_to_exists(page):
 def test_every_public_name_is_in_the_reference():
     text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
     assert [name for name in mcn.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_every_public_name_is_on_the_api_page():
+    listed = re.findall(r"^::: \S+\.(\w+)$", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert set(mcn.__all__) <= set(listed)
+
+
+def test_the_citation_and_the_package_agree():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert [citation[key] for key in ("title", "abstract", "version", "license", "authors")] == [
+        project[key] for key in ("name", "description", "version", "license", "authors")
+    ]
