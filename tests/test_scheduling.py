@@ -4,7 +4,10 @@ from pathlib import Path
 import pytest
 
 import polyopt_mcn as mcn
+from polyopt_mcn.comparison.dispatch import prepare, run_method
 from polyopt_mcn.harness.networks import mesh_problem
+from polyopt_mcn.scheduling import costs
+from polyopt_mcn.scheduling.formula import Formula, UndecidedError
 from random_schedules import random_schedule_problem
 from support import BOUND_TOLERANCE, COST_TOLERANCE, EXPECTED, assert_true_status, without_slots
 
@@ -144,3 +147,29 @@ def test_a_generated_mesh_gets_a_verified_design_and_a_bound():
 def test_solve_points_to_schedule():
     with pytest.raises(mcn.InputError, match="polyopt-mcn schedule"):
         mcn.solve(mcn.load("schedule-mesh"))
+
+
+@pytest.mark.parametrize("method", ["search", "exhaustive"])
+def test_every_solve_gets_the_settings(method, monkeypatch):
+    seen, solve_with = [], costs.solve_with
+    monkeypatch.setattr(costs, "solve_with", lambda *given: seen.append(given[2]) or solve_with(*given))
+    settings = mcn.Settings(7, 1e-3, starts=3, seed=5, solver_options={"max_iter": 99}, assist=False)
+    assert run_method(chain(2, 2), prepare(f"schedule:{method}"), settings).status == "optimal"
+    assert {(own.seed, own.starts, own.solver_options["max_iter"], own.assist) for own in seen} == {(5, 3, 99, False)}
+    assert all(own.time_limit <= 7 and 1e-4 < own.gap <= 1e-3 for own in seen)
+
+
+def test_a_formula_is_not_built_beyond_its_deadline():
+    formula = Formula(build_until=0.0)
+    with pytest.raises(UndecidedError):
+        formula.at_most_one(formula.new() for _ in range(2000))
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [({"actuation.links.0.slot": 2}, "slot 2 is out of range"), ({"plant.delay": 150}, "over the limit")],
+)
+def test_a_period_that_does_not_fit_is_bad_input(changes, cause):
+    problem = chain(2, 2).replace({"plant": {"domain": "s", "num": [1], "den": [1, 1]}, **changes})
+    with pytest.raises(mcn.InputError, match=f"at a period of 1: .*{cause}"):
+        mcn.schedule(problem, periods=[1, 2])

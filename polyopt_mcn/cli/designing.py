@@ -131,15 +131,18 @@ def schedule(
         Path | None, typer.Option(metavar="FILE", help="Write the scheduled problem, as YAML or JSON. [default: none]")
     ] = None,
     jobs: Annotated[int, typer.Option(help="Processes for each solve's search over the taps.")] = Settings.jobs,
+    option: SolverOptions = None,
+    verbose: Verbose = False,
 ) -> None:
     """Choose links and slots too."""
     loaded = load_problem(problem)
     wanted = None if periods is None else options.number_list("--periods", periods)
     options.check_outputs(plot, out)
-    settings = Settings(time_limit, gap, seed=seed, jobs=jobs)
-    result, interrupted = best_answer(
-        partial(scheduling.schedule_with, loaded, method, settings, periods=wanted, top=top)
+    settings = Settings(
+        time_limit, gap, seed=seed, jobs=jobs, solver_options=options.solver_options(option), verbose=verbose
     )
+    search = partial(scheduling.schedule_with, loaded, method, settings, periods=wanted, top=top)
+    result, interrupted = best_answer(search, live=not verbose)
     chosen = scheduling.scheduled(loaded, result.design) if result.design else loaded
     _present(chosen, result, json, plot, slots=True)
     if out is not None and result.design:

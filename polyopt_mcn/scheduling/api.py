@@ -17,7 +17,7 @@ from ..problem.bounds import MAX_PERIOD
 from ..problem.values import whole
 from ..result import Interrupted, Progress, Result, Seconds, Status
 from ..settings import Settings
-from .schedules import Outcome
+from .schedules import Outcome, at_period
 from .verdict import judged
 
 SCHEDULE_METHODS = ("search", "exhaustive")
@@ -85,7 +85,7 @@ def schedule_with(
                 outcomes[period] = Outcome(0.0, stopped=not interrupted)
                 continue
             with _naming(problem, period, periods is not None):
-                variants[period] = _at_period(problem, period)
+                variants[period] = at_period(problem, period)
                 own = replace(settings, time_limit=max(share, _LEAST_SECONDS))
                 outcomes[period] = search(variants[period], own, top, functools.partial(standing.report, period))
             interrupted = outcomes[period].interrupted
@@ -152,9 +152,5 @@ def _periods(problem: Problem, periods: Iterable[float] | None) -> list[int]:
     for period in (wanted[0], wanted[-1]):
         # A period that does not fit is nearly always one of these, and is reported before any search.
         with _naming(problem, period, True):
-            _at_period(problem, period)
+            at_period(problem, period)
     return wanted
-
-
-def _at_period(problem: Problem, period: int) -> Problem:
-    return problem if period == problem.period else problem.replace(period=period)

@@ -24,14 +24,17 @@ def link_kappa(problem: Problem, network: Network, link: Link) -> float:
 
 def usable_links(problem: Problem, network: Network) -> list[Link]:
     """The links that can lie on a route without closing a cycle or breaking a rate limit."""
+    source, sink, own_limits = network.source, network.sink, network.node_max_rate
+    # On a mesh nearly all links share the network's limit, which is worked out once.
+    shared = gain_ratio_limit(network.quantizer, network.max_rate, problem.slot)
     links = [
         link
         for link in network.links
-        if link.head not in (network.source, link.tail)
-        and link.tail != network.sink
-        and link_kappa(problem, network, link) >= 1
+        if link.head not in (source, link.tail)
+        and link.tail != sink
+        and (link_kappa(problem, network, link) if link.max_rate or link.tail in own_limits else shared) >= 1
     ]
-    return on_route(links, network.source, network.sink)
+    return on_route(links, source, sink)
 
 
 def distinct_slots(problem: Problem) -> list[int]:

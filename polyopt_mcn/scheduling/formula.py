@@ -11,30 +11,36 @@ TRUE, FALSE = 1, -1
 """A literal is a variable's number, or its negative."""
 
 _PROPAGATIONS_PER_SLICE = 100_000
+_VARIABLES_BETWEEN_CHECKS = 1024
+"""Some milliseconds of building, against which a look at the clock costs nothing."""
 
 
 class UndecidedError(Exception):
     """Time ran out, or the formula would be too large to build."""
 
 
+def check_time(deadline: float) -> None:
+    """Raise UndecidedError if the deadline has passed."""
+    if time.perf_counter() > deadline:
+        raise UndecidedError
+
+
 class Formula:
     """Clauses, and the last answer to them."""
 
     def __init__(self, build_until: float) -> None:
-        self._build_until = build_until
+        self.build_until = build_until
+        """After this time, making variables raises UndecidedError."""
         self._solver = Minisat22()
         self._count = 1
         self._model: list[int] = []
         self._solver.add_clause([TRUE])
 
-    def check_time(self) -> None:
-        """Raise UndecidedError if building has taken too long."""
-        if time.perf_counter() > self._build_until:
-            raise UndecidedError
-
     def new(self) -> int:
         """A fresh variable."""
         self._count += 1
+        if not self._count % _VARIABLES_BETWEEN_CHECKS:
+            check_time(self.build_until)
         return self._count
 
     def add(self, *literals: int) -> None:

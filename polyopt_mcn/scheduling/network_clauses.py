@@ -8,7 +8,7 @@ from itertools import pairwise
 from ..model.routes import Routes
 from ..problem import Link
 from .candidates import Timetable
-from .formula import FALSE, TRUE, Formula
+from .formula import FALSE, TRUE, Formula, check_time
 
 
 class NetworkClauses:
@@ -53,14 +53,14 @@ class NetworkClauses:
             # A node holds a signal from the slot after its arrival to the same slot of the next frame.
             from_last_frame = {}
             for node, by_place in arrived.items():
-                formula.check_time()
+                check_time(formula.build_until)
                 for place in reversed(range(width - 1)):
                     by_place[place] = formula.any_of(by_place[place : place + 2])
                 from_last_frame[node] = by_place
             arrived = defaultdict(lambda: [FALSE] * width)
             from_this_frame = {self.network.source: TRUE} if frame == 0 else {}
             for place in range(width):
-                formula.check_time()
+                check_time(formula.build_until)
                 time, arriving = frame * width + place, defaultdict(list)
                 holds: dict[str, int] = {}
                 for index, link, window in by_slot[None] + by_slot[self.slots[place]]:

@@ -14,6 +14,7 @@ from ..settings import Settings
 from .costs import Costs
 from .formula import UndecidedError
 from .rules import delay_limits, has_schedule, least_delay, timetables
+from .schedules import at_period
 from .widening import search_schedules, widest_delays
 
 _SECONDS = 5.0
@@ -45,7 +46,7 @@ def explain(problem: Problem, settings: Settings) -> tuple[str, int | None]:
 
 def _why_no_schedule(problem: Problem, deadline: float) -> Iterator[str]:
     explained = False
-    for role, table in timetables(problem).items():
+    for role, table in timetables(problem, deadline).items():
         network = problem.networks[role]
         if table.least_delay is None:
             cause = "every route has a link or node whose rate limit is below what the quantizer alone needs"
@@ -74,9 +75,10 @@ def _period_with_schedule(problem: Problem, deadline: float) -> int | None:
         limits = delay_limits(longer, deadline)
         return limits is not None and has_schedule(longer, limits, deadline)
 
-    if any(table.least_delay is None for table in timetables(problem).values()):
+    tables = timetables(problem, deadline).values()
+    if any(table.least_delay is None for table in tables):
         return None
-    most = problem.period + sum(table.most_delay for table in timetables(problem).values())
+    most = problem.period + sum(table.most_delay for table in tables)
     low, step = problem.period, 1
     while not works(high := min(low + step, most, MAX_PERIOD)):
         if high == min(most, MAX_PERIOD):
@@ -86,7 +88,7 @@ def _period_with_schedule(problem: Problem, deadline: float) -> int | None:
 
 
 def _why_no_design(problem: Problem, limits: dict[str, int], settings: Settings, deadline: float) -> str:
-    relaxed = Costs(problem, settings).relaxed(widest_delays(problem, limits) or (), {})
+    relaxed = Costs(problem, settings).relaxed(widest_delays(problem, limits, deadline) or (), {})
     seconds = max((deadline - time.perf_counter()) / 2, 0.05)
     result = solve_with(relaxed, "auto", replace(settings, time_limit=seconds))
     if result.status == Status.INFEASIBLE:
@@ -99,5 +101,5 @@ def _has_design(problem: Problem, period: int, settings: Settings, deadline: flo
     # Another period may not fit a discrete plant, and the time may be up.
     with suppress(InputError):
         trial = replace(settings, time_limit=min((deadline - time.perf_counter()) / 2, 1.0), gap=0.9)
-        return bool(search_schedules(problem.replace(period=period), trial, 1).ranking)
+        return bool(search_schedules(at_period(problem, period), trial, 1).ranking)
     return False

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from ..problem import Link, Problem
 from ..problem.graph import on_route
 from .candidates import Timetable, corridors, distinct_slots, usable_links
-from .formula import FALSE, TRUE, Formula, UndecidedError
+from .formula import FALSE, TRUE, Formula, UndecidedError, check_time
 from .network_clauses import NetworkClauses
 from .radio_clauses import RadioClauses, Transmission
 from .schedules import DelaySets, Schedule, open_roles
@@ -35,6 +35,8 @@ class Rules:
             (problem.networks[role].radio, [own for own in transmissions if own.role == role]) for role in tables
         ]
         self._radios = [RadioClauses(self.formula, radio, problem.node_model, own) for radio, own in governed if radio]
+        # What is added later belongs to a step of a search, which must not be left half done.
+        self.formula.build_until = math.inf
 
     def _transmissions(self) -> Iterator[Transmission]:
         for role, network in self.problem.networks.items():
@@ -83,17 +85,24 @@ class Rules:
         return literals
 
 
-def timetables(problem: Problem, links: Mapping[str, Sequence[Link]] | None = None) -> dict[str, Timetable]:
-    """For each network that has links to choose; by default on all of its usable links."""
-    slots = distinct_slots(problem)
-    links = links or {role: usable_links(problem, problem.networks[role]) for role in open_roles(problem)}
-    return {role: Timetable(problem.networks[role], own, slots) for role, own in links.items()}
+def timetables(
+    problem: Problem, deadline: float, links: Mapping[str, Sequence[Link]] | None = None
+) -> dict[str, Timetable]:
+    """For each network that has links to choose; by default on all of its usable links. Raises UndecidedError."""
+    slots, tables = distinct_slots(problem), {}
+    for role in links or open_roles(problem):
+        check_time(deadline)
+        network = problem.networks[role]
+        tables[role] = Timetable(network, links[role] if links else usable_links(problem, network), slots)
+    return tables
 
 
 def widening_rules(problem: Problem, max_delay: Mapping[str, int], deadline: float) -> Iterator[tuple[Rules, bool]]:
     """Rules on ever more of the links, and whether they hold them all. Raises UndecidedError."""
-    networks = {role: problem.networks[role] for role in open_roles(problem)}
-    steps = {role: list(corridors(own, usable_links(problem, own))) for role, own in networks.items()}
+    steps = {}
+    for role in open_roles(problem):
+        check_time(deadline)
+        steps[role] = list(corridors(problem.networks[role], usable_links(problem, problem.networks[role])))
     count = max(map(len, steps.values()), default=1)
     for step in range(count):
         links = {role: own[min(step, len(own) - 1)] for role, own in steps.items()}
@@ -104,7 +113,7 @@ def rules_on(
     problem: Problem, links: Mapping[str, Sequence[Link]], max_delay: Mapping[str, int], deadline: float
 ) -> Rules:
     """Rules on just these links. Raises UndecidedError."""
-    tables = timetables(problem, links)
+    tables = timetables(problem, deadline, links)
     cells = sum(
         len(table.window(link, min(max_delay[role], table.most_delay))) // (table.width if link.slot else 1)
         for role, table in tables.items()
@@ -134,7 +143,7 @@ def alone(problem: Problem, role: str) -> Problem:
 def least_delay(problem: Problem, role: str, deadline: float) -> int | None:
     """The least longest delay that the network can have on its own, if any. Raises UndecidedError."""
     problem = alone(problem, role)
-    table = timetables(problem)[role]
+    table = timetables(problem, deadline)[role]
     if table.least_delay is None or _one_slot_is_too_few(problem, table):
         return None
     low = table.least_delay

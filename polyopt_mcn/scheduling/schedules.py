@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ..engine.status import closes_gap
 from ..errors import InputError
 from ..model.routes import Routes
-from ..problem import Design, Link, Problem
+from ..problem import Design, Link, Network, Problem
 from ..result import Result
 
 Schedule = Mapping[str, tuple[Link, ...]]
@@ -47,6 +47,17 @@ def open_roles(problem: Problem) -> list[str]:
 def with_schedule(problem: Problem, schedule: Schedule) -> Problem:
     """An unchecked copy with only these links."""
     return problem.model_copy(update={role: problem.networks[role].with_links(own) for role, own in schedule.items()})
+
+
+def at_period(problem: Problem, period: int) -> Problem:
+    """Like `replace`, which on a mesh takes a second to check links that no period concerns. Raises InputError."""
+    if period == problem.period:
+        return problem
+    if any((link.slot or 0) > period for network in problem.networks.values() for link in network.links):
+        return problem.replace(period=period)
+    one_link = Network.model_construct(source="a", sink="b", links=(Link.model_construct(tail="a", head="b", slot=1),))
+    problem.model_copy(update={"radio": None, **dict.fromkeys(problem.networks, one_link)}).replace(period=period)
+    return problem.model_copy(update={"period": period})
 
 
 def routes_of(problem: Problem, role: str, links: Iterable[Link]) -> Routes:

@@ -30,6 +30,8 @@ def preferred(search: Search, best: Found, ceiling: float, deadline: float, *, r
     problem = search.problem
     if not any(link_loss(link) for role in best.schedule for link in problem.networks[role].links):
         return thinned(search, best, ceiling, deadline, runner_up=runner_up)
+    if time.perf_counter() >= deadline:
+        return best
     orders = {
         role: by_reliability(
             problem.networks[role],
@@ -74,7 +76,7 @@ class _Descent:
         self._always = [self._switch, *(self.rules.exactly(best.delays) if runner_up else [])]
 
     def run(self, is_whole: bool) -> Found:
-        """Where the rules hold all the links, it also tries the schedules that rounding cannot tell apart."""
+        """Last it tries the schedules that rounding cannot tell apart; only trees, unless the rules hold all links."""
         for roles in self.rules.role_groups:
             while (loss := self._loss(roles)) > 0 and time.perf_counter() < self.deadline:
                 self._lower(roles, loss / _UNITS, is_whole)
@@ -97,7 +99,7 @@ class _Descent:
         at_most = self.rules.formula.weighing_at_most(weights, _UNITS)
         # A tree's cost is known already, while one whose delays merge needs a solve.
         rounds: list[tuple[list[int], bool]] = [([own.trees[kind] for own in networks], False) for kind in (0, 1)]
-        for steering, with_equals in rounds + [([], True)] * is_whole:
+        for steering, with_equals in [*rounds, ([] if is_whole else rounds[0][0], True)]:
             misses = 0
             while misses < _MOST_MISSES and self._loss(roles) > unit * _UNITS / 2:
                 now = sum(int(link_loss(link) / unit) for role in roles for link in self.best.schedule[role])

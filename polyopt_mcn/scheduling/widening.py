@@ -16,6 +16,8 @@ from .ties import preferred
 _EXTRA_SECONDS = 1.5
 """Once the answer's cost is settled, this goes to ties, and as much again to the rest of the ranking."""
 _SHARE_BEFORE_VERIFYING = 0.98
+_OVERTIME_SECONDS = 0.4
+"""Rather than lose its answer, the search may overrun by this much to put the design on the answer's own links."""
 
 
 def search_schedules(problem: Problem, settings: Settings, top: int, report: Report = lambda *_: None) -> Outcome:
@@ -48,7 +50,7 @@ class _Widening:
         deadline = self.end - min(self.settings.time_limit / 10, 2 * _EXTRA_SECONDS)
         try:
             limits = delay_limits(problem, deadline)
-            if limits is None or (widest := widest_delays(problem, limits)) is None:
+            if limits is None or (widest := widest_delays(problem, limits, self.end)) is None:
                 outcome.bound = math.inf
                 return None
             outcome.max_delay = limits
@@ -89,10 +91,10 @@ class _Widening:
             self._take_stock(None)
 
 
-def widest_delays(problem: Problem, limits: dict[str, int]) -> DelaySets | None:
-    """Sets that hold the delays of every admissible schedule; None where there is none."""
+def widest_delays(problem: Problem, limits: dict[str, int], deadline: float) -> DelaySets | None:
+    """Sets that hold the delays of every admissible schedule; None where there is none. Raises UndecidedError."""
     widest = []
-    for role, table in timetables(problem).items():
+    for role, table in timetables(problem, deadline).items():
         if table.least_delay is None or table.least_delay > limits[role]:
             return None
         widest.append(tuple(range(table.least_delay, min(limits[role], table.most_delay) + 1)))
@@ -109,8 +111,8 @@ def _ranking(search: Search, bound: float, top: int, end: float) -> list[Found]:
     if rules_out(search.problem, bound, best.cost, gap):
         # Breaking a tie must not cost the proof.
         ceiling = max(min(ceiling, bound * (1 + gap)), best.cost)
-    chosen = preferred(search, best, ceiling, soon(_EXTRA_SECONDS))
-    designs = (search.costs.own_design(own, end) for own in (chosen, best))
+    chosen = preferred(search, best, ceiling, min(soon(_EXTRA_SECONDS), end - 2 * best.result.seconds.total))
+    designs = (search.costs.own_design(own, end + _OVERTIME_SECONDS) for own in (chosen, best))
     answer = next((own for own in designs if own and own.cost <= ceiling * (1 + gap / 100)), None)
     if answer is not None:
         found[answer.delays] = answer
@@ -119,7 +121,7 @@ def _ranking(search: Search, bound: float, top: int, end: float) -> list[Found]:
         search.explore(top, deadline - (deadline - time.perf_counter()) / 3)
     ranking = [answer] if answer else []
     for own in ranked(found.values(), gap):
-        if len(ranking) < top and own is not answer:
+        if len(ranking) < top and own is not answer and (time.perf_counter() < end or own.is_own or not ranking):
             share = soon((deadline - time.perf_counter()) / (top - len(ranking)))
             chosen = preferred(search, own, own.cost * (1 + gap / 2), share, runner_up=True)
             ranking += filter(None, [search.costs.own_design(chosen, end)])
