@@ -6,8 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pyscipopt  # noqa: F401  (or it would be imported inside the timed solve)
-
 from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Candidate, Run
 from polyopt_mcn.model.recovery import plain_weights
@@ -20,6 +18,7 @@ from .backends.adapters.contract import Outcome, Request
 from .backends.quadratic_model import OutOfTimeError, flatten
 from .convex.completion import Completion
 from .external.audit import cheaper_design_cost
+from .external.boxes import holds_outside
 from .external.polynomial_files import OUT_OF_TIME, PolynomialFormulation
 from .external.scaling import beyond_tolerances
 from .polynomial.answers import Answers, side_run
@@ -49,13 +48,15 @@ class Global(PolynomialFormulation):
     solvers = ADAPTED
     any_solver = True
 
+    def load_solver(self, solver: str | None) -> None:
+        if name := adapted_name(str(solver)):
+            load_adapter(name)
+
     def check_options(self, run: Run) -> None:
         if name := adapted_name(str(run.solver)):
             load_adapter(name).check_options(run.settings.solver_options)
 
     def build(self, system: System, run: Run) -> Prepared:
-        if name := adapted_name(str(run.solver)):
-            load_adapter(name)
         if run.settings.assist:
             ours = side_run(system, run, _FIRST_DESIGN_SHARE * run.settings.time_limit)
             Completion(system, ours).polish(*map(plain_weights, system.routes.values()))
@@ -94,8 +95,7 @@ def _search(model: PolynomialModel, answers: Answers, run: Run) -> Outcome | Non
     )
     try:
         for _ in range(MOST_ROUNDS):
-            # A bound that meets a known design is a proof, even if the solver has found no design of its own.
-            enough = run.best_cost / problem.reference**2 * (1 - request.gap) if settings.assist and run.best else None
+            enough = _enough(model.system, run, request.gap)
             outcome = _judged(_call(model, run, replace(request, enough=enough)), model, answers)
             total = _added(total, outcome)
             proved = closes_gap(problem, run.best_cost, total.claim.lower_bound or 0.0, settings.gap)
@@ -107,6 +107,17 @@ def _search(model: PolynomialModel, answers: Answers, run: Run) -> Outcome | Non
     except OutOfTimeError:
         return total and replace(total, stopped=True)
     return total
+
+
+def _enough(system: System, run: Run, gap: float) -> float | None:
+    """A bound that meets a known design is a proof, even if the solver has found no design of its own."""
+    if not (run.settings.assist and run.best):
+        return None
+    name = adapted_name(str(run.solver))
+    box = getattr(load_adapter(name), "BOX", None) if name else None
+    if box is not None and not holds_outside(system, run.best_cost, box):
+        return None
+    return run.best_cost / system.problem.reference**2 * (1 - gap)
 
 
 def _call(model: PolynomialModel, run: Run, request: Request) -> Outcome:
@@ -152,12 +163,12 @@ def _audited(system: System, outcome: Outcome, run: Run) -> Candidate:
     notes = [] if outcome.stopped else [f"{name} ended with {claim.word}"]
     bound = math.inf if claim.status == Status.INFEASIBLE else claim.lower_bound
     said = "its claim of infeasibility" if bound == math.inf else f"its bound of {bound or 0:.9g}"
-    details: dict[str, Any] = {}
+    details: dict[str, Any] = {} if outcome.box is None else {"box": outcome.box}
+    boxed = outcome.box is not None and bound is not None and not holds_outside(system, bound, outcome.box)
     if name not in (*ADAPTED, *any_pyomo.GLOBAL):
         notes.append("it is not known as a global solver, so none of its claims is reported")
         bound = None
-    elif outcome.box is not None:
-        details["box"] = outcome.box
+    elif boxed:
         notes.append(f"free variables were held within {outcome.box:g}, so its word holds only there")
     elif bound is not None and (cheaper := cheaper_design_cost(system, run, bound)) is not None:
         claim = replace(claim, refuted=f"a design that costs {cheaper:.9g} refutes {said}")
@@ -173,9 +184,9 @@ def _audited(system: System, outcome: Outcome, run: Run) -> Candidate:
         notes.append(outcome.claim.refuted)
     bound = None if bound is None else max(bound, 0.0)
     return Candidate(
-        lower_bound=None if outcome.box else bound,
-        box_bound=bound if outcome.box else None,
-        infeasible=bound == math.inf and not outcome.box,
+        lower_bound=None if boxed else bound,
+        box_bound=bound if boxed else None,
+        infeasible=bound == math.inf and not boxed,
         stopped=outcome.stopped,
         message="; ".join(notes),
         details=details | {"audit_seconds": time.perf_counter() - started},

@@ -79,4 +79,4 @@ class TwoStage(ConvexFormulation):
         )
         candidate = credited(completion, solver, solution, notes, is_bound=not model.restricted)
         details = {"conditions": conditions, "failed_step": step, "stage_1_cost": solution.cost * completion.unit}
-        return replace(candidate, details=details)
+        return replace(candidate, details=candidate.details | details)

@@ -137,6 +137,9 @@ class Formulation(ABC):
     relaxation: ClassVar[bool] = False
     """Whether the bound is that of a convex relaxation, whose tightness `compare` and `report` judge."""
 
+    def load_solver(self, solver: str | None) -> None:  # noqa: B027  (most import theirs with their module)
+        """Import the chosen solver, before the clock starts. Raise SolverError if it is missing."""
+
     def check_options(self, run: Run) -> None:  # noqa: B027  (a formulation need not have options)
         """Raise InputError for solver options that the solver would refuse or ignore.
 

@@ -131,6 +131,12 @@ class Cvxpy:
         self.run = run
         self._claims: list[Claim] = []
         self._on_cost: Claim | None = None
+        self._answered = False
+
+    @property
+    def failed(self) -> bool:
+        """Whether the solver was called, and neither finished nor moved an infeasible start."""
+        return bool(self._claims) and not self._answered
 
     def __call__(self, program: QuadraticProgram) -> Answer:
         if self._claims and not self.run.remaining():
@@ -143,6 +149,8 @@ class Cvxpy:
             value = None if claim.lower_bound is None else scale * claim.lower_bound + constant
             self._on_cost = replace(claim, lower_bound=value)
         answer = Answer.of(point.value, None)
+        finished = claim.lower_bound is not None or claim.status == Status.INFEASIBLE
+        self._answered |= finished or (answer.point is not None and bool((program.ceilings < -_ACTIVE).any()))
         if answer.point is None:
             return answer
         duals = [constraint.dual_value for constraint in constraints]

@@ -142,9 +142,9 @@ class CompiledModel:
 
 
 def _set_option(problem: Any, name: str, value: Any) -> None:
-    # IPOPT does not take a whole number for a real one.
+    # IPOPT does not take a whole number for a real one, and prints a page on the attempt.
     for form in [value, float(value)] if isinstance(value, int) else [value]:
-        with suppress(TypeError, OverflowError):
+        with suppress(TypeError, OverflowError), silenced(1, unless=name in OPTIONS and value == OPTIONS[name]):
             problem.add_option(name, form)
             return
     raise SolverOptionError(f"solver option {name}={value!r}: IPOPT refuses it")

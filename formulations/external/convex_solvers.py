@@ -8,6 +8,7 @@ from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Candidate, Formulation, Run
 from polyopt_mcn.result import Status
 
+from ..backends.adapters import ADAPTED, load_adapter
 from ..backends.cvxpy_solver import SOLVERS, Cvxpy, check_options
 from ..convex.completion import Completion
 from ..convex.minimize import Solution
@@ -19,6 +20,10 @@ class ConvexFormulation(Formulation):
 
     solvers = SOLVERS
     relaxation = True
+
+    def load_solver(self, solver: str | None) -> None:
+        if solver in ADAPTED:
+            load_adapter(solver)
 
     def check_options(self, run: Run) -> None:
         check_options(run)
@@ -38,12 +43,19 @@ def credited(
     if claim and not is_bound:
         status = Status.NO_SOLUTION if claim.lower_bound is None else Status.FEASIBLE
         claim = replace(claim, status=status.value, cost=claim.lower_bound, lower_bound=None)
+    stopped = not run.remaining() and run.best is None and bound < np.inf
+    if solver.failed and not run.settings.assist:
+        return Candidate(stopped=stopped, message=f"{run.solver} did not finish", claimed=claim)
+    if solver.failed:
+        notes = [*notes, f"{run.solver} did not finish, so the result is that of our least-squares start"]
     return Candidate(
         design=run.best[0] if run.best else None,
         lower_bound=bound if is_bound else None,
         infeasible=is_bound and bound == np.inf,
-        stopped=not run.remaining() and run.best is None and bound < np.inf,
+        stopped=stopped,
         message="; ".join(notes),
+        details={"bound_from": "assist"} if solver.failed else {},
         claimed=claim,
+        design_from="assist" if solver.failed else "solver",
         proof_from="polyopt-mcn",
     )

@@ -74,10 +74,13 @@ class Answers:
         sensing = within_limits(system.sensing, system.kappas["sensing"], model.sensing.weights())
         verdict = self._own.verify(system.design(model.numerator(), actuation, sensing))
         cost = verdict.cost if verdict.ok else None
-        if cost is None and self.run.settings.assist:
-            cost = self._polish(actuation, sensing, model.errors())
+        # A solver's tolerance, times a huge weight, can leave its design dearer than its own variables say.
+        errors = model.errors()
+        stated = float(errors @ errors) * system.problem.reference**2
+        if self.run.settings.assist and (cost is None or stated < cost * (1 - SAME_COST)):
+            cost = self._polish(actuation, sensing, errors) or cost
         if self.design and self.cost < before:
-            self.origin = "assist" if not moved else "solver" if verdict.ok else "polish"
+            self.origin = "assist" if not moved else "solver" if verdict.ok and verdict.cost == self.cost else "polish"
             self.run.verify(self.design)
         return Judged(verdict, cost, bool(model.frequencies and len(model.frequencies.breaking())))
 

@@ -58,6 +58,10 @@ def solve_with(
         formulation, name, solver = registry.find(method)
     except SolverError as error:
         return Result(problem.name, method, Status.ERROR, str(error))
+    try:
+        formulation.load_solver(solver)
+    except SolverError as error:
+        return Result(problem.name, name, Status.ERROR, str(error))
     started = time.perf_counter()
     system = System(problem)
     run = Run(system, settings, solver, started, progress)

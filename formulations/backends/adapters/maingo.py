@@ -69,6 +69,8 @@ def _configured(model: _Model, options: Mapping[str, Any]) -> Any:
 
 def solve(model: QuadraticModel, request: Request) -> Outcome:
     started = time.perf_counter()
+    # Whatever its own limit is, MAiNGO would make a first local search.
+    request = replace(request, deadline=min(request.deadline, started + request.options.get("maxTime", math.inf)))
     with tempfile.TemporaryFile() as file:
         outcome, finished = last_by(request.deadline, lambda: _phases(model, request), file)
         file.seek(0)

@@ -17,6 +17,8 @@ from .contract import FEASIBILITY, Outcome, Request, claim_of, licence_errors, n
 ERRORS = (xpress.SolverError, xpress.ModelError, xpress.InterfaceError)
 
 _ENDINGS = {"OPTIMAL": Status.OPTIMAL, "INFEASIBLE": Status.INFEASIBLE, "UNBOUNDED": Status.ERROR}
+_VALIDATION = 1e-7
+"""The excess over a nonlinear constraint that it may accept: a tenth of the verifier's tolerance."""
 
 
 def check_options(options: Mapping[str, Any]) -> None:
@@ -48,7 +50,7 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
         "threads": request.threads,
         "randomseed": request.seed + 1,
         "feastol": FEASIBILITY,
-        **dict.fromkeys(("nlpvalidationtarget_r", "nlpvalidationtol_a", "nlpvalidationtol_r"), FEASIBILITY),
+        **dict.fromkeys(("nlpvalidationtarget_r", "nlpvalidationtol_a", "nlpvalidationtol_r"), _VALIDATION),
         "nlpsolver": xpress.constants.NLPSOLVER_GLOBAL,
     }
     with _configured({**ours, **request.options}, request.verbose) as problem:

@@ -1,0 +1,79 @@
+"""Whether the box in which a solver held the free variables loses anything, or its bound holds outside it too."""
+
+import math
+
+import numpy as np
+from scipy.linalg import convolution_matrix
+
+from polyopt_mcn.model.routes import Routes
+from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.system import System
+
+from ..backends.matrices import as_dense
+from ..convex.signals import Support, output_map
+
+_MOST_FRAMES = 300
+"""Beyond this, the singular values would take longer than the answer is worth."""
+_MARGIN = 2.0
+"""For the rounding of the singular values."""
+
+
+def holds_outside(system: System, bound: float, box: float) -> bool:
+    """Whether every design that costs less than the bound has an equal with all of its variables in the box."""
+    return _MARGIN * largest_variable(system, bound) <= box
+
+
+def largest_variable(system: System, cost: float) -> float:
+    """A magnitude that no variable of the polynomial model needs to pass at this cost or less. It may be infinite."""
+    actuation, sensing, plant = system.actuation, system.sensing, system.plant
+    frames = system.order + actuation.delays[-1] + len(plant.num) + sensing.delays[-1]
+    if frames > _MOST_FRAMES or not math.isfinite(cost):
+        return math.inf
+    error = math.sqrt(max(cost, 0.0)) / abs(system.problem.reference)
+    spread = actuation.delays[-1] - actuation.delays[0]
+    q_sum = _running_sum(system, np.ones(1), actuation.delays[0] + np.arange(system.order + spread + 1), error)
+    if actuation.known_taps is not None:
+        known = actuation.known_taps / actuation.known_taps.sum()
+        d_sum, taps = _running_sum(system, known, np.arange(system.order + 1), error), 1.0
+    elif system.order == 0:
+        d_sum, taps = 0.0, 2 * q_sum
+    else:
+        # Mahler's inequality: |d|_1 |G_R|_1 <= 2^(deg Q) |Q|_2, and neither factor is below its gain of 1.
+        d_sum = taps = 2.0 ** (system.order + spread) * 2 * q_sum
+
+    # With no kept pole and no limit on the sensitivity, equal gains serve as well as any sensing weights.
+    indifferent = not len(plant.kept_poles) and system.problem.limits.sensitivity is None
+    if sensing.known_taps is not None:
+        sensing_size, sensing_sum = 1.0, float(np.abs(sensing.known_taps / sensing.known_taps.sum()).sum())
+    elif indifferent or sensing.positive:
+        sensing_size, sensing_sum = 1.0 if indifferent else _weights(sensing, system.kappas["sensing"], 1.0), 1.0
+    else:
+        return math.inf
+    # c A_u is the error that the controller sees.
+    seen = sensing_sum * math.sqrt(error**2 + sensing.delays[-1])
+    c = seen / _least_singular_value(convolution_matrix(plant.kept, frames))
+    sizes = error, q_sum, d_sum, _weights(actuation, system.kappas["actuation"], taps), sensing_size, c
+    return float(np.max(sizes))
+
+
+def _running_sum(system: System, base: Array, support: Support, error: float) -> float:
+    """1 plus the norm of a running sum's distance from 1, given the norm of the error that it causes."""
+    if len(support) == 1:
+        return 1.0
+    output = output_map(system, base, support)
+    return 1 + (error + float(np.linalg.norm(output.offset - 1))) / _least_singular_value(as_dense(output.matrix))
+
+
+def _least_singular_value(matrix: Array) -> float:
+    return max(float(np.linalg.svd(matrix, compute_uv=False)[-1]), np.finfo(float).tiny)
+
+
+def _weights(routes: Routes, kappas: Array, taps: float) -> float:
+    """The largest weight or gain that the network needs for taps up to this size."""
+    if routes.known_taps is not None:
+        return 1.0
+    if routes.node_model == 2 or np.isinf(kappas).all():
+        # Giving every inner node a gain of 1 breaks no rate limit, and leaves the taps to the sink's links.
+        return 1.0 if routes.positive else taps if routes.disjoint else math.inf
+    # A link's weight is its gain over a sum of others.
+    return float(kappas.max()) if routes.positive else math.inf
