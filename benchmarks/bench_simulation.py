@@ -11,12 +11,11 @@ import pytest
 import polyopt_mcn as mcn
 from measuring import medians, with_peak_mb
 from polyopt_mcn.model.plant import sample_plant
-from polyopt_mcn.simulation import simulate
 
 RUNS, FRAMES, LOSS = 10_000, 200, 0.05
 PROBLEM = mcn.load("motor-speed")
 DESIGN = mcn.solve(PROBLEM).design
-SIMULATE = partial(simulate, PROBLEM, DESIGN, frames=FRAMES, loss=LOSS)
+SIMULATE = partial(mcn.simulate, PROBLEM, DESIGN, frames=FRAMES, loss=LOSS)
 
 
 def simulated(runs):
@@ -68,7 +67,7 @@ def plain_costs(runs):
 
 def test_against_a_plain_loop(benchmark, figure):
     cost, costs = benchmark.pedantic(simulated, (RUNS,), rounds=3), []
-    plain, ours = medians(lambda: costs.extend(plain_costs(RUNS)), lambda: simulated(RUNS), rounds=1)
+    plain, ours = medians(lambda: costs.extend(plain_costs(RUNS)), lambda: simulated(RUNS), rounds=3)
     assert statistics.fmean(costs) == pytest.approx(cost.mean, abs=6 * cost.standard_error)
     figure("simulate, 10,000 runs of 200 frames on motor-speed: s", ours)
     figure("plain Python loop / simulate", plain / ours, at_least=50)

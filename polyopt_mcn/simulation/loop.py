@@ -14,7 +14,7 @@ from .network import Channel, PlayedNetwork
 _CEILING = 1e50
 """Signals are held within this many times the step, so that the squares of a diverging run stay finite."""
 _HIGHEST_CEILING = 1e145
-_MOST_IN_A_BATCH = 4096
+_MOST_IN_A_BATCH = 2500
 """Enough runs to hide Python's overhead, and few enough to stay in the processor's cache."""
 _MOST_BATCH_VALUES = 2**22
 """The states of one batch take 32 MB at most."""
