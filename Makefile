@@ -23,6 +23,7 @@ licensed: $(VENV)/.installed-dev
 # The manual as a site, in site/. A broken link, or a page that the navigation lacks, fails it.
 docs: $(VENV)/.installed-docs
 	NO_MKDOCS_2_WARNING=1 PATH="$(abspath $(BIN)):$$PATH" mkdocs build
+	@echo "Open site/index.html. Its search needs a server: $(BIN)/mkdocs serve"
 
 bench: $(VENV)/.installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q $(SUITES) -o python_files='bench_*.py' --benchmark-columns=median,rounds

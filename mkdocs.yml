@@ -32,6 +32,8 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            show_if_no_docstring: true
+            show_labels: false
             show_bases: false
             separate_signature: true
             show_signature_annotations: true
@@ -42,7 +44,7 @@ plugins:
             line_length: 80
 
 nav:
-  - index.md
+  - Home: index.md
   - Start:
       - Tutorial: tutorial.md
       - model.md

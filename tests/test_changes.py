@@ -71,3 +71,9 @@ def test_the_command_finds_a_regression_planted_in_a_copy(cli, tmp_path):
     assert "b,x,status,optimal,feasible,worse" in (tmp_path / "new/changes.csv").read_text()
     assert cli("report", "new", "--against", "new", "--strict")[0] == 0
     assert (tmp_path / "new/changes.csv").read_text() == ""
+
+
+@pytest.mark.parametrize("method", ["nlp:ipopt", "global:scip"])
+def test_credit_that_an_old_row_does_not_record_is_no_regression(changed, method):
+    old = row("a", method, "feasible", cost=2)
+    assert changed([old], [old | {"design_from": "assist"}]).listed == []

@@ -58,7 +58,7 @@ def _notices(study: Study, changed: changes.Changes) -> Iterator[str]:
         )
     if count := sum(row.credit_unknown for row in study.rows):
         yield (
-            f"{count} run(s) of a global solver do not record who found the design. They are scored as they stand, "
+            f"{count} run(s) of nlp or global do not record who found the design. They are scored as they stand, "
             "which may credit the solver with our first design."
         )
     releases = sorted({str(row.versions[OWN_PACKAGE]) for row in study.rows if OWN_PACKAGE in row.versions})

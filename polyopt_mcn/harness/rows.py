@@ -17,6 +17,7 @@ from .storage import Warn, stored_rows, was_lost
 _Finite = Annotated[float, Field(allow_inf_nan=False)]
 _LIBRARY_METHODS = ("auto", "schedule")
 """What the library works out before any solver runs is their own work."""
+_ASSISTED = ("nlp", "global")
 _PLAINLY_INFEASIBLE = "the library saw that the problem is infeasible, and did not call the method"
 
 
@@ -97,8 +98,8 @@ class Row:
 
     @property
     def credit_unknown(self) -> bool:
-        """The first release did not record whether a global solver's design was its own."""
-        return self.method.startswith("global") and self.cost is not None and self.design_from is None
+        """The first release did not record whether a general solver's design was its own."""
+        return self.method.partition(":")[0] in _ASSISTED and self.cost is not None and self.design_from is None
 
     def _own_cost(self) -> float | None:
         if self.design_from == "assist":
