@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 
 from .bounds import MAX_DEAD_TIME_FRAMES
-from .faults import Fault, Place
+from .cautions import look_alikes, nodes_of
+from .faults import Fault, Place, printable
 from .graph import find_cycle, longest_delay, on_route, reachable
 from .parts import Link, Network, ProblemFields
 from .radio import radio_violations
@@ -104,7 +105,7 @@ def _rate_faults(problem: ProblemFields, network: Network) -> Iterator[Fault]:
     if network.node_max_rate and problem.node_model == 1:
         yield Fault(("node_max_rate",), "node model 1 rates links, not nodes: give the links a max_rate")
     elif network.node_max_rate:
-        nodes = {node for link in links for node in (link.tail, link.head)}
+        nodes = nodes_of(links)
         for node in network.node_max_rate:
             if node not in nodes or node == network.sink:
                 yield Fault(
@@ -128,8 +129,14 @@ def _route_faults(network: Network) -> Iterator[Fault]:
         shown = cycle if len(cycle) <= 12 else [*cycle[:6], "...", *cycle[-3:]]
         yield Fault(("links", index), f"the scheduled links form a cycle: {' -> '.join(shown)}")
     if network.sink not in reachable(network.source, ((link.tail, link.head) for link in links)):
-        nodes = {node for link in network.links for node in (link.tail, link.head)}
-        hints = [f"; no link has the node {end}" for end in (network.source, network.sink) if end not in nodes]
+        nodes = nodes_of(network.links)
+        lost = [end for end in (network.source, network.sink) if end not in nodes]
+        hints = [f"; no link has the node {end}" for end in lost]
+        hints += [f"; {pair} are different nodes" for pair in look_alikes([*lost, *nodes])[:3]]
+        if not "".join(lost).isascii() and (accented := [name for name in nodes if not name.isascii()]):
+            hints.append(
+                f"; if '{printable(accented[0])}' is garbled, name its file's encoding, as in encoding: cp1250"
+            )
         if len(links) < len(network.links):
             rule = "min_pdr" if network.min_pdr else "a delivery ratio of 0"
             hints.append(f"; {rule} drops {len(network.links) - len(links)} of the {len(network.links)} links")

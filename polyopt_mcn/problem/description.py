@@ -8,9 +8,10 @@ from typing import Any, Self
 
 from ..errors import InputError
 from .edits import edited
-from .faults import Fault, printable
+from .faults import Fault, folded, printable
 from .notebook import html_table
 from .parts import ProblemFields, limit_text
+from .plant_forms import FORMS
 from .validation import validated
 
 
@@ -18,14 +19,14 @@ from .validation import validated
 class _Notes:
     """How a problem was read is no part of it, so two problems are equal whatever their warnings."""
 
-    warnings: tuple[tuple[str, str], ...] = field(default=(), compare=False)
-    """The dotted path that each is about, and its text."""
+    warnings: tuple[Fault, ...] = field(default=(), compare=False)
 
 
 class Problem(ProblemFields):
     """A plant, its two networks and the limits, with the keys of a problem file as keywords.
 
-    `plant` may also be a python-control or scipy.signal system, and a network or its `links` a networkx graph.
+    `plant` may also be a python-control or scipy.signal system, or `{"system": system, "input": 2, "output": 1}` for
+    one channel of it. A network or its `links` may be a networkx graph.
     Bad input raises InputError, with all the faults.
     """
 
@@ -34,14 +35,14 @@ class Problem(ProblemFields):
     def __init__(self, **fields: Any) -> None:
         self._adopt(*validated(fields, Path()))
 
-    def _adopt(self, fields: ProblemFields, found: Iterable[Fault], known: Iterable[tuple[str, str]] = ()) -> None:
+    def _adopt(self, fields: ProblemFields, found: Iterable[Fault], known: Iterable[Fault] = ()) -> None:
         """Take the fields, and warn of what is `found` and not yet `known`."""
-        notes = {text: path for path, text in known}
+        notes = {_identity(fault): fault for fault in known}
         for fault in found:
-            if str(fault) not in notes:
-                notes[str(fault)] = ".".join(map(str, fault.about or fault.place))
+            if _identity(fault) not in notes:
+                notes[_identity(fault)] = fault
                 warnings.warn(str(fault), stacklevel=3)
-        private = {"_notes": _Notes(tuple((path, text) for text, path in notes.items()))}
+        private = {"_notes": _Notes(tuple(notes.values()))}
         state = {"__pydantic_fields_set__": set(ProblemFields.model_fields), "__pydantic_private__": private}
         self.__setstate__(fields.__getstate__() | state)
 
@@ -49,7 +50,7 @@ class Problem(ProblemFields):
         super().__setstate__(state | {"__pydantic_private__": state["__pydantic_private__"] or {"_notes": _Notes()}})
 
     @classmethod
-    def _of(cls, fields: ProblemFields, found: Iterable[Fault], known: Iterable[tuple[str, str]] = ()) -> Self:
+    def _of(cls, fields: ProblemFields, found: Iterable[Fault], known: Iterable[Fault] = ()) -> Self:
         problem = cls.__new__(cls)
         problem._adopt(fields, found, known)
         return problem
@@ -64,7 +65,7 @@ class Problem(ProblemFields):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What looked doubtful on reading. Each was also issued as a UserWarning, and every result repeats them."""
-        return tuple(text for _, text in self._notes.warnings)
+        return tuple(map(str, self._notes.warnings))
 
     def to_dict(self) -> dict[str, Any]:
         """The problem as JSON data in the file's schema, with every link written out."""
@@ -83,7 +84,9 @@ class Problem(ProblemFields):
         """
         paths = {str(path): value for path, value in {**(changes or {}), **fields}.items()}
         replaced = tuple(f"{path.removesuffix('_file')}." for path in paths)
-        standing = [note for note in self._notes.warnings if not f"{note[0]}.".startswith(replaced)]
+        if any(path.startswith("plant.") and any(path.split(".")[1] in form for form in FORMS[1:]) for path in paths):
+            replaced += ("plant.",)
+        standing = [note for note in self._notes.warnings if not _path(note).startswith(replaced)]
         return self._of(*validated(edited(self.to_dict(), paths), Path()), standing)
 
     def _summary(self) -> dict[str, object]:
@@ -107,3 +110,12 @@ class Problem(ProblemFields):
 
     def _repr_html_(self) -> str:
         return html_table(["problem", self.name], self._summary().items())
+
+
+def _identity(warning: Fault) -> object:
+    """One that has a place is the same warning with or without its file and line."""
+    return (warning.place, warning.cause) if warning.place else str(warning)
+
+
+def _path(warning: Fault) -> str:
+    return "".join(f"{key}." for key in folded(warning.about or warning.place))

@@ -18,11 +18,15 @@ class Fault(NamedTuple):
     """The file and the line."""
     about: Place = ()
     """For a warning that shows no place: the field that it came with."""
+    unit: str = "line"
+    """What the location counts."""
 
     def __str__(self) -> str:
         place = "".join(f"[{key}]" if isinstance(key, int) else f".{printable(key)}" for key in self.place)
         where = (
-            "" if self.location is None else self.location[0] + f", line {self.location[1]}" * bool(self.location[1])
+            ""
+            if self.location is None
+            else self.location[0] + f", {self.unit} {self.location[1]}" * bool(self.location[1])
         )
         return ": ".join(part for part in (where, place.removeprefix("."), self.cause) if part)
 
@@ -48,8 +52,13 @@ def located(fault: Fault, file: str, lines: Mapping[Place, int]) -> Fault:
     """The fault with the line of its place, or of the nearest place around it."""
     if fault.location is not None:
         return fault
-    around = (fault.place[:depth] for depth in range(len(fault.place), -1, -1))
+    around = (own[:depth] for depth in range(len(fault.place), -1, -1) for own in (fault.place, folded(fault.place)))
     return fault._replace(location=(file, next((lines[place] for place in around if place in lines), 0)))
+
+
+def folded(place: Place) -> Place:
+    """The place with its keys in lower case."""
+    return tuple(key.lower() if isinstance(key, str) else key for key in place)
 
 
 def printable(value: object, width: int = 60) -> str:

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, WithJsonSchema, WrapValidator
 from . import values
 from .bounds import MAX_LINKS, MAX_PERIOD, MAX_PLANT_DEGREE
 from .products import Product
-from .readers.matlab_text import vector
+from .readers.plants.matlab_text import vector
 
 _NUMBERS = {"type": "array", "items": {"type": "number"}}
 

@@ -9,29 +9,44 @@ from ..errors import InputError, suggestion
 from ..examples import example_paths
 from .bounds import MAX_NAME_LENGTH
 from .description import Problem
-from .faults import DescriptionError, Fault, located, printable
+from .faults import DescriptionError, Fault, folded, located, printable
+from .readers.decimal_commas import comma_faults, comma_warnings
+from .readers.encodings import Decoding
+from .readers.pasted_text import likely_cause
 from .readers.text_files import read_text
-from .readers.yaml_tree import parse
+from .readers.yaml_tree import Tree, parse
+from .validation import validated
 
 
 def load(source: str | os.PathLike[str]) -> Problem:
     """Read a problem from a YAML or JSON file, or by a bundled example's name. Bad input raises InputError."""
     path = find(source)
-    tree = parse(read_text(path), str(path))
-    faults = tree.faults
+    decoding = Decoding()
+    tree = parse(read_text(path, decoding=decoding), str(path))
+    faults = [*tree.faults, *comma_faults(tree.lists)]
     if isinstance(tree.data, dict):
-        name = tree.data.get("name") or printable(path.stem, MAX_NAME_LENGTH).strip() or None
+        key = next((key for key in tree.data if key.lower() == "name"), "name")
+        name = tree.data.get(key) or printable(path.stem, MAX_NAME_LENGTH).strip() or None
         try:
-            problem = Problem.from_dict(tree.data | {"name": name}, path.parent)
+            fields, warnings = validated(tree.data | {key: name}, path.parent)
             if not faults:
-                return problem
+                warnings = [*decoding.warnings, *comma_warnings(tree.lists), *warnings]
+                return Problem._of(fields, _located(warnings, path, tree))
         except DescriptionError as error:
             faults += error.faults
+    elif tree.data is None:
+        faults.append(Fault((), "the file is empty"))
     else:
-        cause = "the file is empty" if tree.data is None else "a problem is a mapping with keys such as plant and slot"
-        faults.append(Fault((), cause))
-    placed = (located(fault, str(path), tree.lines) for fault in faults)
-    raise DescriptionError(sorted(placed, key=lambda fault: fault.location or ("", 0)))
+        advice = likely_cause([tree.data]) if isinstance(tree.data, str) else None
+        faults.append(
+            Fault((), "a problem is a mapping with keys such as plant and slot" + f"; {advice}" * bool(advice))
+        )
+    raise DescriptionError(sorted(_located(faults, path, tree), key=lambda fault: fault.location or ("", 0)))
+
+
+def _located(faults: list[Fault], path: Path, tree: Tree) -> list[Fault]:
+    lines = {folded(place): line for place, line in reversed(tree.lines.items())} | tree.lines if faults else {}
+    return [located(fault, str(path), lines) for fault in faults]
 
 
 def find(source: str | os.PathLike[str]) -> Path:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,15 @@ from numpy.typing import NDArray
 
 from . import products, values
 from .bounds import MAX_PLANT_DEGREE, MAX_STATES
-from .faults import Fault, plant_error
+from .faults import DescriptionError, Fault, plant_error
 from .parts import Part
-from .readers.channels import pick_channel
-from .readers.matlab_text import matrix, vector
-from .readers.system_objects import library_of, system_fields
+from .readers.plants.channels import pick_channel
+from .readers.plants.mat_models import model_fields
+from .readers.plants.matlab_text import matrix, vector
+from .readers.plants.system_objects import library_of, system_fields
 
 POLYNOMIALS, ROOTS, MATRICES = ("num", "den"), ("zeros", "poles", "gain"), ("A", "B", "C", "D")
-FORMS = (POLYNOMIALS, ROOTS, MATRICES, ("system",))
+FORMS = (POLYNOMIALS, ROOTS, MATRICES, ("system",), ("file",))
 _SAME_TIME = 1e-9
 """Two sample times this close, relatively, differ only by the rounding of a product such as 3 x 0.1."""
 _SAME_ROOT = 1e-9
@@ -25,19 +28,25 @@ _SAME_PRODUCT = 1e-14
 """Another machine may round a stored product differently, by this much relatively."""
 
 
-def plant_fields(plant: Any, warnings: list[Fault]) -> Any:
+def plant_fields(plant: Any, folder: Path, warnings: list[Fault]) -> Any:
     """The fields with num, den and `written` in place of any other form. Raises DescriptionError."""
     if library_of(plant):
         plant = {"system": plant}
+    elif isinstance(plant, str | PathLike) and str(plant).lower().endswith(".mat"):
+        plant = {"file": plant}
     if not isinstance(plant, Mapping):
         return plant
-    fields = {key.upper() if key in ("a", "b", "c", "d") else key: value for key, value in plant.items()}
+    fields = dict(plant)
     given = [form for form in FORMS if fields.keys() & set(form)]
     if len(given) > 1:
         raise plant_error(None, f"give the plant in one form, not both {'/'.join(given[0])} and {'/'.join(given[1])}")
     stored = fields.pop("written", None)
     if "system" in fields:
         _merge(fields, system_fields(fields.pop("system"), fields), "system")
+    elif "file" in fields:
+        _merge(fields, _from_file(fields, folder, warnings), "file")
+    if fields.pop("variable", None) is not None:
+        raise plant_error("variable", "only goes with file")
     if fields.keys() & {*ROOTS, *MATRICES}:
         fields |= _multiplied_out(fields)
     elif stored is not None:
@@ -51,10 +60,20 @@ def plant_fields(plant: Any, warnings: list[Fault]) -> Any:
     return fields
 
 
+def _from_file(fields: dict[str, Any], folder: Path, warnings: list[Fault]) -> dict[str, Any]:
+    try:
+        return model_fields(values.path(fields.pop("file"), folder), fields, warnings)
+    except DescriptionError:
+        raise
+    except ValueError as error:
+        raise plant_error("file", str(error)) from None
+
+
 def _merge(fields: dict[str, Any], own: dict[str, Any], holder: str) -> None:
     """Add what a system or a file says of itself, which the keys beside it must not contradict."""
     if "domain" in own and values.word(fields.get("domain") or own["domain"]) != own["domain"]:
-        raise plant_error("domain", f"the {holder}'s domain is {own['domain']}")
+        step = f", with a sample time of {own['sample_time']:g} s" if "sample_time" in own else ""
+        raise plant_error("domain", f"the {holder}'s domain is {own['domain']}{step}")
     if fields.get("sample_time") is not None and "sample_time" in own:
         stated = _read(fields, "sample_time", lambda value: values.number(value, values.SECONDS))
         if not math.isclose(stated, own["sample_time"], rel_tol=_SAME_TIME):

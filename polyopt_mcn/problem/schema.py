@@ -10,16 +10,36 @@ def json_schema() -> dict[str, Any]:
     schema = ProblemFields.model_json_schema()
     schema |= {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "polyopt-mcn problem"}
     schema["properties"]["$schema"] = {"type": "string"}
+    schema["properties"]["encoding"] = _text("Of this file and its link files, where they are not UTF-8.")
 
-    roots = {"type": "array", "items": {"type": ["number", "string", "array"]}, "description": "Such as -1 or -1+2j."}
-    matrix = {"type": ["number", "array"], "description": "A state-space matrix, as a list of rows."}
+    roots = {"type": ["array", "string", "number"], "items": {"type": ["number", "string", "array"]}}
+    matrix = {"type": ["number", "array", "string"], "description": "A list of rows, or as in MATLAB: [0 1; 0 -2]."}
+    channel = {"type": "integer", "minimum": 1, "description": "Which one of a larger model's, counted from 1."}
     plant = schema["$defs"]["Plant"]
-    plant["properties"] |= {"zeros": roots, "poles": roots, "gain": {"type": "number"}, **dict.fromkeys("ABCD", matrix)}
-    plant["required"] = ["domain"]
-    plant["oneOf"] = [{"required": keys} for keys in (["num", "den"], ["poles", "gain"], ["A", "B", "C"])]
+    for key in ("num", "den"):
+        plant["properties"][key] |= {"type": ["array", "string", "number"], "items": {"type": ["number", "string"]}}
+    plant["properties"] |= {
+        **dict.fromkeys(("zeros", "poles"), roots | {"description": "Such as -1 or -1+2j."}),
+        "gain": {"type": "number"},
+        **dict.fromkeys("ABCD", matrix),
+        "file": _text("A .mat file, relative to this file, with A, B, C, D or num, den or z, p, k."),
+        "variable": _text("The struct in the .mat file that holds the model."),
+        **dict.fromkeys(("input", "output"), channel),
+    }
+    del plant["required"]
+    forms = (["domain", "num", "den"], ["domain", "poles", "gain"], ["domain", "A", "B", "C"], ["file"])
+    plant["oneOf"] = [{"required": keys} for keys in forms]
 
     network = schema["$defs"]["Network"]
-    network["properties"]["links_file"] = {"type": "string", "description": "A CSV file, relative to this file."}
+    network["properties"] |= {
+        "links_file": _text("CSV, K7, .xlsx, GraphML, GML or GEXF, plain or gzipped, relative to this file."),
+        "sheet": _text("The workbook's sheet that holds the links."),
+        "encoding": _text("Of the links_file, such as windows-1250."),
+    }
     network["required"] = ["source", "sink"]
     network["oneOf"] = [{"required": ["links"]}, {"required": ["links_file"]}]
     return schema
+
+
+def _text(description: str) -> dict[str, str]:
+    return {"type": "string", "description": description}

@@ -2,32 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from ..errors import InputError
 from .cautions import cautions
 from .checks import NO_NAME, consistency_faults, kept_links
 from .faults import DescriptionError, Fault, Place, printable
-from .parts import ControllerSpec, Limits, Link, Network, Part, Plant, ProblemFields, Quantizer, Radio
-from .plant_forms import FORMS, plant_fields
-from .readers.graph_objects import graph_links, is_graph, network_fields
-from .readers.link_table import LinkTable, read_link_table
+from .keys import known_keys, respelt
+from .link_sources import fetch_links
+from .parts import ProblemFields
+from .plant_forms import plant_fields
+from .readers.encodings import encoding_name
+from .readers.links.graph_objects import network_fields
+from .readers.links.link_list import LinkList
 
-_PARTS: dict[str | int, type[Part]] = {
-    "plant": Plant,
-    "controller": ControllerSpec,
-    "limits": Limits,
-    "radio": Radio,
-    "quantizer": Quantizer,
-    "actuation": Network,
-    "sensing": Network,
-    "links": Link,
-}
-_OTHER_KEYS: dict[type[Part], tuple[str, ...]] = {Plant: FORMS[1] + FORMS[2], Network: ("links_file",)}
 _STAND_INS: dict[str | int, Any] = {
     "plant": {"domain": "z", "num": [1], "den": [1, 0]},
     "slot": 1,
@@ -38,15 +28,21 @@ _STAND_INS: dict[str | int, Any] = {
 
 
 def validated(data: Mapping[str, Any], folder: Path) -> tuple[ProblemFields, list[Fault]]:
-    """The checked fields. `links_file` is relative to `folder`. Raises DescriptionError with all the faults."""
-    data = {key: value for key, value in data.items() if value is not None and key != "$schema"}
+    """The checked fields, and warnings. Files are relative to `folder`. Raises DescriptionError with all the faults."""
     faults: list[Fault] = []
+    data = respelt({key: value for key, value in data.items() if value is not None and key != "$schema"}, faults)
+    assert isinstance(data, dict)
     warnings: list[Fault] = []
     damaged: set[Place] = set()
-    tables: dict[str | int, LinkTable] = {}
+    tables: dict[str | int, LinkList] = {}
+    encoding = None
+    try:
+        encoding = encoding_name(data.pop("encoding")) if "encoding" in data else None
+    except ValueError as error:
+        faults.append(Fault(("encoding",), str(error)))
     try:
         if "plant" in data:
-            data["plant"] = plant_fields(data["plant"], warnings)
+            data["plant"] = plant_fields(data["plant"], folder, warnings)
     except DescriptionError as error:
         faults += error.faults
         data["plant"] = _STAND_INS["plant"]
@@ -54,14 +50,13 @@ def validated(data: Mapping[str, Any], folder: Path) -> tuple[ProblemFields, lis
     for role in ("actuation", "sensing"):
         network = data[role] = network_fields(data.get(role))
         if isinstance(network, dict):
-            key = "links_file" if "links_file" in network else "links"
             try:
-                if table := _read_links(network, folder):
+                if table := fetch_links(role, network, folder, encoding, warnings):
                     tables[role] = table
                     faults += table.faults
                     damaged |= {(role, "links")} if table.faults else set()
-            except ValueError as error:
-                faults.append(Fault((role, key), str(error)))
+            except DescriptionError as error:
+                faults += error.faults
                 network["links"] = []
                 damaged.add((role, "links"))
 
@@ -76,22 +71,6 @@ def validated(data: Mapping[str, Any], folder: Path) -> tuple[ProblemFields, lis
         if len(kept := kept_links(network)) < len(network.links)
     }
     return fields.model_copy(update=filtered), [*warnings, *cautions(fields)]
-
-
-def _read_links(network: dict[str, Any], folder: Path) -> LinkTable | None:
-    """Put a list under "links" in place of a graph or a file."""
-    if is_graph(network.get("links")):
-        network["links"] = graph_links(network["links"])
-    file = network.pop("links_file", None)
-    if file is None:
-        return None
-    if network.get("links") is not None:
-        raise InputError("give links or links_file, not both")
-    if not isinstance(file, str | PathLike):
-        raise InputError(f"must be a file's path, not {printable(file)}")
-    table = read_link_table(folder / str(file).replace("\\", "/"))
-    network["links"] = table.links
-    return table
 
 
 def _fields_despite_faults(data: Any, faults: list[Fault], damaged: set[Place]) -> ProblemFields | None:
@@ -135,7 +114,7 @@ def _described(found: list[Any]) -> Iterator[Fault]:
     suggested = {}
     for item in found[:1000]:
         if item["type"] == "extra_forbidden":
-            known = _known_keys(item["loc"][:-1])
+            known = known_keys(item["loc"][:-1])
             near = get_close_matches(str(item["loc"][-1])[:40].lower(), known, n=1)
             suggested[item["loc"]] = near[0] if near else None
     misspelt = {(*place[:-1], key) for place, key in suggested.items()}
@@ -144,8 +123,10 @@ def _described(found: list[Any]) -> Iterator[Fault]:
         if kind == "extra_forbidden":
             near_key = suggested.get(item["loc"])
             hint = (
-                f"did you mean '{near_key}'?" if near_key else f"the keys here are {', '.join(_known_keys(place[:-1]))}"
+                f"did you mean '{near_key}'?" if near_key else f"the keys here are {', '.join(known_keys(place[:-1]))}"
             )
+            if str(place[-1])[:1].isdigit() and item["input"] is None:
+                hint = "if it is the rest of a number, write a decimal point in place of the comma"
             yield Fault(place, f"unknown key; {hint}")
         elif kind == "missing":
             if place not in misspelt:
@@ -160,16 +141,10 @@ def _described(found: list[Any]) -> Iterator[Fault]:
             yield Fault(place, item["msg"])
 
 
-def _known_keys(place: Place) -> list[str]:
-    part = next((_PARTS[key] for key in reversed(place) if key in _PARTS), ProblemFields)
-    return [field.alias or key for key, field in part.model_fields.items()] + list(_OTHER_KEYS.get(part, ()))
-
-
-def _in_table(fault: Fault, tables: Mapping[str | int, LinkTable]) -> Fault:
-    """A fault in a link from a CSV file points at that file's row."""
+def _in_table(fault: Fault, tables: Mapping[str | int, LinkList]) -> Fault:
+    """A fault in a link from a file points at that file's line."""
     place = fault.place
     if len(place) < 3 or place[0] not in tables or place[1] != "links" or not isinstance(place[2], int):
         return fault
     table = tables[place[0]]
-    columns = tuple({"from": "src", "to": "dst"}.get(str(key), key) for key in place[3:])
-    return Fault(columns, fault.cause, (table.file, table.lines[place[2]]))
+    return table.at(table.lines[place[2]], fault.cause, place[3:])

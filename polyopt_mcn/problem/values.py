@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -139,6 +141,13 @@ def name(value: Any) -> str:
     if not text.isprintable() and any(unicodedata.category(char) in ("Cc", "Cs") for char in text):
         raise ValueError(f"the name {_shown(text)} holds a control character")
     return str(text)
+
+
+def path(value: Any, folder: Path) -> Path:
+    """A file's path from the folder, with either kind of slash."""
+    if not isinstance(value, str | PathLike):
+        raise ValueError(f"must be a file's path, not {printable(value)}")
+    return folder / str(value).replace("\\", "/")
 
 
 def sequence(value: Any) -> tuple[Any, ...]:

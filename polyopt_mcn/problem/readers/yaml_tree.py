@@ -4,23 +4,24 @@ Scalars stay text, since only the field knows whether `7`, `no` or `1e-2` is a n
 YAML 1.1 rules for them never apply.
 """
 
-import json
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from functools import cached_property
 from typing import Any
 
 import yaml
 
 from ..bounds import MAX_NESTING, MAX_VALUES
-from ..faults import DescriptionError, Fault, Place, printable
+from ..faults import DescriptionError, Fault, Place, folded, printable
+from .pasted_text import likely_cause, tidied
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _NAME_KEYS = ("from", "to", "source", "sink")
 _PLAIN_TAGS = (None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "seq", "map")))
-_SURROGATE_PAIR = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
+_NUMERIC_SECTIONS = ("plant", "limits")
+_LONGEST_LIST = 10_000
+"""In characters. No one types a longer one."""
 
 
 @dataclass
@@ -28,21 +29,26 @@ class Tree:
     data: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
+    lists: dict[Place, str] = field(default_factory=dict)
+    """The innermost bracketed lists of the plant and the limits, as they were written."""
 
 
 def parse(text: str, file: str) -> Tree:
     """The one document in the text. Raises DescriptionError where it cannot be read to its end."""
-    if text.lstrip().startswith("{"):
-        # JSON writes rare characters as pairs of escapes, and indents with tabs; YAML takes neither.
-        text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text).replace("\t", " ")
-    builder = _Builder(yaml.parse(text, Loader=_LOADER), file)
+    try:
+        text = tidied(text)
+    except ValueError as error:
+        raise DescriptionError([Fault((), error.args[0], (file, error.args[1]))]) from None
+    builder = _Builder(text, file)
     try:
         return builder.document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         opened = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
-        hint = "; indent with spaces, not tabs" if "".join(text.split("\n")[line - 1 : line]).startswith("\t") else ""
-        raise builder.fatal((), f"not valid YAML or JSON: {error.problem}{opened}{hint}", line) from None
+        first = error.context_mark.line + 1 if error.context_mark else line
+        suspects = [own for number in (line, line - 1, first) for own in builder.source[number - 1 : number]]
+        cause = likely_cause(suspects) or f"{error.problem}{opened}"
+        raise builder.fatal((), f"not valid YAML or JSON: {cause}", line) from None
     except (yaml.YAMLError, UnicodeError) as error:
         line = text.encode()[: getattr(error, "position", 0)].count(b"\n") + 1
         raise builder.fatal(
@@ -51,10 +57,25 @@ def parse(text: str, file: str) -> Tree:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any], file: str) -> None:
-        self.events, self.file, self.tree = events, file, Tree()
+    def __init__(self, text: str, file: str) -> None:
+        self.text, self.file, self.tree = text, file, Tree()
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.count = 0
+
+    @cached_property
+    def events(self) -> Iterator[Any]:
+        return iter(yaml.parse(self.text, Loader=_LOADER))
+
+    @cached_property
+    def source(self) -> list[str]:
+        return self.text.split("\n")
+
+    def written(self, start: Any, end: Any) -> str:
+        """The text between two of the parser's marks."""
+        if start.line == end.line:
+            return "".join(line[start.column : end.column] for line in self.source[start.line : start.line + 1])
+        first, *middle, last = [*self.source[start.line : end.line + 1], "", ""][: max(end.line - start.line + 1, 2)]
+        return "\n".join([first[start.column :], *middle, last[: end.column]])
 
     def fatal(self, place: Place, cause: str, line: int) -> DescriptionError:
         return DescriptionError([*self.tree.faults, Fault(place, cause, (self.file, line))])
@@ -81,12 +102,11 @@ class _Builder:
         elif event.tag not in _PLAIN_TAGS:
             raise self.fatal(place, f"the tag {printable(event.tag)} is not supported", _line(event))
         elif isinstance(event, yaml.ScalarEvent):
-            is_name = bool(event.value and place) and (place[-1] in _NAME_KEYS or "together" in place[:-1])
-            result = None if event.value in _NULLS and not event.style and not is_name else event.value
+            result = self.scalar(event, place)
         elif len(place) >= MAX_NESTING:
             raise self.fatal(place[:3], f"the nesting is over the limit of {MAX_NESTING} levels", _line(event))
         else:
-            result = self.sequence(place) if isinstance(event, yaml.SequenceStartEvent) else self.mapping(place)
+            result = self.sequence(event, place) if isinstance(event, yaml.SequenceStartEvent) else self.mapping(place)
         if self.count > MAX_VALUES:
             cause = f"the file has over the limit of {MAX_VALUES:,} values, with aliases counted in full"
             raise self.fatal(place[:1], cause, _line(event))
@@ -94,19 +114,28 @@ class _Builder:
             self.anchors[event.anchor] = result, self.count - before
         return result
 
-    def sequence(self, place: Place) -> list[Any]:
+    def scalar(self, event: Any, place: Place) -> str | None:
+        text: str = event.value
+        if text in _NULLS and not event.style:
+            keys = folded(place)
+            return text if text and keys and (keys[-1] in _NAME_KEYS or "together" in keys[:-1]) else None
+        if _is_numeric(place) and text.startswith("[") and text.endswith("]") and len(text) <= _LONGEST_LIST:
+            self.tree.lists[place] = text
+        is_folded = not event.style and event.start_mark.line < event.end_mark.line and not (event.anchor or event.tag)
+        if is_folded and _is_numeric(place):
+            # YAML folds a line break into a space, but to MATLAB it ends a row.
+            written = self.written(event.start_mark, event.end_mark)
+            return written if written.split() == text.split() else text
+        return text
+
+    def sequence(self, start: Any, place: Place) -> list[Any]:
         items: list[Any] = []
-        marks = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             items.append(self.value(event, (*place, len(items))))
-            if place[:1] == ("plant",):
-                marks.append((event.start_mark.index, event.end_mark.index))
-        # [0,5, 1] is three numbers to YAML, but its writer may have meant two.
-        tight = [start - end == 1 for (_, end), (start, _) in pairwise(marks)]
-        whole = [isinstance(item, str) and bool(re.fullmatch(r"[-+]?\d+", item)) for item in items]
-        if any(tight) and not all(tight) and all(whole) and not any(a and b for a, b in pairwise(tight)):
-            cause = "the commas are ambiguous: write decimal points, and a space after every comma between numbers"
-            self.tree.faults.append(Fault(place, cause))
+        is_short = event.end_mark.index - start.start_mark.index <= _LONGEST_LIST
+        if start.flow_style and is_short and _is_numeric(place) and all(isinstance(item, str) for item in items):
+            written = self.written(start.start_mark, event.end_mark)
+            self.tree.lists[place] = written[written.find("[") :]
         return items
 
     def mapping(self, place: Place) -> dict[str, Any]:
@@ -129,6 +158,10 @@ class _Builder:
             else:
                 own[key] = value
         return merged | own
+
+
+def _is_numeric(place: Place) -> bool:
+    return bool(place) and str(place[0]).lower() in _NUMERIC_SECTIONS
 
 
 def _line(event: Any) -> int:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .. import values
-from ..bounds import MAX_CHANNELS
-from ..faults import plant_error
+from ... import values
+from ...bounds import MAX_CHANNELS
+from ...faults import plant_error
 
 
 def pick_channel(fields: dict[str, Any], inputs: int, outputs: int) -> tuple[int, int]:

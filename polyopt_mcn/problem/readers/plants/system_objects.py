@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..faults import plant_error
+from ...faults import plant_error
 from .channels import pick_channel, resolve_label
 
 

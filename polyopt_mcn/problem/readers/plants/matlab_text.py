@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..bounds import MAX_VALUES
-from ..faults import printable
+from ...bounds import MAX_VALUES
+from ...faults import printable
 
 _COMMENT = re.compile(r"(?<![^\s;])[%#].*")
 _CONTINUATION = re.compile(r"\.\.\..*\n|(?<=,)[^\S\n]*\n")

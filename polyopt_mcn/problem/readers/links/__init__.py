@@ -1,0 +1,1 @@
+"""A network's links from tables, traces, workbooks and graphs. `files` picks the reader."""

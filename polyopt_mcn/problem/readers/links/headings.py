@@ -1,0 +1,90 @@
+"""What the headings of a table, or the attributes of a graph's edges, stand for."""
+
+import re
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+from ...faults import printable
+
+ENDS = ("from", "to")
+PLAIN = 0
+"""The rank of the headings that the manual gives first. Of two columns for one field, the lower rank is read."""
+
+_PLAIN = {"src": "from", "from": "from", "source": "from", "dst": "to", "to": "to", "target": "to"}
+_PLAIN |= {"slot": "slot", "pdr": "pdr"}
+_NODE = "(node|mote)?(id|mac|addr|address|name)?"
+_OTHERS = (
+    ("from", 1, "sender|transmitter"),
+    ("to", 1, "dest|destination|receiver"),
+    # Beside other names for the ends, these two count packets.
+    ("from", 3, "tx"),
+    ("to", 3, "rx"),
+    ("from", 2, f"(src|from|source|sender|transmitter|tx){_NODE}"),
+    ("to", 2, f"(dst|to|target|dest|destination|receiver|rx){_NODE}"),
+    ("slot", 1, "(tsch|tx)?(time)?slot(number|num|no|nr|id|index)?"),
+    ("slot", 2, "(tsch|tx)?(time)?slotoffset"),
+    ("pdr", 1, "(mean|avg|average|link)?(pdr|prr|(packet)?(delivery|reception)(ratio|rate))(mean|avg)?"),
+)
+_PERCENT = re.compile(r"[ _]*[(\[]?(?:in )?(?:%|percent|pct)[)\]]?$")
+_LONGEST = 60
+
+_MATTERS = re.compile(
+    "slot|pdr|prr|deliver|reception|reliab|success|loss|lost|errorrate|probab|weight|delay|latency|enabled|disabled"
+    "|^(per|plr|psr|ts|cell|offset|schedule|gain|active|use|used|status|network|role)$|^(max|bit|data)?rate"
+)
+_QUALITY = re.compile("rssi|lqi|snr|sinr|etx|quality")
+_MISSPELT = ("slot", "timeslot", "pdr", "weight")
+_MOST_WARNINGS = 10
+
+
+class Meaning(NamedTuple):
+    key: str
+    """A link's field."""
+    rank: int
+
+
+def letters(text: str) -> str:
+    """A heading or a keyword without its letter case, its punctuation and a percent sign's words."""
+    return re.sub(r"[\W_]+", "", _PERCENT.sub("", text[:_LONGEST].strip().lower()))
+
+
+def in_percent(heading: str) -> bool:
+    return "%" in heading or bool(_PERCENT.search(heading[:_LONGEST].strip().lower()))
+
+
+@lru_cache(maxsize=1024)
+def _meaning(heading: str) -> Meaning | None:
+    if key := _PLAIN.get(_PERCENT.sub("", heading.strip().lstrip("# ").lower())):
+        return Meaning(key, PLAIN)
+    word = letters(heading)
+    return next((Meaning(key, rank) for key, rank, pattern in _OTHERS if re.fullmatch(pattern, word)), None)
+
+
+def meaning(heading: str) -> Meaning | None:
+    """The field that a column with this heading could give."""
+    return _meaning(heading[:_LONGEST])
+
+
+def ignored_columns(ignored: Sequence[str], read: dict[str, str], noun: str) -> Iterator[str]:
+    """A warning for each that looks as if it mattered. `read` has the heading that each field comes from."""
+    doubts = (f"the {noun} {doubt}" for own in ignored if (doubt := _doubt(own, read)))
+    return islice(doubts, _MOST_WARNINGS)
+
+
+def _doubt(heading: str, read: dict[str, str]) -> str | None:
+    word, own, shown = letters(heading), meaning(heading), printable(heading.strip())
+    if word in ("weight", "maxrate"):
+        # In a graph's export such a column often means something else, so it is not read.
+        return f"{shown.lower()} is ignored; give it on links in the problem file"
+    if own and own.key in read:
+        return f"{shown} is ignored, since {printable(read[own.key].strip())} is read"
+    if _MATTERS.search(word) or ("pdr" not in read and _QUALITY.search(word)) or _is_misspelt(word):
+        return f"{shown} is ignored; only slot (or slot_offset, from 0) and pdr (a delivery ratio) are read"
+    return None
+
+
+def _is_misspelt(word: str) -> bool:
+    return any(sorted(word) == sorted(own) for own in _MISSPELT) or bool(get_close_matches(word, _MISSPELT, 1, 0.82))

@@ -1,0 +1,94 @@
+"""Where a table's header is, and whether a list of links, a trace or a matrix follows it."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from .columns import is_blank
+from .headings import ENDS, PLAIN, letters, meaning
+
+Row = tuple[int, list[str]]
+"""Its line, and its cells."""
+
+MOST_TITLE_ROWS = 50
+PREVIEW_ROWS = MOST_TITLE_ROWS + 10
+
+_NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)? ?%?")
+_TIMES = ("datetime", "timestamp", "time", "date", "asn")
+_WIDEST = 5_000
+"""Of a row's cells, no more are looked at. A wider matrix would be over the limit on a file's size."""
+
+
+class Layout(NamedTuple):
+    kind: Literal["list", "matrix"]
+    line: int
+    header: list[str]
+    side: int = 0
+    """The column that holds the names of a matrix's rows."""
+
+    @property
+    def has_times(self) -> bool:
+        return any(letters(cell) in _TIMES for cell in self.header)
+
+
+def find_layout(preview: Sequence[Row]) -> Layout | None:
+    """From the table's first rows."""
+    rows = [(line, [cell.strip() for cell in cells]) for line, cells in preview]
+    found = None
+    for index, (line, cells) in enumerate(rows[:MOST_TITLE_ROWS]):
+        if not found and (matrix := _matrix(line, cells, [own for _, own in rows[index + 1 :] if any(own)])):
+            return matrix
+        if not set(ENDS) <= set(keys(cells)):
+            continue
+        # A title such as "Sender, gw, Receiver, pump" gives way to a plain header below it.
+        is_plain = all((end, PLAIN) in map(meaning, cells[:_WIDEST]) for end in ENDS)
+        if not found or (is_plain and keys(cells) != keys(found.header)):
+            found = Layout("list", line, cells)
+        if is_plain:
+            break
+    return found
+
+
+def keys(cells: Sequence[str]) -> list[str | None]:
+    """The field that each cell would name as a heading."""
+    return [own.key if (own := meaning(cell)) else None for cell in cells[:_WIDEST]]
+
+
+def no_header(preview: Sequence[Row]) -> str:
+    """Why a table without a layout cannot be read."""
+    if not any(cell.strip() for _, cells in preview for cell in cells):
+        return "the file is empty"
+    return (
+        "no header names the columns src and dst (or from and to, source and target, sender and receiver, or tx and "
+        "rx), and without one the table is ambiguous: add a first row such as src,dst,pdr, or for a matrix, the "
+        "nodes' names along its first row and down its first column"
+    )
+
+
+def _matrix(line: int, cells: list[str], below: list[list[str]]) -> Layout | None:
+    """The names along the top must come again down the side, with numbers between."""
+    if not below or not any(cells[1:]):
+        return None
+    # R leaves the corner out.
+    if cells[0] and cells[0] == below[0][0] and len(below[0]) == len(cells) + 1:
+        cells = ["", *cells]
+    side = next(index for index, cell in enumerate(below[0]) if cell)
+    if side >= len(cells) or any(cells[:side]):
+        return None
+    corner, names = cells[side], [cell for cell in cells[side + 1 :] if cell]
+    labels = [row[side] for row in below if side < len(row)]
+    shared = len(set(labels) & set(names))
+    if _NUMBER.fullmatch(corner) or not any(map(_is_entry, below[0][side + 1 :] or [""])):
+        return None
+    if corner and not any(keys(re.split(r"[\\/|>]", corner))) and "%" not in corner:
+        # Only a full match tells this from a list that has no header.
+        is_matrix = shared == min(len(names), len(labels)) >= 2 and corner not in names + labels
+    else:
+        is_matrix = shared >= max(
+            min(len(names), len(labels)) // 2, 2 if corner or set(ENDS) <= set(keys(names)) else 1
+        )
+    return Layout("matrix", line, cells, side) if is_matrix and len(set(labels)) > len(labels) // 2 else None
+
+
+def _is_entry(cell: str) -> bool:
+    return is_blank(cell) or bool(_NUMBER.fullmatch(cell))

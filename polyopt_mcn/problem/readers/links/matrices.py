@@ -1,0 +1,34 @@
+"""Links from a matrix of delivery ratios, with the senders down its side and the receivers along its top."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from ...faults import printable
+from .columns import is_blank, ratio_text, unusable
+from .headings import in_percent
+from .layouts import Layout, Row, keys
+from .link_list import LinkList
+
+_ZERO = re.compile(r"-?0*[.,]?0*(?:[eE][-+]?\d+)? ?%?")
+
+
+def read_matrix(found: LinkList, layout: Layout, rows: Iterable[Row]) -> None:
+    """An empty cell, a 0 and the diagonal are no links. A corner such as to\\from turns the matrix over."""
+    corner, names = layout.header[layout.side], layout.header[layout.side + 1 :]
+    for name, count in Counter(filter(None, names)).items():
+        if count > 1:
+            raise found.error(layout.line, f"the matrix has {count} columns for the node {printable(name)}")
+    side, top = ("to", "from") if keys(re.split(r"[\\/|>]", corner))[0] == "to" else ("from", "to")
+    is_percent, no_link = in_percent(corner), {""}
+    for line, cells in rows:
+        label, *entries = cells[layout.side :] or [""]
+        for name, entry in zip(names, entries, strict=False):
+            if entry in no_link or name == label:
+                continue
+            if cause := unusable(entry) or unusable(label) or unusable(name):
+                found.refuse(line, cause)
+            elif is_blank(entry) or _ZERO.fullmatch(entry[:100]):
+                no_link.add(entry)
+            else:
+                found.add(line, {side: label, top: name, "pdr": ratio_text(entry, is_percent)})

@@ -1,0 +1,151 @@
+"""A plant from the variables of a .mat file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....errors import InputError
+from ... import values
+from ...faults import Fault, printable
+from .channels import pick_channel
+from .mat_variables import SAVE_AS_V7, is_cell, numbers, read_variables, struct_fields
+
+_SPELLINGS = {
+    **{key: (key,) for key in "ABCDE"},
+    "num": ("num", "numerator"),
+    "den": ("den", "denominator"),
+    "zeros": ("zeros", "z"),
+    "poles": ("poles", "p"),
+    "gain": ("gain", "k"),
+    "Ts": ("Ts", "dt", "sample_time"),
+}
+_FORMS = (("A", "B", "C"), ("num", "den"), ("zeros", "poles", "gain"))
+_DELAYS = ("delay", "inputdelay", "outputdelay", "iodelay", "internaldelay", "deadtime", "dead_time", "td")
+_UNPACK = f"[A, B, C, D] = ssdata(sys); {SAVE_AS_V7}"
+_EXPLICIT = _UNPACK.replace("sys", "dss(A, B, C, D, E)")
+
+
+def model_fields(path: Path, fields: dict[str, Any], warnings: list[Fault]) -> dict[str, Any]:
+    """The model under the keys of a problem file. `fields` may choose a struct and a channel. Raises InputError."""
+    model = _Model(str(path), _chosen(str(path), *read_variables(path), fields.pop("variable", None)))
+    form, *others = model.forms
+    if others:
+        model.warn(f"{model.spelt(form)} are read, and not {model.spelt(others[0])}")
+    own = model.matrices() if form[0] == "A" else model.channel(form, fields)
+    own |= model.timing(fields.get("domain"), form)
+    if fields.get("delay") is None:
+        model.warn_of_delays()
+    warnings += model.warnings
+    return own
+
+
+def _chosen(file: str, variables: dict[str, Any], objects: list[str], wanted: Any) -> dict[str, Any]:
+    """The variables themselves, or the fields of the struct that holds the model."""
+    structs = {name: own for name, value in variables.items() if (own := struct_fields(value))}
+    models = {name: own for name, own in structs.items() if _Model(file, own).forms}
+    if wanted is None and _Model(file, variables).forms:
+        return variables
+    if wanted is None and len(models) > 1:
+        raise InputError(f"{file}: it holds the models {_listed(models)}; choose one with plant.variable")
+    name = next(iter(models or objects), None) if wanted is None else printable(wanted, 100)
+    if name in models:
+        return models[name]
+    if name in objects:
+        advice = _UNPACK.replace("sys", printable(name))
+        raise InputError(
+            f"{file}: {printable(name)} is a MATLAB object, which only MATLAB can read; there, run {advice}"
+        )
+    held = f"its variables are {_listed([*variables, *objects])}" if variables or objects else "it has no variables"
+    what = "no" if wanted is None else f"no struct {name} with"
+    raise InputError(
+        f"{file}: there is {what} A, B and C, num and den, or z, p and k; {held}. In MATLAB, run {_UNPACK}"
+    )
+
+
+def _listed(names: Any) -> str:
+    return printable(", ".join(names), 200)
+
+
+class _Model:
+    def __init__(self, file: str, variables: Mapping[str, Any]) -> None:
+        self.file, self.variables = file, variables
+        self.warnings: list[Fault] = []
+        folded = {name.lower(): name for name in variables}
+        # Beside A, a lower-case d is more likely a damping than the matrix D.
+        matrix_case = str.upper if "A" in variables else str.lower
+        self.names = {key: matrix_case(key) for key in "ABCDE" if matrix_case(key) in variables}
+        """For each key, the variable that gives it."""
+        for key, spellings in _SPELLINGS.items():
+            named = [own if own in variables else folded[own.lower()] for own in spellings if own.lower() in folded]
+            if named and key not in self.names and key not in ("D", "E"):
+                self.names[key] = named[0]
+        self.forms = [form for form in _FORMS if self.names.keys() >= set(form)]
+
+    def spelt(self, form: tuple[str, ...]) -> str:
+        return ", ".join(self.names[key] for key in form)
+
+    def warn(self, cause: str) -> None:
+        self.warnings.append(Fault((), cause, (self.file, 0), about=("plant",)))
+
+    def matrices(self) -> dict[str, Any]:
+        own = {key: self._numbers(key) for key in "ABCD" if key in self.names}
+        other_d = "d" if self.names["A"] == "A" else "D"
+        if "D" not in own and other_d in self.variables:
+            self.warn(f"D is taken as 0: the variable {other_d} differs from {self.names['A']} in its letter case")
+        has_e = "E" in self.names and getattr(self.variables[self.names["E"]], "shape", None) == own["A"].shape
+        if has_e and not np.array_equal(self._numbers("E"), np.eye(len(own["A"]))):
+            raise InputError(f"{self.file}: a descriptor model, with E, is not supported; in MATLAB, run {_EXPLICIT}")
+        return own
+
+    def channel(self, form: tuple[str, ...], fields: dict[str, Any]) -> dict[str, Any]:
+        """tfdata and zpkdata give a cell for each channel. ss2tf gives a row of num for each output, ss2zp a column."""
+        first = self.variables[self.names[form[0]]]
+        if is_cell(first):
+            row, column = pick_channel(fields, first.shape[1], first.shape[0])
+            return {key: self._entry(key, first.shape, row, column) for key in form}
+        own = {key: self._numbers(key) for key in form}
+        if form[0] == "num" and min(own["num"].shape) > 1:
+            own["num"] = own["num"][pick_channel(fields, 1, len(own["num"]))[0]]
+        elif form[0] == "zeros" and own["gain"].size > 1 and own["zeros"].shape[1] == own["gain"].size:
+            row, _ = pick_channel(fields, 1, own["gain"].size)
+            zeros = own["zeros"][:, row]
+            own |= {"zeros": zeros[~np.isinf(zeros)], "gain": own["gain"].flat[row]}
+        return own
+
+    def timing(self, domain: Any, form: tuple[str, ...]) -> dict[str, Any]:
+        """Ts is 0 for a continuous model, and -1 for a discrete one with no stated sample time."""
+        if "Ts" not in self.names:
+            return {}
+        step = self._numbers("Ts")
+        if step.size != 1 or step.dtype == complex:
+            return {}
+        own = {"domain": "z" if step.item() else "s"} | ({"sample_time": step.item()} if step.item() > 0 else {})
+        name = self.names["Ts"]
+        is_workspace = self.variables.keys() - {self.names.get(key) for key in (*form, "D", "Ts")}
+        if is_workspace and values.word(domain) == "s" and step.item():
+            # A script that samples a continuous model leaves its Ts lying beside it.
+            self.warn(f"{name} is {step.item():g}, but is ignored, since the plant's domain is s")
+            return {}
+        return own
+
+    def warn_of_delays(self) -> None:
+        for name, value in self.variables.items():
+            if name.lower() in _DELAYS and isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.any():
+                self.warn(f"{name} is ignored; give a dead time in seconds as plant.delay")
+
+    def _entry(self, key: str, shape: tuple[int, ...], row: int, column: int) -> NDArray[Any]:
+        value = self.variables[self.names[key]]
+        if is_cell(value) and value.shape in (shape, (1, 1)):
+            return self._numbers(key, np.broadcast_to(value, shape)[row, column])
+        own = self._numbers(key)
+        return own[row, column : column + 1] if key == "gain" and own.shape == shape else own
+
+    def _numbers(self, key: str, value: Any = None) -> NDArray[Any]:
+        value = self.variables[self.names[key]] if value is None else value
+        try:
+            return numbers(value.item() if is_cell(value) and value.size == 1 else value)
+        except ValueError as error:
+            raise InputError(f"{self.file}: {self.names[key]} {error}") from None
