@@ -2,7 +2,6 @@
 
 import os
 import sys
-import warnings
 from importlib.metadata import version
 from typing import Annotated, Any
 
@@ -12,7 +11,7 @@ from typer.core import TyperCommand, TyperOption
 from ..errors import InputError
 from ..formulation import SolverError
 from . import benchmarking, designing, exporting, files, simulating
-from .terminal import BAD_INPUT, FAULT, INTERRUPTED, complain
+from .terminal import BAD_INPUT, FAULT, INTERRUPTED, complain, showing_warnings
 
 app = typer.Typer(
     add_completion=False,
@@ -74,8 +73,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: complain("warning", str(message))
+        with showing_warnings():
             app(prog_name="polyopt-mcn")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

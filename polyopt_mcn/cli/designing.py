@@ -87,8 +87,9 @@ def compare(
     json: Json = False,
 ) -> None:
     """Solve with every formulation, and judge the relaxation."""
+    loaded = load_problem(problem)
     results = comparison.compare(
-        load_problem(problem),
+        loaded,
         methods,
         time_limit=time_limit,
         gap=gap,
@@ -101,7 +102,9 @@ def compare(
         isolate=True,
     )
     for text, sources in _warnings_with_methods(results).items():
-        terminal.warn(text if len(sources) == len(results) else f"{', '.join(sources)}: {text}")
+        terminal.warn(
+            text if len(sources) == len(results) or text in loaded.warnings else f"{', '.join(sources)}: {text}"
+        )
     if json:
         for text in results.inconsistencies:
             terminal.warn(f"inconsistent: {text}")

@@ -2,7 +2,9 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import typer
@@ -18,6 +20,7 @@ from ..result import Result, Status
 
 NOTHING, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 3, 130
 _ANY_WIDTH = 10**6
+_issued: set[str] = set()
 
 
 def say(text: str = "") -> None:
@@ -32,7 +35,23 @@ def complain(kind: str, text: str) -> None:
 
 
 def warn(text: str) -> None:
-    complain("warning", text)
+    """A result repeats the warnings of reading its problem, which were shown then."""
+    if text not in _issued:
+        complain("warning", text)
+
+
+@contextmanager
+def showing_warnings() -> Iterator[None]:
+    """Python's warnings are shown as ours are, each once."""
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        warn(str(message))
+        _issued.add(str(message))
+
+    _issued.clear()
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 def print_json(data: Any) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..problem import Problem
-from ..problem.text_files import read_text
+from ..problem.readers.text_files import read_text
 from ..result import Result, Status
 from ..settings import Settings
 from ..verify import Verification, verify

@@ -59,7 +59,7 @@ def judge(problem: Problem, method: str, candidate: Candidate, verification: Ver
         design=candidate.design if verification else None,
         measures=verification.measures if verification else None,
         stopped=bool(candidate.stopped),
-        warnings=(*radio_warnings(problem), *(verification.warnings if verification else ())),
+        warnings=(*problem.warnings, *radio_warnings(problem), *(verification.warnings if verification else ())),
         details=_plain(candidate.details),
         claimed=candidate.claimed,
         design_from=candidate.design_from if verification else None,

@@ -12,7 +12,7 @@ from ..formulation import NotApplicableError, OutsideAnswer, Run
 from ..model.system import System
 from ..problem import Design, Problem
 from ..problem.faults import printable
-from ..problem.text_files import read_text
+from ..problem.readers.text_files import read_text
 from ..settings import Settings
 from ..verify import Verification
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from .field_types import Count, Name
 from .notebook import html_table
-from .parts import Count, Name
 from .records import read_record
 
 _MOST_SHOWN = 50

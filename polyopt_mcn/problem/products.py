@@ -3,7 +3,6 @@
 They are for display and for other programs. Poor as they may be, they are never a reason to refuse a plant.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -91,5 +90,5 @@ def _exponent(value: Fraction) -> int:
 
 def _saturated(row: Sequence[Fraction]) -> list[float]:
     """No coefficient becomes infinite or 0, so the degrees stay right."""
-    largest = math.ldexp(1, _LARGEST_EXPONENT + 1)
+    largest = Fraction(2) ** (_LARGEST_EXPONENT + 1)
     return [float(min(max(abs(value), 1 / largest), largest)) * ((value > 0) - (value < 0)) for value in row]

@@ -60,11 +60,8 @@ class _Builder:
     def __init__(self, text: str, file: str) -> None:
         self.text, self.file, self.tree = text, file, Tree()
         self.anchors: dict[str, tuple[Any, int]] = {}
+        self.events: Iterator[Any] = yaml.parse(text, Loader=_LOADER)
         self.count = 0
-
-    @cached_property
-    def events(self) -> Iterator[Any]:
-        return iter(yaml.parse(self.text, Loader=_LOADER))
 
     @cached_property
     def source(self) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from .columns import is_blank
-from .headings import ENDS, PLAIN, letters, meaning
+from .headings import ENDS, PLAIN, Meaning, letters, meaning
 
 Row = tuple[int, list[str]]
 """Its line, and its cells."""
@@ -41,7 +41,7 @@ def find_layout(preview: Sequence[Row]) -> Layout | None:
         if not set(ENDS) <= set(keys(cells)):
             continue
         # A title such as "Sender, gw, Receiver, pump" gives way to a plain header below it.
-        is_plain = all((end, PLAIN) in map(meaning, cells[:_WIDEST]) for end in ENDS)
+        is_plain = all(Meaning(end, PLAIN) in map(meaning, cells[:_WIDEST]) for end in ENDS)
         if not found or (is_plain and keys(cells) != keys(found.header)):
             found = Layout("list", line, cells)
         if is_plain:

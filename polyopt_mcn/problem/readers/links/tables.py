@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 from ...bounds import MAX_ROWS
 from .columns import Columns
@@ -36,7 +37,8 @@ class Table:
         """Add the links of the rows below the header. Where commas part the cells, one may have split a number."""
         self.columns.announce(self.found, self.layout.line)
         if self.is_trace:
-            read_trace(self.found, self.columns, rows, lambda *row: self._is_data(*row, by_commas), is_k7=self.is_k7)
+            is_data = partial(self._is_data, by_commas=by_commas)
+            read_trace(self.found, self.columns, rows, is_data, is_k7=self.is_k7)
         elif self.layout.kind == "matrix":
             read_matrix(self.found, self.layout, self._data(rows, by_commas))
         else:

@@ -89,7 +89,7 @@ class _Workbook:
 def _cells(sheet: Any) -> Iterator[Any]:
     # Some programs state a sheet's size wrongly, and openpyxl would stop there.
     sheet.reset_dimensions()
-    return iter(sheet.iter_rows())
+    yield from sheet.iter_rows()
 
 
 def _text(cell: Any) -> str:

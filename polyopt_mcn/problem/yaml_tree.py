@@ -1,5 +1,0 @@
-"""Moved to `readers`."""
-
-from .readers.yaml_tree import Tree, parse
-
-__all__ = ["Tree", "parse"]
