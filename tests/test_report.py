@@ -203,3 +203,10 @@ def test_a_bound_in_a_box_is_scored_apart_and_only_at_the_best_design(study_of):
     rows = [row(name, "boxed", "feasible", cost=cost, box_bound=bound) for name, (cost, bound) in boxes.items()]
     (summary,) = metrics.summary(study_of(*rows, known={"beaten": 1}))
     assert (summary["proved %"], summary["proved in a box %"]) == (0, 33.3)
+
+
+def test_a_bound_from_our_starting_point_is_not_the_solvers(study_of):
+    ours = {"design_from": "assist", "details": {"bound_from": "assist"}}
+    study = study_of(row("a", "lifted:scs", "optimal", cost=1, lower_bound=1, **ours))
+    assert columns(metrics.summary(study), "solved %", "proved %") == [(0, 0)]
+    assert columns(assess(study).tables["tightness-by-class"], "tight", "no bound") == [(0, 1)]

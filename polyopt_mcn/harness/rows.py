@@ -83,9 +83,12 @@ class Row:
         if self.plainly_infeasible and self.method.partition(":")[0] not in _LIBRARY_METHODS:
             return Result(self.problem, self.label, Status.NOT_APPLICABLE, _PLAINLY_INFEASIBLE)
         cost, status = self._own_cost(), self.status
+        bound = self.lower_bound
+        if self.details.get("bound_from") == "assist":
+            bound, status = None, Status.FEASIBLE
         if cost is None and status == Status.FEASIBLE:
-            status = Status.NO_SOLUTION if self.lower_bound is None else Status.BOUND
-        return replace(self.result, cost=cost, status=status)
+            status = Status.NO_SOLUTION if bound is None else Status.BOUND
+        return replace(self.result, cost=cost, lower_bound=bound, status=status)
 
     @property
     def own_seconds(self) -> float:
