@@ -69,6 +69,11 @@ class Cone:
         low, high = np.array([own[rng.integers(len(own))] for own in self._piece_ranges()]).T
         return low, high
 
+    def random_pieces(self, rng: np.random.Generator, count: int) -> Box:
+        """Some of `pieces`, one to a row."""
+        ends = np.array([np.array(own)[rng.integers(len(own), size=count)] for own in self._piece_ranges()])
+        return ends[..., 0].T, ends[..., 1].T
+
     def _piece_ranges(self) -> list[Intervals]:
         if self.kappas is None:
             return [[(0.0 if self.positive else -1.0, 1.0)]] * len(self.sizes)

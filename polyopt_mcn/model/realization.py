@@ -4,9 +4,9 @@ import time
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from .cones import Cone
+from .fitting import fit_shares
 from .mixing import Mixing
 from .rates import restricts_taps
 from .recovery import weights_from_gains, with_unit_gain
@@ -16,8 +16,6 @@ from .series import Array
 EXACT = 1e-8
 """Taps that differ by less than this, relatively, count as the same."""
 
-_FITS = 12
-_REPEATS = 3
 _MOST_FITTED_SHARES = 300
 
 
@@ -52,19 +50,12 @@ class TapSet:
         if routes.disjoint:
             return self.weights_at(taps)
         options = [] if self.limited else [self._along_single_paths(self.cone.nearest(taps)[0])]
-        rng = np.random.default_rng(0)
-        for _ in range(_FITS):
-            if options and (self.mismatch(options[-1], taps) <= EXACT or time.perf_counter() > deadline):
-                break
-            if self.mixing.size > _MOST_FITTED_SHARES:
-                options = options or [self.weights_at(np.ones(self.mixing.size))]
-                break
-            options.append(self.weights_at(self._fit(taps, rng)))
-            if self.mixing.dimension < len(taps) and len(options) > _REPEATS:
-                # With so few shares, starts that keep ending at the same misfit have found the least.
-                misfits = sorted(self.mismatch(weights, taps) for weights in options)
-                if misfits[_REPEATS - 1] <= misfits[0] * (1 + 1e-3):
-                    break
+        if options and (self.mismatch(options[0], taps) <= EXACT or time.perf_counter() > deadline):
+            return options[0]
+        fittable = self.mixing.size <= _MOST_FITTED_SHARES
+        if fittable or not options:
+            shares = fit_shares(self.mixing, taps, deadline) if fittable else np.ones(self.mixing.size)
+            options.append(self.weights_at(shares))
         return min(options, key=lambda weights: self.mismatch(weights, taps)) if len(options) > 1 else options[0]
 
     def weights_at(self, shares: Array) -> Array:
@@ -119,44 +110,6 @@ class TapSet:
             node, slot = routes.links[index].tail, routes.slots[index]
             path.append(index)
         return path
-
-    def _fit(self, taps: Array, rng: np.random.Generator) -> Array:
-        """Shares that fit the taps in least squares, from one random start."""
-        mixing = self.mixing
-        pieces = [junction.cone.random_piece(rng) for junction in mixing.junctions]
-        low, high = (np.concatenate(ends) for ends in zip(*pieces, strict=True))
-        start: Array = rng.uniform(np.clip(-3, low, high), np.clip(3, low, high))
-        if not self.limited:
-            low, high = np.where(low < 0, -np.inf, 0), np.full(len(high), np.inf)
-        free = low < high
-        if not free.any():
-            return start
-        steps = np.vstack([np.zeros(len(start)), np.eye(len(start))[free]])
-        across = np.eye(len(taps)) - np.outer(taps, taps) / (taps @ taps)
-
-        def shares(values: Array) -> Array:
-            point = start.copy()
-            point[free] = values
-            return point
-
-        def residual(values: Array) -> Array:
-            own = mixing.taps(shares(values)[None])[0]
-            misfit: Array = across @ own / (np.linalg.norm(own) or 1)
-            return misfit
-
-        def jacobian(values: Array) -> Array:
-            # The taps are linear in each share, so unit steps give exact slopes.
-            rows = mixing.taps(shares(values) + steps)
-            rows /= np.linalg.norm(rows[0]) or 1
-            slopes = (rows[1:] - rows[0]).T
-            derivative: Array = across @ (slopes - np.outer(rows[0], rows[0] @ slopes))
-            return derivative
-
-        with np.errstate(all="ignore"):
-            fit = least_squares(
-                residual, start[free], jacobian, (low[free], high[free]), ftol=1e-6, xtol=1e-15, gtol=None, max_nfev=60
-            )
-        return shares(fit.x)
 
 
 def angle_between(first: Array, second: Array) -> float:
