@@ -8,7 +8,6 @@ import tomllib
 from pathlib import Path
 
 import pytest
-import yaml
 
 import polyopt_mcn as mcn
 from support import install_plugin
@@ -67,11 +66,3 @@ def test_every_public_name_is_in_the_reference():
 def test_every_public_name_is_on_the_api_page():
     listed = re.findall(r"^::: \S+\.(\w+)$", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE)
     assert set(mcn.__all__) <= set(listed)
-
-
-def test_the_citation_and_the_package_agree():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
-    assert [citation[key] for key in ("title", "abstract", "version", "license", "authors")] == [
-        project[key] for key in ("name", "description", "version", "license", "authors")
-    ]

@@ -101,6 +101,14 @@ def test_a_cluster_without_workers_says_so_and_gives_up():
         bench("smoke", "auto", scheduler=cluster.scheduler_address, cluster_wait=0)
 
 
+def test_a_folder_may_hold_the_methods_file_beside_problems_in_any_case(named_problems):
+    folder = named_problems("a")
+    (folder / "1.jsonc").write_text("// b\n" + (folder / "0.json").read_text().replace('"a"', '"b"', 1))
+    (folder / "0.json").write_text((folder / "0.json").read_text().replace('"plant"', '"Plant"'))
+    (folder / "methods.yaml").write_text("ours: auto")
+    assert [own["problem"] for own in bench(folder, methods_file=folder / "methods.yaml").to_records()] == ["a", "b"]
+
+
 def test_a_refused_option_is_bad_input_before_any_run(tmp_path):
     (tmp_path / "m.yaml").write_text("a: auto\nb: {method: global, options: {limits/time: abc}}")
     with pytest.raises(InputError, match=r"m\.yaml, line 2: b\.options: .*limits/time"):

@@ -84,7 +84,8 @@ def bench(
     settings = Settings(time_limit, gap, starts, seed, 1, moment_order, solver_options or {}, assist=assist)
     columns = entrants(methods, methods_file, Plan(settings, repeats, memory_limit))
     single = isinstance(problems, Problem | str) or not isinstance(problems, Iterable)
-    instances = load_suites([problems] if single else problems, _warn)  # type: ignore[arg-type, list-item]
+    others = [Path(own).resolve() for own in (methods_file, known) if isinstance(own, str | os.PathLike)]
+    instances = load_suites([problems] if single else problems, _warn, others)  # type: ignore[arg-type, list-item]
     if not instances:
         raise InputError("problems: give at least one")
     # Bad input must show before the runs, not after them.

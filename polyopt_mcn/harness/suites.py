@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,7 +40,7 @@ _PLANTS = (
 _SMOKE = (("poles", 0), ("order", 0), ("signs", 8), ("rates", 0), ("poles", 28), ("limits", 0))
 _GROUPS = {"standard": FAMILIES, "hard": HARD_FAMILIES}
 _GENERATED_NAME = re.compile(rf"({'|'.join(ALL_FAMILIES)})-([0-9]{{1,9}})(?:-seed([0-9]{{1,18}}))?")
-_SUFFIXES = (".yaml", ".yml", ".json")
+_SUFFIXES = (".yaml", ".yml", ".json", ".jsonc")
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,13 @@ def is_suite(source: str) -> bool:
     return _names_suite(source) or os.path.isdir(source)
 
 
-def load_suites(sources: Iterable[Source], warn: Callable[[str], None] = lambda text: None) -> list[Instance]:
-    """Each source is a problem or its name, a file, a folder, or a suite as `name` or `name:seed`."""
+def load_suites(
+    sources: Iterable[Source], warn: Callable[[str], None] = lambda text: None, others: Collection[Path] = ()
+) -> list[Instance]:
+    """Each source is a problem or its name, a file, a folder, or a suite as `name` or `name:seed`.
+
+    `others` are resolved paths of files that a folder may hold beside its problems.
+    """
     instances: dict[str, Instance] = {}
     faults = []
     for given in sources:
@@ -108,7 +113,7 @@ def load_suites(sources: Iterable[Source], warn: Callable[[str], None] = lambda 
             found = [generated]
         else:
             found = []
-            for path in _problem_files(Path(source), warn) if os.path.isdir(source) else [source]:
+            for path in _problem_files(Path(source), warn, others) if os.path.isdir(source) else [source]:
                 try:
                     found.append(Instance(load(path), Path(source).resolve().name if path != source else "files"))
                 except InputError as error:
@@ -160,12 +165,12 @@ def _named(name: str, seed: str) -> list[Instance]:
     return [Instance(generate(family, number, int(seed or 0)), family) for family, number in members]
 
 
-def _problem_files(folder: Path, warn: Callable[[str], None]) -> list[str]:
+def _problem_files(folder: Path, warn: Callable[[str], None], others: Collection[Path]) -> list[str]:
     files = []
     for path in sorted(folder.rglob("*")):
         hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        if path.suffix.lower() in _SUFFIXES and path.is_file() and not hidden:
-            if path.suffix.lower() != ".json" or re.search(r'"plant"\s*:', read_text(path)):
+        if path.suffix.lower() in _SUFFIXES and path.is_file() and not hidden and path.resolve() not in others:
+            if not path.suffix.lower().startswith(".json") or re.search(r'(?i)"plant"\s*:', read_text(path)):
                 files.append(str(path))
             else:
                 warn(f"{path} is left out: it has no plant, so it is no problem file")
