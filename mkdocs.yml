@@ -53,6 +53,7 @@ nav:
       - benchmarking.md
   - Topics:
       - problem-file.md
+      - link-and-plant-files.md
       - formulations.md
       - schedules.md
       - simulation.md

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import polyopt_mcn as mcn
 from polyopt_mcn.comparison.standings import Standings
+from polyopt_mcn.engine.saved_results import read_results
 from polyopt_mcn.harness.known import SHIPPED, Known, shipped
 from polyopt_mcn.harness.suites import load_suites
 from polyopt_mcn.output.atomic import write_text
@@ -21,7 +22,7 @@ WITH_DESIGNS = "hard"
 
 
 def refreshed(instance, arguments):
-    """The best values, and the result with the best design if that is new. Raises ValueError on a contradiction."""
+    """The best values, and the result with the best design if it has one. Raises ValueError on a contradiction."""
     results = [
         mcn.solve(instance.problem, method, time_limit=arguments.time_limit, gap=GAP, jobs=arguments.jobs)
         for method in arguments.methods.split(",")
@@ -33,12 +34,19 @@ def refreshed(instance, arguments):
         for result in results
     ]
     old = None if arguments.afresh else shipped(instance.content_hash)
-    standings = Standings([*([old.as_result("the stored value")] if old else []), *results])
+    standings = Standings([*stored_design(instance), *([old.as_result("the stored value")] if old else []), *results])
     if standings.inconsistencies:
         raise ValueError("; ".join(standings.inconsistencies))
     bound = standings.bound if None in (standings.cost, standings.bound) else min(standings.bound, standings.cost)
     known = Known(standings.cost, None if standings.infeasible else bound, standings.infeasible)
     return known, standings.best if standings.best and standings.best.design else None
+
+
+def stored_design(instance):
+    """As a list of one result, or of none if there is no such design or it no longer passes."""
+    path = SHIPPED / f"{instance.problem.name}.json"
+    stored = read_results(path) if path.exists() else []
+    return [replace(own, cost=seen.cost) for own in stored if (seen := mcn.verify(instance.problem, own.design))]
 
 
 def save_design(result):
@@ -63,7 +71,9 @@ def main():
     parser.add_argument("--methods", default="auto", help="with commas between them")
     parser.add_argument("--time-limit", type=float, default=10, help="seconds for each solve")
     parser.add_argument("--jobs", type=int, default=1, help="processes for each solve")
-    parser.add_argument("--afresh", action="store_true", help="forget the stored values of these problems")
+    parser.add_argument(
+        "--afresh", action="store_true", help="forget these problems' stored values, but not their designs"
+    )
     arguments = parser.parse_args()
     faults = 0
     for instance in load_suites(arguments.suites):

@@ -1,7 +1,8 @@
 import pytest
 
-from polyopt_mcn import InputError, suite
-from polyopt_mcn.harness.known import Known, read_known, shipped
+from polyopt_mcn import InputError, suite, verify
+from polyopt_mcn.engine.saved_results import read_results
+from polyopt_mcn.harness.known import SHIPPED, Known, read_known, shipped
 from polyopt_mcn.harness.suites import digest, load_problem, load_suites
 from support import EXPECTED
 
@@ -11,6 +12,18 @@ def test_generated_suites_never_change():
     assert len(standard) >= 200
     assert digest([instance.content_hash for instance in standard])[:16] == "41dd74e253dd97d9"
     assert load_suites(["poles:1"])[0].problem.plant != standard[0].problem.plant
+
+
+def test_every_named_problem_ships_with_its_values():
+    assert [own.problem.name for own in load_suites(["standard", "hard"]) if not shipped(own.content_hash)] == []
+
+
+@pytest.mark.parametrize("instance", load_suites(["hard"]), ids=lambda own: own.problem.name)
+def test_a_best_known_design_passes_at_its_cost(instance):
+    known, (saved,) = shipped(instance.content_hash), read_results(SHIPPED / f"{instance.problem.name}.json")
+    verification = verify(instance.problem, saved.design)
+    assert verification.ok
+    assert known.lower_bound <= known.cost == pytest.approx(verification.cost, rel=1e-9)
 
 
 def test_named_suites_files_and_folders(named_problems):
