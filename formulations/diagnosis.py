@@ -109,7 +109,7 @@ class _Trials:
 
     def higher_order(self) -> Iterator[Finding]:
         limits, plant, order = self.problem.limits, self.system.plant, self.system.order
-        steady = abs(self.problem.reference * plant.den.sum() / plant.num.sum())
+        steady = abs(self.problem.reference * plant.den_at_one / plant.gain)
         if limits.input is not None and steady > limits.input:
             yield f"no order can help, since holding the reference takes an input of {steady:.5g}", {}
             return

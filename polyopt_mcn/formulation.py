@@ -95,7 +95,7 @@ class Run:
         self.bound: float | None = None
         """The highest lower bound that has been reported so far."""
         self._progress = progress
-        self._verifier = Verifier(system.problem, given_schedule=True, plant=system.plant)
+        self._verifier = Verifier(system.problem, given_schedule=True)
 
     def remaining(self) -> float:
         """The seconds left, never below zero."""

@@ -58,19 +58,19 @@ def convolution(kernel: Array, support: Support, frames: int) -> Affine:
 
 def output_map(system: System, base: Array, support: Support) -> Affine:
     """y / reference for Q = base times the unknown, up to the frame from which it stays 1."""
-    kernel = np.convolve(base, system.plant.num / system.plant.num.sum())
+    kernel = np.convolve(base, system.plant.num / system.plant.gain)
     return convolution(kernel, support, support[-1] + len(kernel))
 
 
 def input_map(system: System, base: Array, support: Support) -> Affine:
     """u / reference, up to the frame from which it stays constant."""
-    kernel = np.convolve(base, system.plant.den / system.plant.num.sum())
+    kernel = np.convolve(base, system.plant.den / system.plant.gain)
     return convolution(kernel, support, support[-1] + len(kernel))
 
 
 def sensitivity_map(system: System, base: Array, support: Support, sensing: Array) -> Affine:
     """The coefficients of S = 1 - Q B G_O, for sensing taps that are given at their delays and up to scale."""
-    kernel = np.convolve(base, system.plant.num / system.plant.num.sum())
+    kernel = np.convolve(base, system.plant.num / system.plant.gain)
     kernel = np.convolve(np.convolve(kernel, system.sensing.spread(sensing / sensing.sum())), [-1.0, 1.0])
     loop = convolution(kernel, support, support[-1] + len(kernel) - 1)
     return Affine(loop.matrix, loop.offset + np.eye(1, len(loop.offset))[0])
@@ -100,5 +100,5 @@ def deadbeat_rows(system: System, frames: int) -> tuple[Array, Array]:
 def coefficients(system: System, support: Support, point: Array) -> Array:
     """The polynomial, in the plant's own units, whose scaled running sum is 1 + point."""
     polynomial = np.zeros(support[-1] + 1)
-    polynomial[support] = np.diff(np.concatenate([[-1.0], point, [0.0]])) / system.plant.num.sum()
+    polynomial[support] = np.diff(np.concatenate([[-1.0], point, [0.0]])) / system.plant.gain
     return polynomial

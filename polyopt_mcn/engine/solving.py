@@ -87,7 +87,7 @@ def solve_with(
     ended = time.perf_counter()
     built = build_ends[0] if build_ends else ended
     seconds = Seconds(built - started, max(ended - built - run.verify_seconds, 0), run.verify_seconds, ended - started)
-    result = replace(result, seconds=seconds, warnings=(*_unused_links(system), *result.warnings))
+    result = replace(result, seconds=seconds, warnings=(*system.plant.warnings, *_unused_links(system), *result.warnings))
     if interrupted:
         raise Interrupted(result)
     return result

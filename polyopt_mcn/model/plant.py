@@ -1,31 +1,38 @@
-"""Exact sampling of the plant, and the split of its poles into cancelled and kept ones."""
+"""The sampled plant that formulations work with: doubles, each rounded once from the plant as written."""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from flint import arb, ctx
 from numpy.typing import NDArray
-from scipy.linalg import expm, lapack
 
 from ..errors import InputError
 from ..problem import Problem
-from .series import Array, trimmed, with_poles
+from .cascade import Section
+from .exact_plant import WORKED_OUT, ExactPlant, exact
+from .reduction import Reduction
+from .sampling import from_poles, held_numerator
+from .series import Array, trimmed
 
 Roots = NDArray[np.complex128]
 
-_EPS = float(np.finfo(float).eps)
-_BOUNDARY_MARGIN = 1e-10
+_BITS = (160, 512, 2048, 8192)
+_ACCURACY = 2.0**-60
+"""Each coefficient's error, against itself or B(1), before it is rounded to the 53 bits of a double."""
+_NO_POLE = 1e-20
+"""A cancelled pole smaller than this, such as that of a very fast mode, is left out of the controller."""
 
 
 @dataclass(frozen=True)
 class SampledPlant:
-    """P = B(x) / A(x) in the one-frame delay x, lowest power first, with A(0) = 1."""
+    """P = B(x) / A(x) in lowest terms and in the one-frame delay x, lowest power first, with A(0) = 1."""
 
     num: Array
     """B, dead time included."""
     den: Array
-    """A."""
+    """A. Where poles crowd, these doubles are another plant: for poles and for A(1), use the other fields."""
     cancelled: Array
     """A_s, the factor of A that the controller cancels."""
     kept: Array
@@ -36,135 +43,101 @@ class SampledPlant:
     """In z."""
     obstacle: str | None
     """Why no controller can make this plant follow a step, if none can."""
+    gain: float
+    """B(1), free of the cancellation in the sum of `num`."""
+    den_at_one: float
+    """A(1), likewise."""
+    cancelled_factors: tuple[Array, ...]
+    """A_s as a factor for each real pole or complex pair."""
+    kept_factors: tuple[Array, ...]
+    """A_u, likewise."""
+    warnings: tuple[str, ...]
 
     @property
     def lag(self) -> int:
         """The frames before the plant's output answers its input."""
         return int(np.argmax(self.num != 0))
 
+    @property
+    def sections(self) -> list[Section]:
+        """Filters in series that make up the plant and keep its poles' accuracy. The first holds B."""
+        first, *others = (*self.cancelled_factors, *self.kept_factors) or [np.ones(1)]
+        return [(self.num, first)] + [(np.ones(1), factor) for factor in others]
+
 
 def sample_plant(problem: Problem, period: int | None = None) -> SampledPlant:
     """The plant as the controller sees it, once a frame behind a zero-order hold."""
-    plant, radius = problem.plant, problem.controller.cancel_below
-    frame = (period or problem.period) * problem.slot
-    num, den = (trimmed(np.array(part[::-1], dtype=float))[::-1] for part in (plant.num, plant.den))
-    num, den = np.concatenate([np.zeros(len(den) - len(num)), num]) / den[0], den / den[0]
-    frames = plant.delay / frame
-    if math.isclose(frames, round(frames), rel_tol=1e-9, abs_tol=1e-12):
-        frames = round(frames)
-    with np.errstate(all="ignore"):
-        if plant.domain == "s":
-            # With time in frames, the coefficients say how fast the plant is against the sampling.
-            scale = frame ** np.arange(len(den))
-            num, den = num * scale, den * scale
-            _require_finite(problem, num, den)
-            roots = np.roots(den).astype(complex)
-            poles, boundary = np.exp(roots), math.log(radius) + 1j * roots.imag
-            sampled_den = with_poles(poles)
-            pulse = _pulse_response(num, den, math.ceil(frames) - frames)
-            sampled_num = np.convolve(sampled_den, pulse)[: len(den)]
-        else:
-            _require_finite(problem, num, den)
-            poles = roots = np.roots(den).astype(complex)
-            boundary = radius * np.exp(1j * np.angle(roots))
-            sampled_num, sampled_den = num, trimmed(den)
-        _require_finite(problem, sampled_num, sampled_den)
-        keep = (np.abs(poles) >= radius * (1 - _BOUNDARY_MARGIN)) | _blurs_into(den, roots, boundary)
-        obstacle = _obstacle(plant.domain, num, den, roots, keep, frame)
-    if obstacle is None and plant.domain == "s":
-        obstacle = _hidden_by_sampling(roots[keep], frame)
-    return SampledPlant(
-        num=np.concatenate([np.zeros(math.ceil(frames)), trimmed(sampled_num)]),
-        den=sampled_den,
-        cancelled=with_poles(poles[~keep]) if keep.any() else sampled_den,
-        kept=sampled_den if keep.all() else with_poles(poles[keep]),
-        cancelled_poles=poles[~keep],
-        kept_poles=poles[keep],
-        obstacle=obstacle,
+    frame = exact(problem.slot) * (period or problem.period)
+    for bits in _BITS:
+        with ctx.workprec(bits), np.errstate(all="ignore"):
+            if plant := _sample(problem, frame):
+                return plant
+    raise _out_of_range(problem)
+
+
+def _sample(problem: Problem, frame: Any) -> SampledPlant | None:
+    """None if the working precision is too low."""
+    written, minimal = ExactPlant(problem.plant), bool(problem.plant.minimal)
+    reduced = Reduction(written, frame, problem.controller.cancel_below)
+    cancelled, kept = (
+        [(pole.ball * frame).exp() if written.continuous else pole.ball for pole in poles]
+        for poles in (reduced.cancelled, reduced.kept)
     )
-
-
-def _require_finite(problem: Problem, num: Array, den: Array) -> None:
-    if not (np.isfinite(num).all() and np.isfinite(den).all() and num.any()):
-        raise InputError(
-            f"{problem.name}: plant: sampled once a frame, its coefficients leave the range of floating point; "
-            "check their units, or shorten the frame"
-        )
-
-
-def _pulse_response(num: Array, den: Array, offset: float) -> Array:
-    """The output at times offset, offset + 1, ... for an input of 1 during the first unit of time."""
-    degree = len(den) - 1
-    if degree == 0:
-        return num
-    # The last state is the held input.
-    dynamics = np.eye(degree + 1, k=-1)
-    dynamics[degree] = 0
-    dynamics[0] = np.append(-den[1:], 1)
-    output = np.append(num[1:] - num[0] * den[1:], num[0])
-    dynamics, _, _, scale, _ = lapack.dgebal(dynamics, scale=1, permute=0)
-    output = output * scale / scale[degree]
-    advance = expm(dynamics)
-    partial = expm(dynamics * offset) if offset else np.eye(degree + 1)
-    # After the pulse the state evolves freely, which avoids differences of step responses.
-    state = partial[:, :degree] @ advance[:degree, degree]
-    response = [output @ partial[:, degree]]
-    for _ in range(degree):
-        response.append(output @ state)
-        state = advance @ state
-    return np.array(response)
-
-
-def _relative_value(polynomial: Array, points: NDArray[Any]) -> Array:
-    """|polynomial| at the points, against the size of the terms that sum to it."""
-    terms = polynomial * points[..., None] ** np.arange(len(polynomial) - 1, -1, -1)
-    result: Array = np.abs(terms.sum(axis=-1)) / np.maximum(np.abs(terms).sum(axis=-1), np.finfo(float).tiny)
-    return result
-
-
-def _blurs_into(den: Array, roots: Roots, boundary: Roots) -> NDArray[np.bool_]:
-    """Whether rounding alone could move each root to its boundary point.
-
-    A k-fold root scatters by about eps^(1/k), but the polynomial is zero to rounding all over the cluster.
-    """
-    path = roots + np.arange(8)[:, None] / 7 * (boundary - roots)
-    powers = np.arange(len(den) - 1, -1, -1)
-    terms = den * path[..., None] ** powers
-    values = np.abs(terms.sum(axis=-1))
-    blurred: NDArray[np.bool_] = (values <= 4 * values[0] + 2 * len(den) * _EPS * np.abs(terms).sum(axis=-1)).all(
-        axis=0
-    )
-    return blurred
-
-
-def _obstacle(domain: str, num: Array, den: Array, roots: Roots, keep: NDArray[np.bool_], frame: float) -> str | None:
-    rounding, kept = 2 * len(den) * _EPS, roots[keep]
-    shared = kept[_relative_value(num, kept) <= rounding]
-    if not len(shared) and len(kept) > 1 and np.count_nonzero(num) > 1:
-        # A repeated pole is found less accurately than the simple zero that meets it.
-        zeros = np.roots(num).astype(complex)
-        nearest_is_kept = keep[np.abs(zeros[:, None] - roots).argmin(axis=1)]
-        shared = zeros[nearest_is_kept & (_relative_value(den, zeros) <= rounding)]
-    if len(shared):
-        pole = shared[0] / frame if domain == "s" else shared[0]
-        return f"the plant's kept pole at {domain} = {_format(pole)} is also a zero, so no controller can move it"
-    if _relative_value(num, np.array([0.0 if domain == "s" else 1.0]))[0] <= rounding:
-        return "the plant has no steady-state gain (B(1) = 0), so its output cannot follow a step"
-    return None
-
-
-def _hidden_by_sampling(kept: Roots, frame: float) -> str | None:
-    """Two modes that sample to the same pole leave one of them out of the controller's reach."""
-    turns = (kept[:, None] - kept) / (2j * math.pi)
-    whole = np.round(turns.real)
-    aliased = np.argwhere((whole != 0) & (np.abs(turns - whole) <= 64 * _EPS * np.abs(whole)))
-    if not len(aliased):
+    stable_part, kept_part = from_poles(cancelled), from_poles(kept)
+    den = stable_part * kept_part
+    den_doubles = _doubles(den)
+    if not np.isfinite(den_doubles).all():
+        raise _out_of_range(problem)
+    frames = exact(problem.plant.delay) / frame
+    lag = int(frames.round())
+    if not written.continuous:
+        num = from_poles([zero.ball for zero in reduced.zeros]).left_shift(len(reduced.poles) - len(reduced.zeros))
+    elif math.isclose(float(frames), lag, rel_tol=WORKED_OUT):
+        num = held_numerator(reduced.zeros, reduced.poles, frame, 0, den)
+    else:
+        lag = int(frames.ceil())
+        num = held_numerator(reduced.zeros, reduced.poles, frame, lag - frames, den)
+    num *= arb(written.gain)
+    obstacle, gain, coefficients = reduced.obstacle(minimal=minimal), num(1), num.coeffs()
+    first = next(coefficient for coefficient in coefficients if not coefficient.is_zero())
+    size = first.abs_lower() if obstacle else min(first.abs_lower(), gain.abs_lower())
+    if not gain.rad() < _ACCURACY * size:
         return None
-    return (
-        f"sampling every {frame:g} s hides the plant's kept mode at s = {_format(kept[aliased[0][0]] / frame)}: "
-        "the sampled pole is also a zero; choose another period"
+    num_doubles = _doubles(num)
+    if not (np.isfinite(num_doubles).all() and float(size) > 0):
+        raise _out_of_range(problem)
+    return SampledPlant(
+        num=np.concatenate([np.zeros(lag), num_doubles]),
+        den=den_doubles,
+        cancelled=_doubles(stable_part) if kept else den_doubles,
+        kept=_doubles(kept_part),
+        cancelled_poles=np.array(list(map(complex, cancelled)), dtype=complex),
+        kept_poles=np.array(list(map(complex, kept)), dtype=complex),
+        obstacle=obstacle,
+        gain=_double(gain),
+        den_at_one=math.prod(complex(1 - pole) for pole in cancelled + kept).real,
+        cancelled_factors=_factors([pole for pole in cancelled if abs(pole) > _NO_POLE]),
+        kept_factors=_factors(kept),
+        warnings=tuple(reduced.warnings(minimal=minimal)),
     )
 
 
-def _format(value: complex) -> str:
-    return f"{value.real + 0.0:.6g}" if abs(value.imag) <= 1e-6 * abs(value) else f"{value:.6g}"
+def _factors(poles: list[Any]) -> tuple[Array, ...]:
+    real = [np.array([1, -float(pole.real)]) for pole in poles if pole.imag.contains(0)]
+    pairs = [np.array([1, -2 * float(pole.real), float(abs(pole) ** 2)]) for pole in poles if pole.imag > 0]
+    return (*real, *pairs)
+
+
+def _double(ball: Any) -> float:
+    return 0.0 if ball.contains(0) else float(ball)
+
+
+def _doubles(polynomial: Any) -> Array:
+    return trimmed(np.array(list(map(_double, polynomial.coeffs()))))
+
+
+def _out_of_range(problem: Problem) -> InputError:
+    return InputError(
+        f"{problem.name}: plant: sampled once a frame, its coefficients leave the range of floating point; "
+        "check their units, or shorten the frame"
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..problem import Controller, Design, Problem
+from ..problem.design import Factors
 from ..problem.parts import limit_text
 from .divisibility import quotient
 from .plant import sample_plant
@@ -84,12 +85,15 @@ class System:
         # (1 - x) c A_u = 1 - Q B G_O. Summing from the far end leaves no rounding in the tail.
         measured_error = np.cumsum(loop[:0:-1])[::-1]
         rest = quotient(measured_error, self.plant.kept_poles)
-        den = np.convolve(np.concatenate([[1.0], rest[1:]]), [1.0, -1.0])
-        num = np.convolve(self.plant.cancelled, numerator)
-        length = max(len(num), len(den))
+        nums = [*self.plant.cancelled_factors, numerator]
+        dens = [np.array([1.0, -1.0]), trimmed(np.concatenate([[1.0], rest[1:]]))]
+        # With equal degrees, falling powers of z are rising powers of x. A power of z makes them equal.
+        surplus = sum(len(factor) - 1 for factor in nums) - sum(len(factor) - 1 for factor in dens)
+        (dens if surplus > 0 else nums).append(padded(np.ones(1), abs(surplus) + 1))
+        num, den = (tuple(tuple(f.tolist()) for f in part if len(f) > 1 or f is numerator) for part in (nums, dens))
         return Design(
             period=self.problem.period,
-            controller=Controller(tuple(padded(num, length).tolist()), tuple(padded(den, length).tolist())),
+            controller=Controller.from_factors(Factors(num, den)),
             actuation=self.actuation.weighted(actuation_weights),
             sensing=self.sensing.weighted(sensing_weights),
         )

@@ -1,80 +1,103 @@
-"""The closed loop, run as a filter. Nothing is cancelled, so a hidden mode stays in sight."""
+"""The closed loop's parts, and what running it for all time can show."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..model.plant import SampledPlant
-from ..model.series import Array, divide, padded, trimmed
 from ..problem import Controller
-from .report import StepResponse
+from .plant import BallPlant
+from .report import Array
+from .transfer import Ball
 
 TOLERANCE = 1e-6
-_CANCELLATION_TOLERANCE = 1e-8
-_ROUNDING = 1e-14
+"""On the error after the settling time, against its peak, and on each limit."""
+CANCELLATION_TOLERANCE = 1e-8
+"""How far the controller's numerator may be from a multiple of the cancelled poles' polynomial, relatively."""
+_HIGHEST_PEAK = 1000.0
+"""In steps. A higher peak of the error earns no more tolerance."""
+_NO_ERROR = 1e-12
+"""In steps. A plant with direct feedthrough can follow the step at once, and then the peak is rounding too."""
+_INSTANT = 1e-18
+"""A controller in doubles need not cancel a pole this small."""
+_EXTRA_FRAMES = 20
 
 
-class ClosedLoop:
-    """Controller, played networks and plant, as polynomials in the one-frame delay."""
+def allowed_error(peak: float) -> float:
+    """What may remain after the settling time, for an error with this peak. Both are in steps."""
+    return max(TOLERANCE * min(peak, _HIGHEST_PEAK), _NO_ERROR)
 
-    def __init__(self, plant: SampledPlant, controller: Controller, actuation: Array, sensing: Array) -> None:
-        num, den = (trimmed(np.array(part[::-1], dtype=float))[::-1] for part in (controller.num, controller.den))
-        self.plant, self.actuation = plant, actuation
-        self.num = trimmed(np.concatenate([np.zeros(len(den) - len(num)), num])) / den[0]
-        self.forward = np.convolve(actuation, plant.num)
-        self.open_den = np.convolve(trimmed(den) / den[0], plant.den)
-        open_num = np.convolve(self.num, np.convolve(self.forward, sensing))
-        length = max(len(open_num), len(self.open_den))
-        self.characteristic = padded(self.open_den, length) + padded(open_num, length)
-        self.stray = self.characteristic - padded(plant.cancelled, length)
-        """What the characteristic polynomial holds besides the cancelled poles."""
-        self.numerator_degree = max(len(self.num) - len(plant.cancelled), 0)
 
-    def is_stable(self) -> bool:
-        """Whether every pole of the loop lies inside the unit circle."""
-        # Rouche's theorem settles nearly every deadbeat loop without roots of a high degree.
-        if np.abs(self.stray).sum() < np.prod(1 - np.abs(self.plant.cancelled_poles)):
-            return True
-        rest = self.characteristic / self.characteristic[0]
-        while len(rest) > 1:
-            reflection = rest[-1]
-            if not abs(reflection) < 1 - 1e-12:
-                return False
-            rest = (rest[:-1] - reflection * rest[:0:-1]) / (1 - reflection**2)
-        return True
+@dataclass(frozen=True)
+class Parts:
+    """What the loop is made of. Polynomials are in the one-frame delay x, lowest power first."""
 
-    def is_deadbeat(self) -> bool:
-        """Whether the cancelled poles are the loop's only ones. Any other could beat a valid bound."""
-        allowed = TOLERANCE * np.abs(self.plant.cancelled).max() + _ROUNDING * np.abs(self.open_den).max()
-        return bool(np.abs(self.stray).max() <= allowed)
+    plant: BallPlant
+    controller: Controller
+    actuation: Ball
+    sensing: Ball
+    order: int
 
-    def has_order(self, order: int) -> bool:
-        """Whether the controller's numerator is the cancelled poles times a polynomial of at most this degree."""
-        if len(self.num) - 1 > len(self.plant.cancelled_poles) + order:
-            return False
-        free_part = divide(padded(self.num, order + 1), self.plant.cancelled)
-        rebuilt = np.convolve(free_part, self.plant.cancelled)
-        length = max(len(rebuilt), len(self.num))
-        size = np.abs(free_part).max() * np.abs(self.plant.cancelled).max()
-        return bool(np.abs(padded(rebuilt, length) - padded(self.num, length)).max() <= _CANCELLATION_TOLERANCE * size)
+    @cached_property
+    def factors(self) -> tuple[list[Array], list[Array]]:
+        """Of the controller's numerator and denominator."""
+        parts = self.controller.parts
+        nums, dens = ([_without_leading_zeros(factor) for factor in own] for own in (parts.num, parts.den))
+        lag = sum(map(len, dens)) - len(dens) - sum(map(len, nums)) + len(nums)
+        nums, dens = ([factor[: np.flatnonzero(factor)[-1] + 1] for factor in own] for own in (nums, dens))
+        return [*nums, np.eye(1, lag + 1, lag)[0]] if lag else nums, dens
 
-    @property
-    def deadline(self) -> int:
+    @cached_property
+    def numerator_degree(self) -> int:
+        return sum(len(factor) - 1 for factor in self.factors[0])
+
+    def free_degree(self, cancelled: list[Ball]) -> int:
+        """The degree that the controller's numerator has besides these poles."""
+        return max(self.numerator_degree - sum(abs(complex(pole)) > _INSTANT for pole in cancelled), 0)
+
+    def deadline(self, cancelled: list[Ball]) -> int:
         """The frame from which a deadbeat loop of this degree has no error."""
-        return self.numerator_degree + len(self.forward) - 1
+        return self.free_degree(cancelled) + int(self.actuation.degree() + self.plant.num.degree())
 
-    def steady_gain(self) -> float:
-        """The final output for a step of 1."""
-        return float(self.num.sum() * self.forward.sum() / self.characteristic.sum())
+    def frames(self, deadline: int) -> int:
+        """How much of the response to show: past the deadline by the loop's degree, so that any echo is in sight."""
+        open_den = sum(len(factor) - 1 for factor in self.factors[1]) + self.plant.den.degree()
+        around = self.numerator_degree + self.actuation.degree() + self.plant.num.degree() + self.sensing.degree()
+        return deadline + int(max(open_den, around)) + 1 + _EXTRA_FRAMES
 
-    def step_response(self, reference: float, frame: float) -> StepResponse:
-        """Run well past the deadline, so that a late echo of any coefficient shows."""
-        frames = self.deadline + len(self.characteristic) + 20
-        state = divide(reference * np.cumsum(padded(self.num, frames)), self.characteristic)
-        output = np.convolve(state, self.forward)[:frames]
-        command = np.convolve(state, self.plant.den)[:frames]
-        received = np.convolve(command, self.actuation)[:frames]
-        return StepResponse(np.arange(frames) * frame, output, received, output - reference, command)
 
-    def sensitivity_peak(self) -> float:
-        """The largest magnitude of the sensitivity function, on a grid far finer than its degree."""
-        points = max(1024, 1 << (16 * len(self.characteristic)).bit_length())
-        return float(np.abs(np.fft.rfft(self.open_den, points) / np.fft.rfft(self.characteristic, points)).max())
+def _without_leading_zeros(factor: tuple[float, ...]) -> Array:
+    array = np.array(factor, dtype=float)
+    return array if array[0] else array[np.flatnonzero(array)[0] :]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A signal's answer to a step of 1."""
+
+    samples: Array
+    final: float
+    doubt: float
+    """The most by which it ever differs from the samples, or after them from `final`."""
+
+    def extremes(self, start: int = 0) -> tuple[float, float]:
+        """The lowest and the highest value that it is known to take or approach, from a frame on."""
+        later = self.samples[start:]
+        return float(later.min(initial=self.final)), float(later.max(initial=self.final))
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """What a stable loop does."""
+
+    error: Trace
+    input: Trace
+    command: Array
+    deadline: int
+    has_order: bool
+    is_deadbeat: bool
+    """Whether the cancelled poles are the loop's only ones. Any other could beat a valid bound."""
+    sensitivity: tuple[Array, Array]
+    """The numerator and the denominator of S."""
+    sensitivity_doubt: float
+    """The relative error of that S anywhere on the unit circle."""

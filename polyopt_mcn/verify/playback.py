@@ -1,12 +1,15 @@
 """A network played slot by slot."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from flint import arb, arb_poly
 
-from ..model.series import Array, trimmed
 from ..problem import WeightedLink
+from .report import Array
+from .transfer import Ball
 
 
 @dataclass(frozen=True)
@@ -46,4 +49,31 @@ def play(links: Sequence[WeightedLink], source: str, sink: str, *, mark_only: bo
         if not latest.any():
             break
     at_frame_end = np.array(held)
-    return Playback(trimmed(np.append(0.0, at_frame_end[:, 1])), list(number), np.array(sent), at_frame_end)
+    output = np.append(0.0, at_frame_end[:, 1])
+    return Playback(output[: np.flatnonzero(output).max(initial=0) + 1], list(number), np.array(sent), at_frame_end)
+
+
+def play_in_balls(links: Sequence[WeightedLink], source: str, sink: str) -> Ball:
+    """The output at the working precision, as a polynomial in the one-frame delay.
+
+    Each link is played once, for all frames together, as soon as all the links into its tail have been.
+    """
+    waiting = Counter(link.head for link in links)
+    leaving = defaultdict(list)
+    for link in links:
+        leaving[link.tail].append(link)
+    received: dict[str, dict[int, Ball]] = defaultdict(dict, {source: {0: arb_poly([1])}})
+    ready = [source]
+    for node in ready:
+        held = {}
+        for link in leaving[node]:
+            if link.slot not in held:
+                # What arrives in this slot or later is sent on in the next frame.
+                arrivals = received[node].items()
+                held[link.slot] = sum(own if slot < link.slot else own.left_shift(1) for slot, own in arrivals)
+            inbox = received[link.head]
+            inbox[link.slot] = held[link.slot] * arb(link.weight) + inbox.get(link.slot, 0)
+            waiting[link.head] -= 1
+            if not waiting[link.head]:
+                ready.append(link.head)
+    return arb_poly(sum(received[sink].values())).left_shift(1)

@@ -1,8 +1,11 @@
 """What the verifier reports."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
-from ..model.series import Array
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,12 @@ class Measures:
     """For each network, the tap at every delay from 0 on."""
     rates: dict[str, dict[str, float | None]]
     """For each network with a quantizer, the bit/s of each rated item; None where the formula has no value."""
+    gain_margin: float | None = None
+    """The factor nearest to 1, up or down, by which the loop's gain must change to make it unstable."""
+    phase_margin: float | None = None
+    """In degrees: the smallest phase lag that makes the loop unstable, or if negative, phase lead."""
+    delay_margin: float | None = None
+    """In seconds: the shortest added delay that makes the loop unstable."""
 
 
 @dataclass(frozen=True, eq=False)

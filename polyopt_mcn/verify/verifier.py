@@ -1,22 +1,29 @@
 """The checks on a design, in the order in which each makes the next meaningful."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from flint import arb_poly, ctx
 
 from ..errors import InputError
-from ..model.plant import SampledPlant, sample_plant
-from ..model.series import Array
 from ..problem import Controller, Design, Problem, WeightedLink
 from ..problem.graph import on_route
 from ..problem.radio import radio_violations
 from .conformance import link_failures, period_failures
-from .loop import TOLERANCE, ClosedLoop
-from .playback import play
-from .report import Measures, StepResponse, Verification
+from .demands import Demands
+from .in_balls import bits_needed, run_in_balls
+from .in_doubles import run_in_doubles
+from .loop import Behaviour, Parts
+from .plant import BallPlant, ball_plant
+from .playback import play, play_in_balls
+from .report import Array, Verification
 from .traffic import measure_traffic
+
+_FIRST_BITS = 96
+"""Enough for the proof in doubles."""
+_UNSTABLE = "the loop is not internally stable"
 
 
 def verify(problem: Problem, design: Design) -> Verification:
@@ -33,20 +40,23 @@ class _Findings:
     warnings: list[str] = field(default_factory=list)
     taps: dict[str, Array] = field(default_factory=dict)
     rates: dict[str, dict[str, float | None]] = field(default_factory=dict)
+    links: dict[str, list[WeightedLink]] = field(default_factory=dict)
+    """Those that lie on a route."""
 
-    def verdict(
-        self, stable: bool | None = None, measures: Measures | None = None, response: StepResponse | None = None
-    ) -> Verification:
-        return Verification(tuple(self.failures), tuple(self.warnings), stable, measures, response)
+    def verdict(self, more_failures: Sequence[str] = (), stable: bool | None = None) -> Verification:
+        return Verification((*self.failures, *more_failures), tuple(self.warnings), stable)
 
 
 class Verifier:
-    """Checks designs for one problem. With `given_schedule`, links that have no slot must stay unused."""
+    """Checks designs for one problem. With `given_schedule`, links that have no slot must stay unused.
 
-    def __init__(self, problem: Problem, *, given_schedule: bool = False, plant: SampledPlant | None = None) -> None:
+    `plant` is ignored: the verifier samples the plant as written by itself.
+    """
+
+    def __init__(self, problem: Problem, *, given_schedule: bool = False, plant: object = None) -> None:
         self.problem = problem
         self.given_schedule = given_schedule
-        self._plants = {} if plant is None else {problem.period: plant}
+        self._plants: dict[tuple[int, int], BallPlant] = {}
 
     def check(self, design: Design) -> Verification:
         """The verdict on one design."""
@@ -56,11 +66,11 @@ class Verifier:
         malformed = bool(found.failures)
         # A wild design may overflow, and then fails the checks that follow.
         with np.errstate(all="ignore"):
-            schedule = {
+            found.links = {
                 role: self._check_network(role, links, design.period, found)
                 for role, links in (("actuation", design.actuation), ("sensing", design.sensing))
             }
-            found.failures += radio_violations(self.problem, schedule)
+            found.failures += radio_violations(self.problem, found.links)
             if malformed or len(found.taps) < 2:
                 return found.verdict()
             return self._check_loop(design, found)
@@ -93,40 +103,48 @@ class Verifier:
         found.failures += [f"{role}: {text}" for text in faults]
         return routed
 
-    def _check_loop(self, design: Design, found: _Findings) -> Verification:
-        problem = self.problem
-        if design.period not in self._plants:
-            self._plants[design.period] = sample_plant(problem, design.period)
-        plant = self._plants[design.period]
-        loop = ClosedLoop(plant, design.controller, found.taps["actuation"], found.taps["sensing"])
-        if not loop.is_stable():
-            found.failures.append("the loop is not internally stable")
-            return found.verdict(stable=False)
-        if not loop.has_order(problem.controller.order):
-            found.failures.append(
-                "the controller's numerator is not the plant's cancelled poles times a polynomial of "
-                f"order {problem.controller.order}"
-            )
-        response = loop.step_response(problem.reference, design.period * problem.slot)
-        cost = float(response.error @ response.error)
-        if not math.isfinite(cost):
-            found.failures.append("the response overflows")
-            return found.verdict(stable=True)
-        moves = np.abs(np.diff(response.output, prepend=0.0))[: loop.deadline + 1]
-        measures = Measures(
-            cost=cost,
-            error_norm=math.sqrt(cost),
-            peak_input=float(np.abs(response.input).max()),
-            peak_output=float(np.abs(response.output).max()),
-            peak_error=float(np.abs(response.error).max()),
-            settling_time=int(np.flatnonzero(moves > 1e-10 * moves.max()).max(initial=0)),
-            sensitivity_peak=loop.sensitivity_peak(),
-            taps={role: found.taps[role].tolist() for role in problem.networks},
-            rates=found.rates,
+    def _parts(self, design: Design, found: _Findings, bits: int) -> Parts:
+        if (design.period, bits) not in self._plants:
+            self._plants[design.period, bits] = ball_plant(self.problem, design.period, bits)
+        networks = self.problem.networks
+        actuation, sensing = (
+            play_in_balls(links, networks[role].source, networks[role].sink) if links else arb_poly([1])
+            for role, links in found.links.items()
         )
-        found.failures += _response_failures(problem, loop, response, measures)
-        found.warnings += _range_warnings(problem, response)
-        return found.verdict(True, measures, response)
+        plant, order = self._plants[design.period, bits], self.problem.controller.order
+        return Parts(plant, design.controller, actuation, sensing, order)
+
+    def _check_loop(self, design: Design, found: _Findings) -> Verification:
+        """In doubles where their error bound suffices, and otherwise in more digits."""
+        if silent := [role for role, taps in found.taps.items() if not (taps.any() and np.isfinite(taps).all())]:
+            return found.verdict([f"{silent[0]}: the weights let no signal through, or make it overflow"])
+        with ctx.workprec(_FIRST_BITS):
+            parts = self._parts(design, found, _FIRST_BITS)
+            if parts.plant.hides_unstable_mode:
+                return found.verdict([f"{_UNSTABLE}: the plant has a hidden mode that is not stable"], stable=False)
+            behaviour = run_in_doubles(parts)
+        if behaviour is not None:
+            verdict, is_in_doubt = self._judge(design, parts, behaviour, found)
+            if not is_in_doubt:
+                return verdict
+        with ctx.workprec(2 * _FIRST_BITS):
+            bits = bits_needed(parts)
+        with ctx.workprec(bits):
+            parts = self._parts(design, found, bits)
+            behaviour = run_in_balls(parts)
+        if behaviour is None:
+            return found.verdict([_UNSTABLE], stable=False)
+        return self._judge(design, parts, behaviour, found)[0]
+
+    def _judge(self, design: Design, parts: Parts, behaviour: Behaviour, found: _Findings) -> tuple[Verification, bool]:
+        """The verdict on a stable loop, and whether more digits might change it."""
+        demands = Demands(self.problem, behaviour, design.period * self.problem.slot, parts.frames(behaviour.deadline))
+        if not (math.isfinite(demands.cost) and np.isfinite(demands.response.input).all()):
+            return found.verdict(["the response overflows"], stable=True), False
+        measures = demands.measures({role: found.taps[role].tolist() for role in self.problem.networks}, found.rates)
+        failures = (*found.failures, *demands.failures(measures))
+        warnings = (*found.warnings, *demands.warnings(measures))
+        return Verification(failures, warnings, True, measures, demands.response), demands.is_in_doubt
 
 
 def _controller_failures(controller: Controller) -> Iterator[str]:
@@ -137,28 +155,3 @@ def _controller_failures(controller: Controller) -> Iterator[str]:
         yield "the controller's numerator or denominator is zero"
     elif len(num) - np.argmax(num != 0) > len(den) - np.argmax(den != 0):
         yield "the controller is improper: it would need future samples"
-
-
-def _response_failures(problem: Problem, loop: ClosedLoop, response: StepResponse, measures: Measures) -> Iterator[str]:
-    final = abs(problem.reference * (loop.steady_gain() - 1))
-    left = max(float(np.abs(response.error[loop.deadline :]).max()), final)
-    # A plant with direct feedthrough can follow the step at once, and then the peak is rounding too.
-    if not left <= max(TOLERANCE * measures.peak_error, 1e-12 * abs(problem.reference)):
-        yield f"the error is not gone after the settling time of {loop.deadline} frames: {left:.3g} remains"
-    elif not loop.is_deadbeat():
-        yield "the loop is not deadbeat: it has poles besides the plant's cancelled ones"
-    peaks = {"input": measures.peak_input, "output": measures.peak_output, "error": measures.peak_error}
-    for name, peak in peaks.items():
-        limit = getattr(problem.limits, name)
-        if limit is not None and not peak <= limit * (1 + TOLERANCE):
-            yield f"the {name} peaks at {peak:.8g}, over its limit of {limit:g}"
-
-
-def _range_warnings(problem: Problem, response: StepResponse) -> Iterator[str]:
-    for role, network in problem.networks.items():
-        peak = np.abs(response.command if role == "actuation" else response.output).max()
-        if network.quantizer is not None and peak > network.quantizer.range * (1 + TOLERANCE):
-            yield (
-                f"{role}: the signal that enters the network peaks at {peak:.6g}, "
-                f"beyond its quantizer's range of {network.quantizer.range:g}"
-            )

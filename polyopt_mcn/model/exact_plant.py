@@ -1,0 +1,150 @@
+"""The plant as the user wrote it: exact polynomials, their certified roots, and the rounding in the user's numbers."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import acb, arb, fmpq, fmpq_mat, fmpq_poly
+
+from ..problem.parts import Plant, WrittenMatrices, WrittenRoots
+from .series import Array
+
+EPSILON = float(np.finfo(float).eps)
+WORKED_OUT = 1e-14
+"""The relative error that another program leaves in a matrix's entries or in a common factor."""
+
+
+def exact(number: float) -> Any:
+    """A double as the decimal that the user would have typed."""
+    fraction = Fraction(str(number))
+    return fmpq(fraction.numerator, fraction.denominator)
+
+
+@dataclass(frozen=True, eq=False)
+class Root:
+    """A zero or a pole, in s or in z."""
+
+    ball: Any
+    """At the working precision."""
+    value: complex
+    factor: Any = None
+    """The monic polynomial with rational coefficients and least degree that has this root."""
+    siblings: tuple[complex, ...] = ()
+    """All that polynomial's roots."""
+
+
+class ExactPlant:
+    """gain times the product of (v - zero) over the product of (v - pole), times the hidden modes over themselves."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.continuous, self._written = plant.domain == "s", plant.written
+        self._num, self._den = _polynomials(plant)
+        hidden = self._num.gcd(self._den)
+        self.gain = self._num[self._num.degree()] / self._den[self._den.degree()]
+        self.zeros, self.poles, self.hidden = _roots(self._num / hidden), _roots(self._den / hidden), _roots(hidden)
+
+    def pole_may_reach(self, pole: Root, points: Array, speed: float) -> bool:
+        """Whether a change in the last digits of the user's numbers could put a pole at each of the points.
+
+        A polynomial that factors exactly was not rounded as a whole, so only the pole's own factor counts.
+        `speed` is that of the plant's fastest mode that the frame resolves.
+        """
+        if isinstance(self._written, WrittenMatrices):
+            return all(self._loses_rank(point, with_ports=False) for point in points)
+        sizes = [abs(float(arb(c))) for c in reversed(pole.factor.coeffs())]
+        errors = [len(sizes) * EPSILON * size for size in sizes]
+        if self.continuous:
+            # Conversions leave 1e-17 where a coefficient should be 0.
+            speed = speed if self._written is None else abs(points[0])
+            for k in range(1, len(sizes)):
+                is_noise = sizes[k - 1] <= errors[k - 1]
+                errors[k] = max(errors[k], speed * (errors[k - 1] if is_noise else EPSILON * sizes[k - 1]))
+        return all(_distance(point, pole.siblings) <= _horner(errors, abs(point)) < np.inf for point in points.tolist())
+
+    def blurs(self, point: complex) -> bool:
+        """Whether the point is a zero or a pole to the rounding of the numbers given."""
+        if isinstance(self._written, WrittenMatrices):
+            return self._loses_rank(point, with_ports=True) or self._loses_rank(point, with_ports=False)
+        if isinstance(self._written, WrittenRoots):
+            nearest = min(abs(root.value - point) for root in self.zeros + self.poles + self.hidden)
+            return nearest <= WORKED_OUT * abs(point)
+        for polynomial, roots in ((self._num, self.zeros), (self._den, self.poles)):
+            sizes = [abs(float(arb(c / polynomial[polynomial.degree()]))) for c in reversed(polynomial.coeffs())]
+            value = _distance(point, tuple(root.value for root in roots + self.hidden))
+            if value <= WORKED_OUT * _horner(sizes, abs(point)) < np.inf:
+                return True
+        return False
+
+    def _loses_rank(self, point: complex, *, with_ports: bool) -> bool:
+        """Whether the point is, to rounding, a pole, or with the input and output ports a zero."""
+        system = self._written
+        assert isinstance(system, WrittenMatrices)
+        pencil, sizes = np.array(system.A, dtype=complex), np.abs(system.A)
+        pencil[np.diag_indices_from(pencil)] -= point
+        sizes[np.diag_indices_from(sizes)] += abs(point)
+        if with_ports:
+            pencil = np.vstack([np.column_stack([pencil, system.B]), [*system.C, system.D]])
+            sizes = np.vstack([np.column_stack([sizes, np.abs(system.B)]), np.abs(pencil[-1])])
+        try:
+            condition = (np.abs(np.linalg.inv(pencil)).T * sizes).sum()
+        except np.linalg.LinAlgError:
+            return True
+        return not condition * WORKED_OUT < 1
+
+
+def _distance(point: complex, roots: tuple[complex, ...]) -> float:
+    """The magnitude of the monic polynomial with these roots, free of cancellation."""
+    product = 1.0
+    for root in roots:
+        product *= abs(point - root)
+    return product
+
+
+def _horner(falling: list[float], point: float) -> float:
+    value = 0.0
+    for coefficient in falling:
+        value = value * point + coefficient
+    return value
+
+
+def _polynomials(plant: Plant) -> tuple[Any, Any]:
+    match plant.written:
+        case WrittenRoots(zeros=zeros, poles=poles, gain=gain):
+            return _expand(zeros) * exact(gain), _expand(poles)
+        case WrittenMatrices() as system:
+            # C (vI - A)^-1 B = det(vI - A + BC) / det(vI - A) - 1
+            size = len(system.B)
+            dynamics = fmpq_mat(size, size, [exact(cell) for row in system.A for cell in row])
+            feedback = fmpq_mat(size, 1, list(map(exact, system.B))) * fmpq_mat(1, size, list(map(exact, system.C)))
+            den = dynamics.charpoly()
+            return (dynamics - feedback).charpoly() + (exact(system.D) - 1) * den, den
+    return fmpq_poly(list(map(exact, plant.num[::-1]))), fmpq_poly(list(map(exact, plant.den[::-1])))
+
+
+def _expand(roots: tuple[tuple[float, float], ...]) -> Any:
+    polynomial = fmpq_poly(1)
+    for real, imag in ((exact(real), exact(imag)) for real, imag in roots if imag <= 0):
+        polynomial *= fmpq_poly([real * real + imag * imag, -2 * real, 1] if imag else [-real, 1])
+    return polynomial
+
+
+def _roots(polynomial: Any) -> list[Root]:
+    """A repeated root is listed as the same object again."""
+    if polynomial.degree() < 1:
+        return []
+    roots: list[Root] = []
+    for factor, times in polynomial.factor()[1]:
+        monic = factor / factor[factor.degree()]
+        if monic.degree() == 1:
+            balls = [acb(arb(-monic[0]))]
+        elif monic.degree() == 2:
+            middle = -monic[1] / 2
+            half_gap = acb(arb(middle * middle - monic[0])).sqrt()
+            outer = arb(middle) + (half_gap if middle > 0 else -half_gap)
+            balls = [outer, outer.conjugate() if half_gap.real.is_zero() else arb(monic[0]) / outer]
+        else:
+            balls = [ball for ball, _ in monic.complex_roots()]
+        values = tuple(map(complex, balls))
+        roots += [Root(ball, value, monic, values) for ball, value in zip(balls, values, strict=True)] * times
+    return roots
