@@ -8,16 +8,24 @@ from .gram import Gram
 from .program import Program
 
 ROUNDING = 1e-14
-"""The relative error allowed for in each term of a certificate."""
+"""The relative error allowed for in each term of a certificate, the rounding of the plant's coefficients included."""
+_POWER_STEPS = 4
 
 
-def _combination(program: Program, multipliers: Array, point: Array) -> tuple[float, Array]:
-    """The value at the point and the gradient of a sum of constraints that no feasible point makes positive."""
+def _combination(program: Program, multipliers: Array, point: Array, reach: float = 0.0) -> tuple[float, Array]:
+    """The value at the point and the gradient of a sum of constraints that no feasible point makes positive.
+
+    The value is lowered by what rounding may have done to the constraints, within `reach` of the point.
+    """
     free, signed = multipliers[: len(program.values)], np.maximum(multipliers[len(program.values) :], 0)
     value = free @ (program.equalities @ point - program.values)
-    value += signed @ (program.inequalities @ point - program.ceilings)
-    size = np.abs(free) @ np.abs(program.values) + signed @ np.abs(program.ceilings)
-    return float(value - ROUNDING * size), program.equalities.T @ free + program.inequalities.T @ signed
+    value -= (np.abs(free) * program.doubts).sum() * (1 + np.linalg.norm(point) + reach)
+    size, gradient = np.abs(free) @ np.abs(program.values), program.equalities.T @ free
+    if signed.any():
+        value += signed @ (program.inequalities @ point - program.ceilings)
+        size += signed @ (np.abs(program.ceilings) + abs(program.inequalities) @ np.abs(point))
+        gradient = gradient + program.inequalities.T @ signed
+    return float(value - ROUNDING * size), gradient
 
 
 def dual_bound(program: Program, gram: Gram, multipliers: Array, near: Array) -> float:
@@ -25,6 +33,8 @@ def dual_bound(program: Program, gram: Gram, multipliers: Array, near: Array) ->
     value, gradient = _combination(program, multipliers, near)
     error = program.error(near)
     gradient = gradient + 2 * (program.error.matrix.T @ error)
+    terms = abs(program.error.matrix) @ np.abs(near) + np.abs(program.error.offset)
+    value -= ROUNDING * float(np.abs(error) @ terms)
     # The exact factor is 1/4. The margin covers the error of an ill-conditioned solve, and is nothing at an optimum.
     return float(error @ error + value - 0.5 * abs(gradient @ gram.solve(gradient)))
 
@@ -37,8 +47,18 @@ def proves_infeasible(program: Program, multipliers: Array) -> bool:
         except np.linalg.LinAlgError:
             continue
         centre = -gram.solve(signal.matrix.T @ signal.offset)
-        value, gradient = _combination(program, multipliers, centre)
         radius = np.sqrt(len(signal.offset)) + np.linalg.norm(signal(centre))
+        reach = 2 * radius * _inverse_norm(gram, len(centre)) if len(program.values) else 0.0
+        value, gradient = _combination(program, multipliers, centre, reach)
         if value > 2 * radius * np.sqrt(abs(gradient @ gram.solve(gradient))):
             return True
     return False
+
+
+def _inverse_norm(gram: Gram, size: int) -> float:
+    """About the largest |w| / |M w|, by the power method."""
+    direction, stretch = np.random.default_rng(0).normal(size=size), 0.0
+    for _ in range(_POWER_STEPS if size else 0):
+        direction = gram.solve(direction / np.linalg.norm(direction))
+        stretch = float(np.linalg.norm(direction))
+    return float(np.sqrt(stretch))

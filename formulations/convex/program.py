@@ -13,6 +13,7 @@ from .sensitivity import breaking_cuts, cut_rows, peak
 from .signals import (
     Affine,
     Support,
+    deadbeat_error,
     deadbeat_rows,
     input_map,
     lifted_support,
@@ -22,7 +23,11 @@ from .signals import (
 )
 
 _WEAK = 1e-13
+"""The error that a test for contradiction allows the equations, at the least."""
+_MOST_DOUBT = 1e-3
+"""Bounds allow for an equality's error to first order, which holds only while that error is small."""
 _CONTRADICTION = 1e-6
+"""The verifier's tolerance: a smaller contradiction might still let a design pass."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class Program:
     support: Support = field(default_factory=lambda: np.arange(0))
     sensitivity: Affine | None = None
     """The coefficients of S over its limit, where the sensing taps are known. `with_cuts` makes inequalities of it."""
+    doubts: Array | float = 0.0
+    """For each equality, its error against the plant as written, as a share of 1 + |w|."""
 
     def cost(self, point: Array) -> float:
         """In units of the reference squared."""
@@ -102,15 +109,20 @@ def build_program(system: System, actuation: Array | None, sensing: Array | None
         bounded.append(sensitivity)
 
     equalities, values, contradictory = np.zeros((0, len(support) - 1)), np.zeros(0), False
+    doubts = np.zeros(0)
     if sensing is not None and len(system.plant.kept_poles):
         taps = sensing / np.abs(sensing).max()
         on_error, constant = (np.tensordot(taps, part, 1) for part in deadbeat_rows(system, len(error.offset)))
         scale = abs(error.matrix).max() if len(support) > 1 else 1.0
-        equalities, values, contradictory = independent_rows(
-            (error.matrix.T @ on_error.T).T / scale, (constant - on_error @ error.offset) / scale
+        # The rows meet the error sequence, whose terms are at most this large for each unit of 1 + |w|.
+        terms = max(np.max(abs(error.matrix).sum(axis=0), initial=0), np.linalg.norm(error.offset) + len(taps)) / scale
+        equalities, values, doubts, contradictory = independent_rows(
+            (error.matrix.T @ on_error.T).T / scale,
+            (constant - on_error @ error.offset) / scale,
+            deadbeat_error(system, len(error.offset)) * terms * np.abs(taps).sum(),
         )
     unlimited = Program(error, equalities, values, equalities[:0], np.zeros(0), contradictory, bounded)
-    unlimited = replace(unlimited, support=support, sensitivity=sensitivity)
+    unlimited = replace(unlimited, support=support, sensitivity=sensitivity, doubts=doubts)
     if not blocks:
         return unlimited
     inequalities = stack_rows([rows for _, rows, _ in blocks])
@@ -132,8 +144,8 @@ def cone_rows(cone: Cone) -> Array:
     return np.array(rows)
 
 
-def independent_rows(rows: Array, values: Array) -> tuple[Array, Array, bool]:
-    """Orthonormal rows and their values for equations of size about 1, and whether they contradict each other.
+def independent_rows(rows: Array, values: Array, error: float = 0.0) -> tuple[Array, Array, Array, bool]:
+    """For equations of size about 1: orthonormal rows, their values and errors, and whether they are contradictory.
 
     A direction too weak to resolve is dropped, which only relaxes the program. A contradiction is claimed only
     among surplus equations, since weak ones may have a solution that is merely huge.
@@ -141,6 +153,6 @@ def independent_rows(rows: Array, values: Array) -> tuple[Array, Array, bool]:
     left, sizes, right = np.linalg.svd(rows, full_matrices=len(rows) > rows.shape[1])
     values = left.T @ values
     surplus = float(np.linalg.norm(values[len(sizes) :]))
-    doubt = float(np.linalg.norm(values)) * _WEAK / max(sizes.min(initial=1), 1e-300)
-    strong = np.flatnonzero(sizes > _WEAK)
-    return right[strong], values[strong] / sizes[strong], surplus > _CONTRADICTION + doubt
+    doubt = float(np.linalg.norm(values)) * max(_WEAK, error) / max(sizes.min(initial=1), 1e-300)
+    strong = np.flatnonzero(sizes > max(_WEAK, error / _MOST_DOUBT))
+    return right[strong], values[strong] / sizes[strong], error / sizes[strong], surplus > _CONTRADICTION + doubt

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from polyopt_mcn.model.divisibility import remainder_basis
+from polyopt_mcn.model.divisibility import basis_error, remainder_basis
 from polyopt_mcn.model.series import Array, padded
 from polyopt_mcn.model.system import System
 
@@ -95,6 +95,11 @@ def deadbeat_rows(system: System, frames: int) -> tuple[Array, Array]:
     basis = np.column_stack([basis, np.zeros(len(basis))])
     rows = np.array([basis[:, delay : delay + frames] for delay in delays])
     return rows, np.array([basis[:, :delay].sum(axis=1) for delay in delays])
+
+
+def deadbeat_error(system: System, frames: int) -> float:
+    """The relative error of `deadbeat_rows` against the plant as written."""
+    return basis_error(system.plant.kept_poles, max(frames - 1 + system.sensing.delays[-1], 0))
 
 
 def coefficients(system: System, support: Support, point: Array) -> Array:

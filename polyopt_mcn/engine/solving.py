@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..formulation import Candidate, Formulation, NotApplicableError, Run, SolverError
+from ..model.precision import precision_advice
 from ..model.system import System
 from ..problem import Problem
 from ..result import Interrupted, Progress, Result, Seconds, Status
@@ -87,7 +88,8 @@ def solve_with(
     ended = time.perf_counter()
     built = build_ends[0] if build_ends else ended
     seconds = Seconds(built - started, max(ended - built - run.verify_seconds, 0), run.verify_seconds, ended - started)
-    result = replace(result, seconds=seconds, warnings=(*system.plant.warnings, *_unused_links(system), *result.warnings))
+    warnings = (*system.plant.warnings, *_unused_links(system), *result.warnings)
+    result = replace(result, message=_with_advice(system, result), seconds=seconds, warnings=warnings)
     if interrupted:
         raise Interrupted(result)
     return result
@@ -103,6 +105,13 @@ def _candidate(formulation: Formulation, system: System, run: Run, build_ends: l
     model = formulation.build(system, run)
     build_ends.append(time.perf_counter())
     return formulation.solve(model, run)
+
+
+def _with_advice(system: System, result: Result) -> str:
+    if result.status not in (Status.BOUND, Status.FEASIBLE, Status.NO_SOLUTION):
+        return result.message
+    advice = precision_advice(system.plant, (result.lower_bound or 0) / system.problem.reference**2)
+    return "; ".join(filter(None, [result.message, advice]))
 
 
 def _unused_links(system: System) -> Iterator[str]:

@@ -65,7 +65,9 @@ def run_in_doubles(parts: Parts) -> Behaviour | None:
         return None
     cancelled, forward = _rounded(plant.cancelled), _rounded(parts.actuation * plant.num)
     length = min(parts.free_degree(poles), parts.order) + 1
-    free = _given(dtbsv(len(cancelled.values) - 1, np.tile(cancelled.values, (length, 1)).T, num.values[:length], lower=1))
+    free = _given(
+        dtbsv(len(cancelled.values) - 1, np.tile(cancelled.values, (length, 1)).T, num.values[:length], lower=1)
+    )
     miss = num.plus(free * cancelled, -1)
     sensitivity = den * _rounded(plant.kept)
     output, sensing = free * forward, _rounded(parts.sensing)
