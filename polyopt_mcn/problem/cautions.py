@@ -1,16 +1,12 @@
 """Warnings about a problem that is valid, but may not be what its writer meant."""
 
-import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 
-from .faults import Fault, printable
+from .faults import Fault
+from .likeness import look_alikes
 from .parts import Link, ProblemFields
 
 _MOST_SHOWN = 5
-_NUMBER = re.compile(r"0*(\d+?)(?:[.,]0*)?")
-_SEPARATORS = re.compile(r"[\s_:.\-\u2010-\u2015]+")
-_BESIDE_A_LETTER = re.compile(r"(?<=[^\W\d]) | (?=[^\W\d])")
 
 
 def cautions(problem: ProblemFields) -> Iterator[Fault]:
@@ -31,24 +27,6 @@ def cautions(problem: ProblemFields) -> Iterator[Fault]:
 
 def nodes_of(links: Iterable[Link]) -> dict[str, None]:
     return dict.fromkeys(node for link in links for node in (link.tail, link.head))
-
-
-def look_alikes(names: Iterable[str]) -> list[str]:
-    """Each pair that could be one name, written in two ways."""
-    first: dict[str, str] = {}
-    pairs = ((first.setdefault(_likeness(name), name), name) for name in names)
-    return [f"'{printable(name)}' and '{printable(earlier)}'" for earlier, name in pairs if earlier != name]
-
-
-def _likeness(name: str) -> str:
-    """What is left of a name without its letter case, accents, kind of separator and way of writing a number."""
-    if not name.isascii():
-        marks = unicodedata.normalize("NFKD", name)
-        name = "".join(char for char in marks if unicodedata.category(char) not in ("Mn", "Cf"))
-    name = name.casefold().strip("'\"\u2018\u2019\u201c\u201d;, ")
-    if number := _NUMBER.fullmatch(name):
-        return number[1]
-    return _BESIDE_A_LETTER.sub("", _SEPARATORS.sub(" ", name))
 
 
 def _listed(items: list[str]) -> str:

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 
 from .bounds import MAX_DEAD_TIME_FRAMES
-from .cautions import look_alikes, nodes_of
+from .cautions import nodes_of
 from .faults import Fault, Place, printable
 from .graph import find_cycle, longest_delay, on_route, reachable
+from .likeness import look_alikes
 from .parts import Link, Network, ProblemFields
 from .radio import radio_violations
 

@@ -47,7 +47,7 @@ def _passages(path: Path, most_bytes: int, longest_line: int, decoding: Decoding
             raise InputError(f"{path}, line {line}: these bytes are {known} text; {ADVICE}") from None
         # The next block may finish a line end that this one begins.
         held = text[-2:].removeprefix(text[-2:].rstrip("\r")) if block else ""
-        text = text.removesuffix(held).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.removesuffix(held).replace("\r\r\n", "\r\n").replace("\r\n", "\n").replace("\r", "\n")
         text = text.lstrip("\ufeff") if line == 1 else text
         if "\0" in text:
             line += text.count("\n", 0, text.index("\0"))

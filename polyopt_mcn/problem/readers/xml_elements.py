@@ -18,12 +18,14 @@ class XmlReader:
         self.around: list[str] = []
         """The tags that enclose the present element, outermost first, and without their prefixes."""
         self._text: list[str] = []
+        self._leading: dict[int, str] = {}
+        """The text of the open elements that have a child, by their depth."""
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         """An element begins."""
 
     def end(self, tag: str, text: str) -> None:
-        """An element ends, with this text after its last child."""
+        """An element ends, with this text before its first child."""
 
     @property
     def line(self) -> int:
@@ -65,10 +67,12 @@ class XmlReader:
         if len(self.around) >= MAX_ELEMENT_DEPTH:
             raise self.refusal(f"the nesting is over the limit of {MAX_ELEMENT_DEPTH} levels")
         tag = name.rpartition(":")[2]
+        self._leading.setdefault(len(self.around), "".join(self._text))
         self._text.clear()
         self.start(tag, attributes)
         self.around.append(tag)
 
     def _end(self, _: str) -> None:
-        self.end(self.around.pop(), "".join(self._text))
+        text = self._leading.pop(len(self.around), "".join(self._text))
+        self.end(self.around.pop(), text)
         self._text.clear()

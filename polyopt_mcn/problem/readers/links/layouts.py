@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from ...bounds import MAX_NAME_LENGTH
+from ...likeness import likeness
 from .columns import is_blank
 from .headings import ENDS, PLAIN, Meaning, letters, meaning
 
@@ -77,9 +79,9 @@ def _matrix(line: int, cells: list[str], below: list[list[str]]) -> Layout | Non
         return None
     corner, names = cells[side], [cell for cell in cells[side + 1 :] if cell]
     labels = [row[side] for row in below if side < len(row)]
-    shared = len(set(labels) & set(names))
     if _NUMBER.fullmatch(corner) or not any(map(_is_entry, below[0][side + 1 :] or [""])):
         return None
+    shared = len(_outlines(labels) & _outlines(names))
     if corner and not any(keys(re.split(r"[\\/|>]", corner))) and "%" not in corner:
         # Only a full match tells this from a list that has no header.
         is_matrix = shared == min(len(names), len(labels)) >= 2 and corner not in names + labels
@@ -88,6 +90,10 @@ def _matrix(line: int, cells: list[str], below: list[list[str]]) -> Layout | Non
             min(len(names), len(labels)) // 2, 2 if corner or set(ENDS) <= set(keys(names)) else 1
         )
     return Layout("matrix", line, cells, side) if is_matrix and len(set(labels)) > len(labels) // 2 else None
+
+
+def _outlines(names: list[str]) -> set[str]:
+    return {likeness(name[:MAX_NAME_LENGTH]) for name in names[:_WIDEST]}
 
 
 def _is_entry(cell: str) -> bool:

@@ -6,10 +6,11 @@ from collections.abc import Iterable
 
 from ...faults import printable
 from .columns import is_blank, ratio_text, unusable
-from .headings import in_percent
+from .headings import in_percent, letters
 from .layouts import Layout, Row, keys
 from .link_list import LinkList
 
+_SUMMARIES = ("total", "sum", "mean", "average", "avg", "min", "max")
 _ZERO = re.compile(r"-?0*[.,]?0*(?:[eE][-+]?\d+)? ?%?")
 
 
@@ -19,6 +20,8 @@ def read_matrix(found: LinkList, layout: Layout, rows: Iterable[Row]) -> None:
     for name, count in Counter(filter(None, names)).items():
         if count > 1:
             raise found.error(layout.line, f"the matrix has {count} columns for the node {printable(name)}")
+        if letters(name) in _SUMMARIES:
+            found.warn(layout.line, f"the column {printable(name)} is read as a node; remove it if it is none")
     side, top = ("to", "from") if keys(re.split(r"[\\/|>]", corner))[0] == "to" else ("from", "to")
     is_percent, no_link = in_percent(corner), {""}
     for line, cells in rows:

@@ -15,6 +15,7 @@ _EXACT = Context(prec=60)
 _PLAIN_RATIO = re.compile(r"0\.[0-9]{1,30}")
 _MOST_REMEMBERED = 20_000
 _MOST_FAULTS = 50
+_NO_NODE = ("", "-", "nan", "NaN", "None", "NA", "N/A", "n/a")
 _FLOAT_NAME = re.compile(r"\d+\.0")
 _read_ratio = values.ranged(0, 1, units=values.PERCENT)
 
@@ -82,7 +83,7 @@ class _Trace:
         if not self.is_data(line, cells):
             return None
         tail, head = ("".join(cells[index : index + 1]) for index in self.places[:2])
-        if not tail or not head or "nan" in (tail.lower(), head.lower()):
+        if tail in _NO_NODE or head in _NO_NODE:
             self.first_open_row = self.first_open_row or line
             return None
         if (tail, head) not in self.tallies:
