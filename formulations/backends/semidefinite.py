@@ -1,109 +1,173 @@
-"""Semidefinite programs on Clarabel or SCS, called directly because the certificate needs their raw duals."""
+"""Semidefinite programs. Clarabel and SCS are called directly, which keeps their last duals, and the rest by cvxpy."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import clarabel
+import cvxpy as cp
 import numpy as np
 import scs
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 from scipy import sparse
 
-from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.series import Array
+from polyopt_mcn.result import Claim, Status
 
-from .clarabel_direct import clarabel_settings, compressed
+from .adapters.contract import claim_of
+from .clarabel_direct import TOLERANCES, clarabel_settings, compressed
+from .cvxpy_options import blaming_options, pass_on_interrupt, solver_options
+from .cvxpy_solver import SOLVERS, solve_with_cvxpy
 
-SOLVERS = ("clarabel", "scs")
-_SCS_INTERRUPTED = -5
+SEMIDEFINITE_SOLVERS = tuple(
+    name
+    for name in SOLVERS
+    if any("PSD" in cone.__name__ for cone in getattr(SOLVER_MAP_CONIC.get(name.upper()), "SUPPORTED_CONSTRAINTS", ()))
+)
+
+_CLARABEL = {"chordal_decomposition_enable": False, **TOLERANCES}
+_FOR_DEPENDENT_EQUALITIES = {"static_regularization_constant": 1e-6}
+"""Multiples of several equalities depend on each other, which breaks Clarabel's factorization at its default."""
+_DIVERGED = 1e100
 
 
 @dataclass(frozen=True)
 class SemidefiniteProgram:
-    """Minimize objective' y subject to equalities y = 0 and to each block's y being positive semidefinite, with
-    y[0] = 1. A block maps y to a symmetric matrix, row after row."""
+    """Minimize objective' y subject to equalities y = 0 and to some matrices being positive semidefinite; y[0] = 1."""
 
     objective: Array
     equalities: sparse.csr_array
-    blocks: list[sparse.csr_array]
+    entries: sparse.csr_array
+    """Maps y to the symmetric matrices, one after the other, each row after row."""
+    sides: list[int]
+    """The matrices' numbers of rows."""
 
     @property
-    def sides(self) -> list[int]:
-        """The blocks' numbers of rows."""
-        return [round(block.shape[0] ** 0.5) for block in self.blocks]
+    def starts(self) -> Array:
+        """Where each matrix begins among the entries."""
+        return np.cumsum([0, *(side * side for side in self.sides)])[:-1]
+
+    @property
+    def scalars(self) -> Array:
+        """The entries that are matrices of one row: plain inequalities."""
+        return np.asarray(self.starts[np.equal(self.sides, 1)])
+
+    @property
+    def squares(self) -> list[tuple[int, int]]:
+        """The start and the side of each larger matrix."""
+        return [(start, side) for start, side in zip(self.starts.tolist(), self.sides, strict=True) if side > 1]
+
+    def matrices(self, entries: Array) -> list[Array]:
+        """Values of the entries, as matrices."""
+        return [
+            own.reshape(side, side) for own, side in zip(np.split(entries, self.starts[1:]), self.sides, strict=True)
+        ]
 
 
 @dataclass(frozen=True)
 class SemidefiniteAnswer:
-    point: Array
-    free_duals: Array
-    block_duals: list[Array]
+    """A solver's last iterate, however accurate. Duals without a point claim that there is none."""
+
+    claim: Claim
+    point: Array | None = None
+    duals: tuple[Array, Array] | None = None
+    """For the equalities, and for the entries."""
 
 
-def scs_options(run: Run) -> dict[str, Any]:
-    """SCS's settings for one call. To SCS a time limit of zero would mean none."""
-    seconds = min(max(run.remaining(), 0.01), 1e9)
-    return {
-        "eps_abs": 1e-9,
-        "eps_rel": 1e-9,
-        "max_iters": 50_000,
-        "time_limit_secs": seconds,
-        **run.settings.solver_options,
-    }
+def solve_semidefinite(program: SemidefiniteProgram, run: Run) -> SemidefiniteAnswer:
+    """Solve with the run's solver, within its time."""
+    if len(program.objective) == 1:
+        # Solvers refuse a program without unknowns.
+        duals = np.zeros(program.equalities.shape[0]), np.zeros(program.entries.shape[0])
+        return SemidefiniteAnswer(claim_of("", None, None, float(program.objective[0])), np.ones(1), duals)
+    claim, point, duals = (_directly if run.solver in ("clarabel", "scs") else _through_cvxpy)(program, run)
+    if claim.status == Status.INFEASIBLE:
+        return SemidefiniteAnswer(claim, None, duals if _is_sound(*duals) else None)
+    if not _is_sound(point):
+        return SemidefiniteAnswer(claim)
+    return SemidefiniteAnswer(claim, np.append(1.0, point), duals if _is_sound(*duals) else None)
 
 
-@contextmanager
-def blaming_options(run: Run) -> Iterator[None]:
-    """A solver refuses an option with a TypeError or a ValueError. Without options, those are faults."""
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        if not run.settings.solver_options:
-            raise
-        raise SolverOptionError(f"solver options: {run.solver} refuses them: {error}") from None
+def _is_sound(*parts: Array) -> bool:
+    return all((np.abs(part) < _DIVERGED).all() for part in parts)
 
 
-def pass_on_interrupt(scs_result: dict[str, Any]) -> None:
-    """SCS catches Ctrl-C itself and returns as if it had failed."""
-    if scs_result["info"]["status_val"] == _SCS_INTERRUPTED:
-        raise KeyboardInterrupt
-
-
-def solve_semidefinite(program: SemidefiniteProgram, run: Run) -> SemidefiniteAnswer | None:
-    """The solver's last iterate, however accurate, or None if it has none."""
+def _directly(program: SemidefiniteProgram, run: Run) -> tuple[Claim, Array, tuple[Array, Array]]:
     # Both take a triangle with the off-diagonal entries times sqrt(2), but they run through it in different orders.
-    triangles = [(np.triu_indices if run.solver == "scs" else np.tril_indices)(side) for side in program.sides]
-    weights = [np.where(rows == columns, 1, np.sqrt(2)) for rows, columns in triangles]
-    parts = [
-        sparse.diags_array(weight) @ block[rows * side + columns]
-        for block, side, (rows, columns), weight in zip(program.blocks, program.sides, triangles, weights, strict=True)
-    ]
-    stacked = sparse.vstack([program.equalities, *parts], format="csc")
-    matrix, constants, free = -stacked[:, 1:], stacked[:, [0]].toarray().ravel(), program.equalities.shape[0]
-    if run.solver == "scs":
-        data = {"A": sparse.csc_matrix(matrix), "b": constants, "c": program.objective[1:]}
-        with blaming_options(run):
-            result = scs.solve(data, {"z": free, "s": program.sides}, verbose=run.settings.verbose, **scs_options(run))
-        pass_on_interrupt(result)
-        point, duals = result["x"], result["y"]
-    else:
-        cones = [clarabel.ZeroConeT(free), *map(clarabel.PSDTriangleConeT, program.sides)]
-        nothing = compressed(sparse.csc_array((matrix.shape[1],) * 2))
-        options = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10, "chordal_decomposition_enable": False}
-        solution = clarabel.DefaultSolver(
-            nothing, program.objective[1:], compressed(matrix), constants, cones, clarabel_settings(run, options)
-        ).solve()
-        if "Infeasible" in str(solution.status):
-            return None
-        point, duals = np.array(solution.x), np.array(solution.z)
-    if not ((np.abs(point) < 1e100).all() and (np.abs(duals) < 1e100).all()):
-        return None
-    matrices = []
-    packed = np.split(duals[free:], np.cumsum([len(weight) for weight in weights])[:-1])
-    for side, (rows, columns), weight, entries in zip(program.sides, triangles, weights, packed, strict=True):
-        dual = np.zeros((side, side))
-        dual[rows, columns] = dual[columns, rows] = entries / weight
-        matrices.append(dual)
-    return SemidefiniteAnswer(np.append(1.0, point), duals[:free], matrices)
+    triangle = np.triu_indices if run.solver == "scs" else np.tril_indices
+    sides = [side for _, side in program.squares]
+    triangles = {side: triangle(side) for side in set(sides)}
+    places, mirrored = (
+        np.concatenate(
+            [
+                program.scalars,
+                *(start + triangles[side][own] * side + triangles[side][1 - own] for start, side in program.squares),
+            ]
+        )
+        for own in (0, 1)
+    )
+    weights = np.where(places == mirrored, 1, np.sqrt(2))
+    stacked = sparse.vstack([program.equalities, sparse.diags_array(weights) @ program.entries[places]], format="csc")
+    data = {"A": -stacked[:, 1:], "b": stacked[:, [0]].toarray().ravel(), "c": program.objective[1:]}
+    free = program.equalities.shape[0]
+    with blaming_options(run):
+        solve = _scs if run.solver == "scs" else _clarabel
+        claim, point, duals = solve(data, {"z": free, "l": len(program.scalars), "s": sides}, run, program.objective[0])
+    on_entries = np.zeros(program.entries.shape[0])
+    on_entries[places] = on_entries[mirrored] = duals[free:] / weights
+    return claim, point, (duals[:free], on_entries)
+
+
+def _scs(data: dict[str, Any], cones: dict[str, Any], run: Run, constant: float) -> tuple[Claim, Array, Array]:
+    result = scs.solve(data | {"A": sparse.csc_matrix(data["A"])}, cones, **solver_options(run))
+    pass_on_interrupt(result)
+    facts = result["info"]
+    claim = claim_of(
+        facts["status"],
+        Status.INFEASIBLE if facts["status"] == "infeasible" else None,
+        None,
+        float(facts["dobj"] + constant) if facts["status"] == "solved" else None,
+        seconds=(facts["setup_time"] + facts["solve_time"]) / 1000,
+        iterations=facts["iter"],
+    )
+    return claim, result["x"], result["y"]
+
+
+def _clarabel(data: dict[str, Any], cones: dict[str, Any], run: Run, constant: float) -> tuple[Claim, Array, Array]:
+    own = [clarabel.ZeroConeT(cones["z"]), clarabel.NonnegativeConeT(cones["l"])]
+    own += map(clarabel.PSDTriangleConeT, cones["s"])
+    nothing = compressed(sparse.csc_array((len(data["c"]),) * 2))
+    settings = clarabel_settings(run, _CLARABEL | (_FOR_DEPENDENT_EQUALITIES if cones["z"] > 1 else {}))
+    solution = clarabel.DefaultSolver(nothing, data["c"], compressed(data["A"]), data["b"], own, settings).solve()
+    word = str(solution.status)
+    claim = claim_of(
+        word,
+        Status.INFEASIBLE if word == "PrimalInfeasible" else None,
+        None,
+        float(solution.obj_val_dual + constant) if word == "Solved" else None,
+        seconds=solution.solve_time,
+        iterations=solution.iterations,
+    )
+    return claim, np.array(solution.x), np.array(solution.z)
+
+
+def _through_cvxpy(program: SemidefiniteProgram, run: Run) -> tuple[Claim, Array, tuple[Array, Array]]:
+    point = cp.Variable(len(program.objective) - 1)
+
+    def at_point(rows: sparse.csr_array) -> Any:
+        return rows[:, 1:] @ point + rows[:, [0]].toarray().ravel()
+
+    equalities = [at_point(program.equalities) == 0] if program.equalities.shape[0] else []
+    cones = [(program.scalars, at_point(program.entries[program.scalars]) >= 0)] if len(program.scalars) else []
+    for start, side in program.squares:
+        places = np.arange(start, start + side * side)
+        cones.append((places, cp.reshape(at_point(program.entries[places]), (side, side), order="C") >> 0))
+    objective = cp.Minimize(program.objective[1:] @ point + program.objective[0])
+    claim = solve_with_cvxpy(cp.Problem(objective, equalities + [cone for _, cone in cones]), run)
+    free, on_entries = np.zeros(program.equalities.shape[0]), np.zeros(program.entries.shape[0])
+    # What is missing becomes NaN.
+    for equality in equalities:
+        free[:] = -np.array(equality.dual_value, dtype=float)
+    for places, cone in cones:
+        on_entries[places] = np.array(cone.dual_value, dtype=float).ravel()
+    return claim, np.array(point.value, dtype=float), (free, on_entries)

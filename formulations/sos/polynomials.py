@@ -1,13 +1,24 @@
 """Polynomials in several variables, and problems stated in them."""
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
 
 from polyopt_mcn.model.series import Array
 
+from ..backends.matrices import Matrix
+
 Monomial = tuple[int, ...]
 """The numbers of its variables in rising order, each as often as its power."""
+
+
+def times(first: Monomial, second: Monomial) -> Monomial:
+    """The product of two monomials."""
+    return tuple(sorted(first + second))
 
 
 class Polynomial:
@@ -32,7 +43,15 @@ class Polynomial:
         return max(map(len, self.terms), default=0)
 
     def __call__(self, values: Array) -> float:
-        return float(sum(value * values[list(monomial)].prod() for monomial, value in self.terms.items()))
+        return float(sum(value * math.prod(values[own] for own in monomial) for monomial, value in self.terms.items()))
+
+    def gradient(self, values: Array) -> Array:
+        """The slopes at a point."""
+        slopes = np.zeros(len(values))
+        for monomial, value in self.terms.items():
+            for place, own in enumerate(monomial):
+                slopes[own] += value * math.prod(values[other] for other in monomial[:place] + monomial[place + 1 :])
+        return slopes
 
     def normalized(self) -> "Polynomial":
         """Scaled so that its largest coefficient has size 1."""
@@ -48,7 +67,7 @@ class Polynomial:
         terms: defaultdict[Monomial, float] = defaultdict(float)
         for theirs, factor in self.of(other).terms.items():
             for ours, value in self.terms.items():
-                terms[tuple(sorted(ours + theirs))] += value * factor
+                terms[times(ours, theirs)] += value * factor
         return Polynomial(terms)
 
     __radd__, __rmul__ = __add__, __mul__
@@ -63,16 +82,75 @@ class Polynomial:
         return -self + other
 
     def __pow__(self, power: int) -> "Polynomial":
-        return self * self ** (power - 1) if power else self.of(1)
+        return self * self ** (power - 1) if power else ONE
+
+
+ONE = Polynomial.of(1)
+
+
+def _coefficients(polynomials: Sequence[Polynomial]) -> tuple[sparse.csr_array, list[Monomial]]:
+    """A row for each polynomial, and the monomials that the columns stand for."""
+    columns: dict[Monomial, int] = {}
+    places = [columns.setdefault(monomial, len(columns)) for own in polynomials for monomial in own.terms]
+    values = [value for own in polynomials for value in own.terms.values()]
+    starts = np.cumsum([0, *(len(own.terms) for own in polynomials)])
+    shape = len(polynomials), len(columns)
+    return sparse.csr_array((np.array(values), np.array(places, dtype=int), starts), shape=shape), list(columns)
+
+
+def combined(matrix: Matrix, polynomials: Sequence[Polynomial]) -> list[Polynomial]:
+    """The matrix times a vector of polynomials."""
+    coefficients, monomials = _coefficients(polynomials)
+    product = sparse.csr_array(matrix) @ coefficients
+    keys, values = [monomials[place] for place in product.indices], product.data.tolist()
+    return [
+        Polynomial(dict(zip(keys[start:end], values[start:end], strict=True)))
+        for start, end in zip(product.indptr[:-1], product.indptr[1:], strict=True)
+    ]
+
+
+def sum_of_products(first: Sequence[Polynomial], second: Sequence[Polynomial]) -> Polynomial:
+    """The inner product of two vectors of polynomials."""
+    (left, on_left), (right, on_right) = _coefficients(first), _coefficients(second)
+    gram = (left.T @ right).tocoo()
+    terms: defaultdict[Monomial, float] = defaultdict(float)
+    for row, column, value in zip(gram.row.tolist(), gram.col.tolist(), gram.data.tolist(), strict=True):
+        terms[times(on_left[row], on_right[column])] += value
+    return Polynomial(terms)
+
+
+def sum_of_squares(polynomials: Sequence[Polynomial]) -> Polynomial:
+    """The sum of the polynomials' squares."""
+    return sum_of_products(polynomials, polynomials)
+
+
+def total(polynomials: Iterable[Polynomial]) -> Polynomial:
+    """The polynomials' sum."""
+    return sum(polynomials, Polynomial({}))
+
+
+def variables(numbers: Iterable[int]) -> list[Polynomial]:
+    """The variables with these numbers."""
+    return [Polynomial.variable(number) for number in numbers]
 
 
 @dataclass(frozen=True)
 class PolynomialProblem:
-    """Minimize the objective where the equalities are zero and the inequalities are not negative."""
+    """Minimize objective / unit^2 where the equalities are zero and the inequalities are not negative.
 
-    variables: int
+    The free variables are numbered first. The others come in groups, each a vector of length 1. Every polynomial is
+    homogeneous in each group, and the objective and the inequalities have an even degree in it.
+    """
+
+    free: int
+    """How many variables lie on no sphere."""
     objective: Polynomial
     radii: Callable[[float], Array]
-    """For a level, a bound on each variable's size at every feasible point whose objective is at most that level."""
+    """For a level, bounds that hold at every feasible point whose value is at most that level: one on each free
+    variable over the unit, and a last one on 1 over the unit. They may be infinite."""
     equalities: list[Polynomial] = field(default_factory=list)
     inequalities: list[Polynomial] = field(default_factory=list)
+    spheres: list[range] = field(default_factory=list)
+    """The groups. With any, no polynomial's degree in the free variables exceeds 2."""
+    unit: Polynomial = ONE
+    """In the groups' variables alone, and 1 without any."""

@@ -1,211 +1,219 @@
-"""Problem 1 as a polynomial problem in few and bounded variables, with c eliminated."""
+"""Problem 1 as a polynomial problem with c eliminated: convex in the free variables, once the shares are fixed."""
 
 import itertools
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import sparse
 
-from polyopt_mcn.model.realization import TapSet
 from polyopt_mcn.model.series import Array
 
-from ..backends.matrices import as_dense
 from ..convex.completion import Completion, Relaxed
-from ..convex.program import Program, cone_rows
+from ..convex.sensitivity import peaks
 from ..convex.signals import coefficients, deadbeat_rows
-from .polynomials import Polynomial, PolynomialProblem
+from .coordinates import Coordinates, Ellipsoid, numerator_powers
+from .polynomials import (
+    Polynomial,
+    PolynomialProblem,
+    combined,
+    sum_of_products,
+    sum_of_squares,
+    total,
+)
+from .shares import Shares, rate_conditions, sign_products
 
-_MOST_SHARES = 6
+_IDLE = 1e-7
+"""A constraint that the variables change by less than this share cannot bind, and would only spoil the scaling."""
+_MOST_LIMIT_PRODUCTS = 600
+_FREQUENCIES_PER_DEGREE = 2
+_BROKEN = 1 + 1e-6
+
+
+def needs_sensing(completion: Completion) -> bool:
+    """Whether the sensing taps matter. With enough free ones, (deadbeat) alone excludes almost nothing."""
+    taps, poles = completion.sensing, len(completion.system.plant.kept_poles)
+    is_free = taps.routes.disjoint and taps.cone.is_everything and len(taps.routes.delays) > poles
+    is_limited = completion.system.problem.limits.sensitivity is not None
+    return completion.known_sensing is None and (is_limited or (poles > 0 and not is_free))
 
 
 class Statement:
-    """The polynomials of one order of the hierarchy. Constraints of a degree that it cannot hold are left out.
+    """With the shares of the networks that are given. A network without them is relaxed as in `lifted`.
 
-    Q is a + V w with J = J0 + |w|^2 up to scale, so any level of the cost bounds w. Where Q has to factor, the
-    variables are d and the actuation taps instead. Taps matter only up to scale, so they lie on a sphere or a simplex.
+    The objective is J / (reference^2 `scale`).
     """
 
-    def __init__(self, completion: Completion, program: Program, order: int) -> None:
-        self.completion, self.program, self.system, self.order = completion, program, completion.system, order
-        self.factored = order > 1 and self.system.order > 0 and completion.known_actuation is None
-        self._radii: list[Callable[[float], float]] = []
-        self._equalities: list[Polynomial] = []
-        self._inequalities: list[Polynomial] = []
-        self._shares: dict[str, Array] = {}
+    def __init__(
+        self,
+        completion: Completion,
+        ellipsoid: Ellipsoid,
+        scale: float,
+        actuation: Shares | None = None,
+        sensing: Shares | None = None,
+    ) -> None:
+        self.completion, self.ellipsoid, self.scale = completion, ellipsoid, scale
+        self.system, self.program = completion.system, ellipsoid.program
+        self.free = len(numerator_powers(self.system.order, actuation)) - 1 if actuation else len(ellipsoid.centre)
+        self.actuation = actuation and actuation.numbered(self.free)
+        self.sensing = sensing and sensing.numbered(self.free + (sum(actuation.sizes) if actuation else 0))
+        self.networks = [own for own in (self.actuation, self.sensing) if own]
 
-    @property
-    def variables(self) -> int:
-        """Known without building the polynomials, which a relaxation too large to solve should not cost."""
-        completion, system = self.completion, self.system
-        if self.factored:
-            count = system.order + 1 + self._tap_variables(completion.actuation, exact=False)
-        else:
-            count = len(self.program.support) - 1 - len(self.program.values)
-            count += self._tap_variables(completion.actuation, exact=True) if self._ties_shares else 0
-        return count + (
-            self._tap_variables(completion.sensing, self._is_exact(completion.sensing)) if self._keeps_sensing else 0
+    def __str__(self) -> str:
+        return " and ".join(map(str, self.networks)) or "Q alone"
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        """Of Q, or of d where the actuation's shares are given."""
+        if self.actuation:
+            return self.ellipsoid.factored(self.scale, self.system.order, self.actuation)
+        return self.ellipsoid.unfactored(self.scale)
+
+    @cached_property
+    def _error(self) -> list[Polynomial]:
+        return self.coordinates.of(self.program.error.matrix, self.program.error.offset)
+
+    def limits(self) -> list[Polynomial]:
+        """The program's inequalities, which have degree 1 in the free variables."""
+        slopes = abs(self.program.inequalities) @ (np.abs(self.ellipsoid.centre) + np.sqrt(self.scale))
+        binding = np.flatnonzero(slopes > _IDLE * self.program.ceilings)
+        return self.coordinates.of(
+            -sparse.csr_array(self.program.inequalities)[binding], self.program.ceilings[binding]
         )
 
-    @property
-    def _keeps_sensing(self) -> bool:
-        """With enough free sensing taps (deadbeat) excludes almost nothing, and would only add variables."""
-        taps, poles = self.completion.sensing, len(self.system.plant.kept_poles)
-        is_free = taps.routes.disjoint and taps.cone.is_everything and len(taps.routes.delays) > poles
-        return poles > 0 and self.completion.known_sensing is None and not is_free
+    def deadbeat(self, taps: Sequence[Polynomial]) -> list[Polynomial]:
+        """(deadbeat) for these sensing taps."""
+        if not len(self.system.plant.kept_poles):
+            return []
+        rows, values = deadbeat_rows(self.system, len(self._error))
+        error = self.program.error
+        # Scaled by the size of the terms, and not of their sum, which may be nothing but rounding.
+        size = max(1.0, np.abs(error.offset).max(), *(abs(own) for part in self._error for own in part.terms.values()))
+        parts = [
+            combined(np.column_stack([own, -value]) / size, [*self._error, self.coordinates.unit])
+            for own, value in zip(rows, values, strict=True)
+        ]
+        return [sum_of_products(taps, own) for own in zip(*parts, strict=True)]
 
-    @property
-    def _ties_shares(self) -> bool:
-        return (
-            self.system.order == 0
-            and self.completion.known_actuation is None
-            and self._is_exact(self.completion.actuation)
-        )
-
-    def _is_exact(self, taps: TapSet) -> bool:
-        """Whether a merging network is stated in its junctions' shares, and not just in its taps."""
-        if taps.routes.disjoint or taps.mixing.size > _MOST_SHARES:
-            return False
-        return len(taps.mixing.junctions) + 1 + self.factored <= 2 * self.order
-
-    def _tap_variables(self, taps: TapSet, exact: bool) -> int:
-        cones = [junction.cone for junction in taps.mixing.junctions] if exact else [taps.cone]
-        return sum(len(cone.sizes) - cone.positive for cone in cones)
-
-    def problem(self) -> PolynomialProblem:
-        """Build the polynomials. The objective is J / (reference^2 `scale`)."""
-        program, completion = self.program, self.completion
-        matrix = as_dense(program.error.matrix)
-        start = program.equalities.T @ program.values
-        free = linalg.null_space(program.equalities) if len(program.values) else np.eye(len(start))
-        left, sizes, right = np.linalg.svd(matrix @ free, full_matrices=False)
-        directions = free @ right.T / sizes
-        centre = start - directions @ (left.T @ program.error(start))
-        floor = program.cost(centre)
-        self.scale = max(floor, 1.0)
-
-        def radius(level: float) -> float:
-            return math.sqrt(max(level - floor / self.scale, 0))
-
-        if self.factored:
-            largest_step = math.sqrt(self.scale) * 2 * np.linalg.norm(directions, 2)
-            size = float(np.linalg.norm(np.diff(centre, prepend=-1, append=0)))
-            self.point = self._factors(size, lambda level: size + largest_step * radius(level))
-            self._equalities += list(program.equalities @ self.point - program.values)
-        else:
-            self.point = centre + (directions * math.sqrt(self.scale)) @ self._new(directions.shape[1], radius)
-            if self.system.order == 0 and completion.known_actuation is None:
-                self._constrain_product(np.diff(self.point, prepend=-1, append=0))
-        error = matrix @ self.point + program.error.offset
-        if self.factored:
-            objective = Polynomial.of(error @ error * (1 / self.scale))
-        else:
-            objective = Polynomial({(): floor / self.scale} | {(i, i): 1.0 for i in range(directions.shape[1])})
-        self._inequalities += list(program.ceilings - as_dense(program.inequalities) @ self.point)
-        if self._keeps_sensing:
-            taps = self._taps("sensing", completion.sensing, self._is_exact(completion.sensing))
-            rows, values = deadbeat_rows(self.system, len(error))
-            self._equalities += list(taps @ (rows @ matrix @ self.point + (rows @ program.error.offset - values)))
-        equalities, inequalities = (
-            [
-                part.normalized()
-                for part in map(Polynomial.of, parts)
-                if 0 < part.degree <= 2 * self.order and max(map(abs, part.terms.values())) > 1e-9
-            ]
-            for parts in (self._equalities, self._inequalities)
-        )
+    def convex_part(self) -> PolynomialProblem:
+        """The objective, the program's equalities, and the rate limits that are quadratic in Q."""
+        own, program, completion = self.coordinates, self.program, self.completion
+        size = max(1.0, np.abs(program.values).max(initial=0), *(abs(v) for p in own.point for v in p.terms.values()))
+        rates = []
+        if not self.actuation and self.system.order == 0 and completion.known_actuation is None:
+            steps = [-own.unit, *own.point, Polynomial({})]
+            rates = rate_conditions(completion.actuation.cone, [b - a for a, b in itertools.pairwise(steps)])
         return PolynomialProblem(
-            len(self._radii),
-            objective,
-            lambda level: np.array([own(level) for own in self._radii]),
-            equalities,
-            inequalities,
+            own.free,
+            sum_of_squares(self._error) * (1 / self.scale),
+            lambda level: own.radii(level * self.scale),
+            [part for part in own.of(program.equalities / size, -program.values / size) if part.terms],
+            normalized(rates),
+            unit=own.unit,
         )
 
-    def _new(self, count: int, radius: Callable[[float], float]) -> Array:
-        self._radii += [radius] * count
-        return np.array(
-            [Polynomial.variable(number) for number in range(len(self._radii) - count, len(self._radii))], dtype=object
+    def problem(self, angles: Array | None = None) -> PolynomialProblem:
+        """All the polynomials. The limit on the sensitivity is stated at the `angles`, in which every variable meets
+        every other; without them, only as far as the program has cuts for it."""
+        convex, unit = self.convex_part(), self.coordinates.unit
+        equalities = [*convex.equalities, *(self.actuation.ties() if self.actuation else [])]
+        if self.sensing:
+            equalities += self.deadbeat(list(self.sensing.taps.values()))
+        signs = sign_products([own for network in self.networks for own in network.conditions()])
+        # An inequality needs an even degree in each sphere, so the limits are multiplied by something positive.
+        limits, factors = self.limits(), [unit]
+        if self.actuation and self.system.actuation.positive:
+            factors = list(self.actuation.taps.values())
+        if self.sensing:
+            factors += [one * own for one in factors for own in sign_products(self.sensing.conditions())]
+        factors = factors if len(limits) * len(factors) <= _MOST_LIMIT_PRODUCTS else [unit]
+        inequalities = [*signs, *(limit * own for limit in limits for own in factors)]
+        if self.networks:
+            inequalities += self.squared_limits()
+        if angles is not None and self._correlation:
+            cosines = np.cos(np.outer(angles, np.arange(len(self._correlation))))
+            inequalities += combined(
+                np.column_stack([-cosines, np.ones(len(angles))]), [*self._correlation, self._peak]
+            )
+        return PolynomialProblem(
+            convex.free,
+            convex.objective,
+            convex.radii,
+            [own for own in equalities if own.terms],
+            [*convex.inequalities, *normalized(inequalities)],
+            [sphere for network in self.networks for sphere in network.spheres],
+            unit,
         )
 
-    def _taps(self, role: str, taps: TapSet, exact: bool) -> Array:
-        """New variables for a network, and its taps in them."""
-        vectors = []
-        for cone in [junction.cone for junction in taps.mixing.junctions] if exact else [taps.cone]:
-            vector = self._new(len(cone.sizes) - cone.positive, lambda level: 1.0)
-            if cone.positive:
-                vector = np.array([*vector, Polynomial.of(1 - vector.sum())], dtype=object)
-                self._inequalities += [*(-cone_rows(cone) @ vector), 1 - vector @ vector]
-            else:
-                self._equalities.append(vector @ vector - 1)
-                self._inequalities += [vector.sum(), *_single_link_limits(cone.kappas, vector)]
-            vectors.append(vector)
-        shares = np.concatenate(vectors)
-        if exact or taps.routes.disjoint:
-            self._shares[role] = shares
-        result = taps.mixing.taps(shares[None])[0] if exact else shares
-        self._shares[f"{role} taps"] = result
-        return result
-
-    def _constrain_product(self, product: Array) -> None:
-        """At order 0, Q is a multiple of the actuation taps."""
-        taps = self.completion.actuation
-        if self._ties_shares:
-            own = self._taps("actuation", taps, exact=True)
-            self._equalities += [
-                product[i] * own[j] - product[j] * own[i] for i, j in itertools.combinations(range(len(own)), 2)
+    def squared_limits(self) -> list[Polynomial]:
+        """A limit on a signal's square also holds back its spread over the moments, and not only its mean."""
+        own, squares = self.coordinates, []
+        for signal in self.program.bounded:
+            slopes = abs(signal.matrix) @ (np.abs(self.ellipsoid.centre) + np.sqrt(self.scale))
+            values = own.of(signal.matrix, signal.offset)
+            squares += [
+                sum_of_products([own.unit, one], [own.unit, -one])
+                for one in itertools.compress(values, slopes**2 > _IDLE)
             ]
-        elif not taps.cone.positive:
-            self._inequalities += _single_link_limits(taps.cone.kappas, product)
+        return squares
 
-    def _factors(self, scale: float, product_radius: Callable[[float], float]) -> Array:
-        """The program's point for Q = d G_R."""
-        system, delays = self.system, self.system.actuation.delays
-        taps = self._taps("actuation", self.completion.actuation, exact=False)
-        # By Mahler's measure, |d| <= sqrt(C(2s, s)) M(d), M(d) M(G) = M(Q) <= |Q|, and |G| <= sqrt(C(2m, m)) M(G).
-        span = delays[-1] - delays[0]
-        spread = math.sqrt(
-            math.comb(2 * system.order, system.order)
-            * math.comb(2 * span, span)
-            * (len(delays) if system.actuation.positive else 1)
-        )
-        numerator = self._new(system.order + 1, lambda level: spread * product_radius(level) / scale) * scale
-        product = np.zeros(system.order + delays[-1] + 1, dtype=object)
-        for delay, tap in zip(delays, taps, strict=True):
-            product[delay : delay + len(numerator)] += np.array([tap * own for own in numerator], dtype=object)
-        running_sum = np.cumsum(product[self.program.support])
-        self._equalities.append(running_sum[-1] - 1)
-        point: Array = running_sum[:-1] - 1
-        return point
+    @cached_property
+    def _sensing_taps(self) -> list[Polynomial] | None:
+        known = self.completion.known_sensing
+        if self.sensing:
+            return list(self.sensing.taps.values())
+        return None if known is None else [Polynomial.of(own) for own in known]
+
+    @cached_property
+    def _peak(self) -> Polynomial:
+        """The square of the sensitivity's limit, in the units of `_correlation`."""
+        gain = total(self._sensing_taps or ()) * self.coordinates.unit * (self.system.problem.limits.sensitivity or 0)
+        return gain * gain
+
+    @cached_property
+    def _correlation(self) -> list[Polynomial]:
+        """|S|^2 at the angle w is the sum of entry k times cos(k w). Empty where the limit is not stated."""
+        taps, delays, unit = self._sensing_taps, self.system.sensing.delays, self.coordinates.unit
+        if taps is None or self.system.problem.limits.sensitivity is None or not self.networks:
+            return []
+        loop = [after - before for before, after in itertools.pairwise([-unit, *self._error])]
+        series = [Polynomial({})] * (len(loop) + delays[-1])
+        series[0] = total(taps) * unit
+        for (delay, tap), (frame, own) in itertools.product(zip(delays, taps, strict=True), enumerate(loop)):
+            series[delay + frame] -= tap * own
+        return [
+            sum_of_products(series[lag:], series[: len(series) - lag]) * (2 - (not lag)) for lag in range(len(series))
+        ]
+
+    def first_angles(self) -> Array:
+        """An even grid on which to limit the sensitivity."""
+        return np.linspace(0, np.pi, _FREQUENCIES_PER_DEGREE * len(self._correlation) + 1)[1:]
+
+    def broken_angles(self, mean: Callable[[Polynomial], float]) -> Array:
+        """Where the mean of |S|^2 peaks above its limit."""
+        if not self._correlation:
+            return np.zeros(0)
+        means, most = np.array([mean(own) for own in self._correlation]), mean(self._peak) * _BROKEN
+        angles, values = peaks(np.concatenate([means[:0:-1] / 2, means[:1], means[1:] / 2]), most)
+        return angles[np.abs(values) > most]
 
     def relaxed(self, values: Array) -> Relaxed:
         """What a point in the variables says of the loop."""
-
-        def at(polynomials: Array) -> Array:
-            return np.array([Polynomial.of(own)(values) for own in polynomials])
-
-        completion, point, known = (
-            self.completion,
-            at(self.point),
-            {name: at(own) for name, own in self._shares.items()},
-        )
-        sets = {"actuation": completion.actuation, "sensing": completion.sensing}
-        weights = {role: sets[role].weights_at(known[role]) for role in sets if role in known and known[role].any()}
-        actuation = known.get("actuation taps", completion.known_actuation)
+        point = np.array([own(values) for own in self.coordinates.point]) / self.coordinates.unit(values)
+        free = self.completion.relaxed(self.program, point)
+        taps = {own.role: np.array([tap(values) for tap in own.taps.values()]) for own in self.networks if own.whole}
+        taps = {role: own for role, own in taps.items() if own.any()}
+        weights = {own.role: own.weights(values) for own in self.networks}
         return Relaxed(
-            error=self.program.error(point),
+            error=free.error,
             product=coefficients(self.system, self.program.support, point),
-            actuation_taps=actuation if actuation is None or actuation.any() else None,
-            sensing_taps=completion.known_sensing if "sensing" not in weights else known["sensing taps"],
+            actuation_taps=taps.get("actuation", free.actuation_taps),
+            sensing_taps=taps.get("sensing", free.sensing_taps),
             actuation_weights=weights.get("actuation"),
             sensing_weights=weights.get("sensing"),
         )
 
 
-def _single_link_limits(kappas: Sequence[Array] | None, taps: Array) -> list[Polynomial]:
-    """A tap that is one link's gain is at least m, and no other tap exceeds m times the sum of its kappas."""
-    return [
-        taps[small] * taps[small] - taps[large] * taps[large] * (1 / kappas[large].sum() ** 2)
-        for small, large in itertools.permutations(range(len(kappas or ())), 2)
-        if kappas and len(kappas[small]) == 1
-    ]
+def normalized(inequalities: Iterable[Polynomial]) -> list[Polynomial]:
+    """Each scaled to coefficients of size 1, without the constant ones."""
+    return [own.normalized() for own in inequalities if own.degree]

@@ -7,7 +7,7 @@ from ..errors import InputError, suggestion
 from ..formulation import Formulation, SolverError
 
 GROUP = "polyopt_mcn.formulations"
-BUILT_IN = ("auto", "two-stage", "lifted", "moment", "nlp", "global")
+BUILT_IN = ("auto", "two-stage", "lifted", "shor", "moment", "nlp", "global")
 
 
 @cache

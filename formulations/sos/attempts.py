@@ -1,0 +1,166 @@
+"""Solving relaxations of one problem, one after another, and keeping the best of what they show."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from polyopt_mcn.engine.status import closes_gap, refutes_bound
+from polyopt_mcn.formulation import Candidate, NotApplicableError, Run
+from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.system import System
+from polyopt_mcn.result import Claim, Status
+
+from ..backends.semidefinite import solve_semidefinite
+from ..convex.completion import Completion, Relaxed
+from ..convex.minimize import minimize
+from .coordinates import Ellipsoid
+from .hierarchy import Level
+from .points import has_rank_one, likeliest_point, onto_equalities
+from .proof import certified_bound
+from .statement import Statement
+
+_MOST_UNKNOWNS = 2000
+"""Of the convex program. Stating its polynomials takes about a second for each thousand."""
+_SUPPORT = 1e-4
+"""A certified bound this far, relatively, from the solver's value does not show the relaxation's value."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of one semidefinite program. Costs are in units of the reference squared."""
+
+    bound: float
+    """Certified; minus infinity if there is none."""
+    value: float | None = None
+    """As the solver has it."""
+    moments: Array | None = None
+    rank_one: bool = False
+
+
+class Attempts:
+    """The best design is `run.best`, and the best bound `bound`."""
+
+    def __init__(self, system: System, run: Run) -> None:
+        self.system, self.run = system, run
+        # The convex solves that turn a point into a design must not get the semidefinite solver's options.
+        helper = Run(system, replace(run.settings, solver_options={}, verbose=False), None)
+        helper.deadline, helper.verify = run.deadline + 0.1, run.verify  # type: ignore[method-assign]
+        self.completion = Completion(system, helper)
+        self.program = self.completion.lifted_program()
+        if (unknowns := len(self.program.support) - 1) > _MOST_UNKNOWNS:
+            raise NotApplicableError(
+                f"too large to solve: Q has {unknowns:,} unknowns, and the limit is {_MOST_UNKNOWNS:,}"
+            )
+        if self.program.sensitivity is not None:
+            self.program = minimize(self.program, self.completion.solver, prove=False).program or self.program
+        try:
+            self.ellipsoid: Ellipsoid | None = None if self.program.contradictory else Ellipsoid(self.program)
+        except np.linalg.LinAlgError:
+            self.ellipsoid = None
+        self.bound = -math.inf
+        """In units of the reference squared."""
+        self.design_from = "solver"
+        self._claims: list[Claim] = []
+
+    @property
+    def scale(self) -> float:
+        """A guess at the optimum."""
+        return max(self.ellipsoid.floor if self.ellipsoid else 0.0, self.bound, 1e-3)
+
+    def proves(self, bound: float) -> bool:
+        """Whether this bound shows the best design to be optimal, or that there is none."""
+        cost, settings = self.run.best_cost, self.run.settings
+        return bound == math.inf or closes_gap(self.system.problem, cost, bound * self.completion.unit, settings.gap)
+
+    def solve(self, statement: Statement, level: Level, most: float = math.inf) -> Outcome:
+        """Solve a level, and verify the designs that its moments point to. It holds for costs up to `most`."""
+        answer = solve_semidefinite(level.program, self.run)
+        self._keep(answer.claim, statement.scale, most)
+        bound = min(certified_bound(level, answer) * statement.scale, most)
+        if bound > self.bound:
+            self.bound = bound
+            self.run.report(max(bound, 0.0) * self.completion.unit)
+        if answer.point is None:
+            return Outcome(bound)
+        if not self.proves(self.bound):
+            self._round(statement, level, answer.point)
+        value = float(level.program.objective @ answer.point) * statement.scale
+        return Outcome(bound, value, answer.point, has_rank_one(level, answer.point))
+
+    def shortfall(self, outcome: Outcome) -> str | None:
+        """Why the bound may be below the value of the relaxation that was solved last, if it may."""
+        value = outcome.value
+        if self.proves(self.bound) or (
+            value is not None and self.bound >= 0 and abs(value - outcome.bound) <= _SUPPORT * value
+        ):
+            return None
+        return f"{self.run.solver}'s duals support " + ("no more" if self.bound > -math.inf else "no bound")
+
+    def _keep(self, claim: Claim, scale: float, most: float) -> None:
+        if claim.status == Status.INFEASIBLE and most < math.inf:
+            claim = replace(claim, status=Status.BOUND.value, lower_bound=math.inf)
+        if claim.lower_bound is not None:
+            claim = replace(claim, lower_bound=min(claim.lower_bound * scale, most) * self.completion.unit)
+        self._claims.append(claim)
+
+    def _round(self, statement: Statement, level: Level, moments: Array) -> None:
+        """Where several factorings of one Q are optimal, their mean is no point, but Q's mean is still right."""
+        own, mean = statement.coordinates, partial(level.mean, moments)
+        points = [statement.relaxed(onto_equalities(level.problem, likeliest_point(level, moments)))]
+        if statement.networks:
+            whole = self.completion.relaxed(self.program, np.array([mean(one * own.unit) for one in own.point]))
+            points.append(
+                replace(whole, sensing_taps=points[0].sensing_taps, sensing_weights=points[0].sensing_weights)
+            )
+        for point in points:
+            if np.isfinite(point.error).all() and not self.proves(self.bound):
+                self._attain(point)
+
+    def _attain(self, point: Relaxed) -> None:
+        before = self.run.best
+        obstacle = self.completion.attain(point, settle=self.run.settings.assist)
+        if self.run.best is not before:
+            self.design_from = "polish" if obstacle else "solver"
+
+    def _claim(self) -> Claim | None:
+        """The strongest thing that the solver said, with the effort of all its calls."""
+        claims = [own for own in self._claims if own.word]
+        if not claims:
+            return None
+
+        def said(own: Claim) -> float:
+            return math.inf if own.status == Status.INFEASIBLE else own.lower_bound or 0.0
+
+        claim, cost = max(reversed(claims), key=said), self.run.best_cost
+        wrong = cost < math.inf and refutes_bound(cost, said(claim), self.system.problem.reference)
+        return replace(
+            claim,
+            seconds=None if claim.seconds is None else sum(own.seconds or 0.0 for own in claims),
+            iterations=None if claim.iterations is None else sum(own.iterations or 0 for own in claims),
+            refuted=f"a verified design costs {cost:.9g}" if wrong else None,
+        )
+
+    def candidate(self, notes: list[str], details: dict[str, object]) -> Candidate:
+        """All that was found."""
+        run, claim = self.run, self._claim()
+        if self.bound == math.inf:
+            notes = [*notes, "the relaxation has no solution"]
+        elif run.best is None and minimize(self.program, self.completion.solver).bound == math.inf:
+            self.bound, notes = math.inf, ["the relaxation's convex constraints have no solution"]
+        elif self.ellipsoid is None:
+            notes = ["double precision cannot hold this plant's response; a longer frame or a lower order would help"]
+        elif claim and claim.status == Status.INFEASIBLE:
+            notes = [*notes, f"{run.solver}'s claim of infeasibility is withheld, since its duals do not prove it"]
+        return Candidate(
+            design=run.best[0] if run.best else None,
+            lower_bound=max(self.bound, 0.0) * self.completion.unit if self.bound > -math.inf else None,
+            infeasible=self.bound == math.inf,
+            stopped=not run.remaining() and not self.proves(self.bound),
+            message="; ".join(notes),
+            details=details,
+            claimed=claim,
+            design_from=self.design_from,
+            proof_from="polyopt-mcn",
+        )
