@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LIMITS = ("input", "output", "error", "sensitivity")
+_ROBUSTNESS = ("sensitivity_peak", "gain_margin", "phase_margin", "delay_margin")
 _PATHS = {"order": "controller.order"} | {name: f"limits.{name}" for name in _LIMITS}
 
 
@@ -32,7 +33,8 @@ class Sweep(list[SweepPoint]):
     over: str = ""
 
     def to_records(self) -> list[dict[str, Any]]:
-        """Flat rows, as pandas takes them."""
+        """Flat rows, as pandas takes them. Over the sensitivity, they also hold what its limit buys."""
+        bought = _ROBUSTNESS if self.over.endswith("sensitivity") else ()
         return [
             {
                 "problem": result.problem,
@@ -42,6 +44,7 @@ class Sweep(list[SweepPoint]):
                 "error_norm": None if result.cost is None else math.sqrt(result.cost),
                 "lower_bound": result.lower_bound,
             }
+            | {name: getattr(result.measures, name, None) for name in bought}
             for value, result in self
         ]
 

@@ -1,5 +1,6 @@
 """Results as people read them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -15,6 +16,8 @@ from .terminal import print_lines, print_table, say
 _MOST_COEFFICIENTS = 12
 _MOST_LINKS = 40
 _NOISE = 1e-9
+_FRAGILE = 10
+"""Beyond this sensitivity peak, an error of a tenth in the plant can be too much."""
 _ORIGINS = {
     "solver": "the solver itself",
     "polish": "polyopt-mcn's polish of the solver's point",
@@ -40,7 +43,7 @@ def show_result(problem: Problem, result: Result) -> None:
     print_lines({"plant": plant_text(problem)} | lines | _credit_lines(result))
     if result.design:
         say()
-        say("controller C(z), in falling powers of z")
+        say("controller C(z), in falling powers of z; rounded for reading, so install the factors from --json")
         print_lines(
             {"num": _coefficients(result.design.controller.num), "den": _coefficients(result.design.controller.den)}
         )
@@ -80,8 +83,23 @@ def _measure_lines(problem: Problem, measures: Measures, period: int) -> dict[st
         lines[f"peak {name}"] = f"{getattr(measures, f'peak_{name}'):.6g}" + (
             f"  (limit {limit_text(limit)})" if limit else ""
         )
-    fragile = "  (fragile: a small model error can make the loop unstable)" * (measures.sensitivity_peak > 10)
-    return lines | {"sensitivity peak": f"{measures.sensitivity_peak:.4g}{fragile}"}
+    note = "  (fragile: a small model error can make the loop unstable)" * (measures.sensitivity_peak > _FRAGILE)
+    if problem.limits.sensitivity is not None:
+        note = f"  (limit {problem.limits.sensitivity:g})"
+    return lines | {"sensitivity peak": f"{measures.sensitivity_peak:.4g}{note}"} | _margin_lines(measures)
+
+
+def _margin_lines(measures: Measures) -> dict[str, str]:
+    lines = dict.fromkeys(("gain margin", "phase margin", "delay margin"), "infinite")
+    if gain := measures.gain_margin:
+        # A fragile loop's margin is so near 1 that only the change shows it.
+        change = f"{'rises' if gain > 1 else 'falls'} by {100 * abs(gain - 1):.4g}%"
+        lines["gain margin"] = f"{gain:.4g}  ({20 * math.log10(gain):.3g} dB: unstable if the gain {change})"
+    if measures.phase_margin is not None:
+        lines["phase margin"] = f"{measures.phase_margin:.4g} degrees"
+    if measures.delay_margin is not None:
+        lines["delay margin"] = f"{measures.delay_margin:.4g} s"
+    return lines
 
 
 def _coefficients(values: Sequence[float]) -> str:

@@ -92,8 +92,7 @@ class Disturbances:
 
     def world(self) -> World:
         """What the loop is played in."""
-        sampled = sample_plant(self.actual or self.problem, self.design.period)
-        (num, den), *others = [(sampled.num, sampled.den)]
+        (num, den), *others = sample_plant(self.actual or self.problem, self.design.period).sections
         plant = [(num * self.gain, den), *others] if self.gain else [(num, den), (np.zeros(1), np.ones(1)), *others]
         channels = {role: self._channel(role) for role in self.problem.networks}
         saturation = self.problem.limits.intervals["input"] if self.saturate else None
