@@ -97,6 +97,9 @@ def _search(model: PolynomialModel, answers: Answers, run: Run) -> Outcome | Non
         for _ in range(MOST_ROUNDS):
             enough = _enough(model.system, run, request.gap)
             outcome = _judged(_call(model, run, replace(request, enough=enough)), model, answers)
+            if outcome.interrupted:
+                # The run now holds the solver's design. Its bound has had no audit, and is left out.
+                raise KeyboardInterrupt
             total = _added(total, outcome)
             proved = closes_gap(problem, run.best_cost, total.claim.lower_bound or 0.0, settings.gap)
             if outcome.stopped or proved or not (outcome.points and model.frequencies):

@@ -56,6 +56,8 @@ class Outcome:
     """Whether the time limit ended it."""
     box: float | None = None
     """If free variables were held within this magnitude, so that the claim holds only there."""
+    interrupted: bool = False
+    """Whether Ctrl-C ended it."""
 
 
 def claim_of(word: str, ending: Status | None, cost: float | None, bound: float | None, **effort: Any) -> Claim:

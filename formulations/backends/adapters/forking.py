@@ -1,30 +1,37 @@
-"""Work in a copy of this process, for a solver that cannot be interrupted. A copy starts at once, with no imports."""
+"""A solve in a copy of this process, which starts at once and can be killed, for a solver that overruns its limit."""
 
 import os
 import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 from multiprocessing import Pipe
-from typing import IO, Any, NoReturn, TypeVar
+from typing import IO, Any, NoReturn
 
 from polyopt_mcn.engine.workers import die_with_parent
-from polyopt_mcn.formulation import SolverError
+from polyopt_mcn.formulation import NotApplicableError, SolverError
 
-Value = TypeVar("Value")
+from ..quadratic_model import OutOfTimeError
+from .contract import Outcome, claim_of
+
+Work = Callable[[Callable[[Outcome], None]], Outcome]
+"""A solve. It is given a function to which it passes what it holds so far."""
+
+KILLED = "killed"
 
 _LONGEST_WAIT = 3600.0
 """The system's timers cannot wait for ever."""
 
 
-def last_by(deadline: float, work: Callable[[], Iterator[Value]], log: IO[bytes]) -> tuple[Value | None, bool]:
-    """The last value that the work yields by the deadline, and whether it finished. What it prints goes to the log.
+def solve_by(deadline: float, work: Work, log: IO[bytes] | None = None) -> Outcome:
+    """The work's outcome, or else what it held at the deadline or at Ctrl-C. What it prints goes to the log, if any.
 
     Where processes cannot fork, as on Windows, the work runs here and to its end.
     """
     if not hasattr(os, "fork"):
-        return [None, *work()][-1], True
+        return work(lambda held: None)
     receiver, sender = Pipe(duplex=False)
     sys.stdout.flush()
     with warnings.catch_warnings():
@@ -33,35 +40,42 @@ def last_by(deadline: float, work: Callable[[], Iterator[Value]], log: IO[bytes]
         child = os.fork()
     if child == 0:
         _serve(work, sender, log)
-    sender.close()
-    last = None
+    started, held, interrupted = time.perf_counter(), Outcome(claim_of(KILLED, None, None, None, nodes=0)), False
     try:
-        while (left := deadline - time.perf_counter()) > 0 or receiver.poll():
-            if receiver.poll(min(max(left, 0), _LONGEST_WAIT)):
-                received = receiver.recv()
-                if received is None:
-                    return last, True
-                if isinstance(received, Exception):
-                    raise received
-                last = received
-        return last, False
+        sender.close()
+        while (left := deadline - time.perf_counter()) > 0:
+            if receiver.poll(min(left, _LONGEST_WAIT)):
+                held, finished = receiver.recv()
+                if isinstance(held, BaseException):
+                    raise held
+                if finished:
+                    return held
     except EOFError:
         raise SolverError("the solver's process crashed") from None
+    except KeyboardInterrupt:
+        interrupted = True
     finally:
         receiver.close()
         os.kill(child, signal.SIGKILL)
         os.waitpid(child, 0)
+    claim = claim_of(KILLED, None, held.claim.cost, held.claim.lower_bound, nodes=held.claim.nodes)
+    claim = replace(claim, seconds=time.perf_counter() - started)
+    return replace(held, claim=claim, stopped=not interrupted, interrupted=interrupted)
 
 
-def _serve(work: Callable[[], Iterator[Any]], sender: Any, log: IO[bytes]) -> NoReturn:
+def _serve(work: Work, sender: Any, log: IO[bytes] | None) -> NoReturn:
     try:
         die_with_parent()
-        os.dup2(log.fileno(), 1)
-        os.dup2(log.fileno(), 2)
-        for value in work():
-            sender.send(value)
-        sender.send(None)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        if log is not None:
+            os.dup2(log.fileno(), 1)
+            os.dup2(log.fileno(), 2)
+        outcome = work(lambda held: sender.send((held, False)))
+        sys.stdout.flush()
+        sender.send((outcome, True))
+    except (NotApplicableError, SolverError, OutOfTimeError) as error:
+        sender.send((error, True))
     except Exception as error:
-        sender.send(SolverError(f"{type(error).__name__}: {error}"))
+        sender.send((SolverError(f"{type(error).__name__}: {error}"), True))
     finally:
         os._exit(0)

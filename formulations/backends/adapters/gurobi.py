@@ -79,12 +79,12 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
         if "timelimit" not in map(str.lower, request.options):
             gurobi.setParam("TimeLimit", request.seconds())
         gurobi.optimize()
-        if gurobi.Status == GRB.INTERRUPTED:
-            raise KeyboardInterrupt
         points = [np.array(gurobi.getAttr("X", variables))] if gurobi.SolCount else []
         cost = gurobi.ObjVal if points else None
         # Some releases give no bound for a convex model, which is solved without branching.
         bound = getattr(gurobi, "ObjBound", cost if gurobi.Status == GRB.OPTIMAL else None)
         effort = {"seconds": gurobi.Runtime, "nodes": int(gurobi.NodeCount)}
         claim = claim_of(_WORDS[gurobi.Status], _ENDINGS.get(gurobi.Status), cost, bound, **effort)
-        return Outcome(claim, points, stopped=gurobi.Status == GRB.TIME_LIMIT)
+        return Outcome(
+            claim, points, stopped=gurobi.Status == GRB.TIME_LIMIT, interrupted=gurobi.Status == GRB.INTERRUPTED
+        )

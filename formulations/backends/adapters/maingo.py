@@ -5,7 +5,7 @@ import math
 import re
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from polyopt_mcn.result import Status
 
 from ..quadratic_model import QuadraticModel, one_sided
 from .contract import FEASIBILITY, Outcome, Request, claim_of, number, set_each
-from .forking import last_by
+from .forking import KILLED, solve_by
 
 BOX = 1e4
 """MAiNGO needs bounds on every variable. Designs with larger values are beyond its tolerances anyway."""
@@ -72,25 +72,23 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
     # Whatever its own limit is, MAiNGO would make a first local search.
     request = replace(request, deadline=min(request.deadline, started + request.options.get("maxTime", math.inf)))
     with tempfile.TemporaryFile() as file:
-        outcome, finished = last_by(request.deadline, lambda: _phases(model, request), file)
+        outcome = solve_by(request.deadline, lambda hold: _phases(model, request, hold), file)
         file.seek(0)
         log = file.read().decode(errors="replace")
     if request.verbose:
         print(log, flush=True)
-    if outcome is None or not finished:
+    if outcome.claim.word == KILLED:
         nodes, bound = [(0, "-inf"), *_LOG_ROW.findall(log)][-1]
-        cost, points = (outcome.claim.cost, outcome.points) if outcome else (None, [])
-        claim = claim_of("killed", None, cost, float(bound) * (1 - _LOG_ROUNDING), nodes=int(nodes))
-        outcome = Outcome(claim, points, stopped=True)
+        claim = claim_of(KILLED, None, outcome.claim.cost, float(bound) * (1 - _LOG_ROUNDING), nodes=int(nodes))
+        outcome = replace(outcome, claim=claim)
     box = None if np.isfinite(model.variable_bounds).all() else BOX
     return replace(outcome, claim=replace(outcome.claim, seconds=time.perf_counter() - started), box=box)
 
 
-def _phases(model: QuadraticModel, request: Request) -> Iterator[Outcome]:
+def _phases(model: QuadraticModel, request: Request, hold: Callable[[Outcome], None]) -> Outcome:
     local = _run(_Model(model), request, {"PRE_pureMultistart": True, "PRE_maxLocalSearches": 1})
-    yield local
-    if not request.options.get("PRE_pureMultistart"):
-        yield _run(_Model(model, *local.points), request, {})
+    hold(local)
+    return local if request.options.get("PRE_pureMultistart") else _run(_Model(model, *local.points), request, {})
 
 
 def _run(model: _Model, request: Request, phase: dict[str, Any]) -> Outcome:

@@ -72,8 +72,6 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
         word = scip.getStatus()
     except Exception as error:  # PySCIPOpt raises nothing more exact, as for numerical trouble in the LP solver.
         return Outcome(claim_of(str(error), Status.ERROR, None, None))
-    if word == "userinterrupt":
-        raise KeyboardInterrupt
     points = [np.array([found[variable] for variable in variables]) for found in scip.getSols()[:MOST_POINTS]]
     claim = claim_of(
         word,
@@ -83,7 +81,7 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
         seconds=scip.getSolvingTime(),
         nodes=scip.getNTotalNodes(),
     )
-    return Outcome(claim, points, stopped=word == "timelimit")
+    return Outcome(claim, points, stopped=word == "timelimit", interrupted=word == "userinterrupt")
 
 
 def _or_none(bound: float) -> float | None:
