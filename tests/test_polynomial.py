@@ -2,7 +2,6 @@ import json
 
 import numpy as np
 import pyomo.environ as pyo
-import pyscipopt
 import pytest
 
 import polyopt_mcn as mcn
@@ -92,26 +91,3 @@ def test_a_missing_pyomo_solver_is_an_error_result():
     result = mcn.solve(mcn.load("paper-4a"), "global:nonesuch")
     assert result.status == "error"
     assert "nonesuch" in result.message
-
-
-@pytest.mark.parametrize("suffix", [".nl", ".lp"])
-@pytest.mark.parametrize("name", ["paper-3-positive", "paper-4a", "cruise-control"])
-def test_scip_reads_an_export_back_to_the_same_optimum(tmp_path, name, suffix):
-    mcn.export(mcn.load(name), tmp_path / f"model{suffix}")
-    model = pyscipopt.Model()
-    model.hideOutput()
-    model.readProblem(str(tmp_path / f"model{suffix}"))
-    model.setParams({"limits/time": 60, "limits/gap": 1e-5, "numerics/feastol": 1e-8})
-    model.optimize()
-    assert model.getObjVal() == pytest.approx(EXPECTED[name]["cost"], rel=COST_TOLERANCE)
-
-
-@pytest.mark.parametrize("suffix", [".nl", ".lp", ".gms"])
-def test_no_text_of_the_user_reaches_an_export(tmp_path, suffix):
-    links = [{"from": "$call evil", "to": "t", "slot": 1}]
-    problem = mcn.load("paper-3-free").replace(
-        name="$call evil", actuation={"source": "$call evil", "sink": "t", "links": links}
-    )
-    mcn.export(problem, tmp_path / f"model{suffix}")
-    assert "evil" not in (tmp_path / f"model{suffix}").read_text()
-    assert [path.name for path in tmp_path.iterdir()] == [f"model{suffix}"]

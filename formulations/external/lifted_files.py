@@ -22,7 +22,7 @@ from ..convex.sensitivity import peaks
 from ..polynomial.answers import SAME_COST, side_run
 from ..polynomial.frequency_block import FrequencyBlock
 from ..polynomial.model import add_range
-from .pyomo_files import load_answer, misstatements, require_format, write
+from .pyomo_files import count_rows, load_answer, misstatements, require_format, write
 
 
 def export_lifted(system: System, settings: Settings, path: Path) -> ExportedModel:
@@ -33,7 +33,7 @@ def export_lifted(system: System, settings: Settings, path: Path) -> ExportedMod
     if program.sensitivity is not None and (point := minimize(program, completion.solver).point) is not None:
         angles = peaks(program.sensitivity(point), 1.0)[0]
     model = _stated(program, completion.unit, angles)
-    return ExportedModel(len(write(model, path)), model.nconstraints())
+    return ExportedModel(len(write(model, path)), count_rows(model, path))
 
 
 def check_lifted(system: System, run: Run, answer: OutsideAnswer) -> Verification | None:

@@ -17,7 +17,7 @@ from ..branching.stages import Stages
 from ..convex.sensitivity import peaks
 from ..polynomial.answers import SAME_COST, Answers
 from ..polynomial.model import PolynomialModel
-from .pyomo_files import load_answer, misstatements, require_format, write
+from .pyomo_files import count_rows, load_answer, misstatements, require_format, write
 
 OUT_OF_TIME = "the model could not be built in time"
 
@@ -37,7 +37,7 @@ class PolynomialFormulation(Formulation):
             if network.routes.fixed_weights is None
             for variable, link in zip(network.block.weight.values(), network.routes.links, strict=True)
         ]
-        return ExportedModel(len(names), model.pyomo.nconstraints(), tuple(weights))
+        return ExportedModel(len(names), count_rows(model.pyomo, path), tuple(weights))
 
     def check_answer(self, system: System, run: Run, answer: OutsideAnswer) -> Verification | None:
         model = _in_problem_units(system)

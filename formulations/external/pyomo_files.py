@@ -24,7 +24,8 @@ _TOLERANCE = 1e-5
 def require_format(path: Path) -> None:
     """Raise InputError unless the suffix names a format."""
     if path.suffix not in FORMATS:
-        raise InputError(f"this model is written as {', '.join(FORMATS)}, not as '{path.suffix}'")
+        given = f"not as '{path.suffix}'" if path.suffix else "so its file's name must end in one of those"
+        raise InputError(f"this model is written as {', '.join(FORMATS)}, {given}")
 
 
 def write(model: Any, path: Path) -> dict[str, Any]:
@@ -36,6 +37,12 @@ def write(model: Any, path: Path) -> dict[str, Any]:
         path.write_text(path.read_text().replace(" ^ 2", "^2"))
     own = {id(variable) for variable in variables_of(model)}
     return {name: item for name, item in model.solutions.symbol_map[symbols].bySymbol.items() if id(item) in own}
+
+
+def count_rows(model: Any, path: Path) -> int:
+    """The constraints in the model's file. Only .nl holds a range as one."""
+    ranges = sum(own.has_lb() and own.has_ub() and not own.equality for own in constraints_of(model))
+    return int(model.nconstraints() + (0 if path.suffix == ".nl" else ranges))
 
 
 def load_answer(model: Any, answer: OutsideAnswer) -> bool:

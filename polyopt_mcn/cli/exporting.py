@@ -11,6 +11,8 @@ from ..harness.suites import Instance, is_suite, load_problem, load_suites
 from ..output import model_files
 from . import terminal
 
+_MODEL_SUFFIXES = (".lp", ".nl", ".gms", ".dat-s")
+
 
 def export(
     source: Annotated[
@@ -41,6 +43,8 @@ def export(
         model_files.export(load_problem(source), out, method, moment_order=moment_order)
         terminal.say(f"wrote {out}")
         return
+    if out.suffix in _MODEL_SUFFIXES and not out.is_dir():
+        raise InputError(f"--out {out}: these models need a folder, as in --as {out.suffix[1:]} --out {out.stem}")
     problems = [(instance.problem, _columns(instance)) for instance in load_suites([source], terminal.warn)]
     manifest = model_files.export_folder(problems, out, suffix, method, moment_order)
     for row in manifest:

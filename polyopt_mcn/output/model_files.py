@@ -18,6 +18,8 @@ from .tables import to_csv
 
 MANIFEST, VARIABLES = "manifest.csv", "variables.csv"
 
+Problems = Iterable[tuple[Problem, Mapping[str, Any]]]
+
 _LONGEST_STEM = 100
 _VARIABLE_COLUMNS = ("problem", "file", "variable", "network", "from", "to", "slot")
 
@@ -27,7 +29,11 @@ def export(
 ) -> None:
     """Write a method's model in the format that the path's suffix names.
 
-    `nlp`, `global` and `lifted` write .nl, .lp or .gms, and `moment` and `shor` write .dat-s.
+    Args:
+        problem: One with a schedule.
+        path: Ends in .nl, .lp or .gms for `nlp`, `global` and `lifted`, and in .dat-s for `moment` and `shor`.
+        method: Whose model to write.
+        moment_order: The order of `moment`'s relaxation. By default 2 where that is small, and else 1.
     """
     require_problem(problem)
     try:
@@ -37,7 +43,7 @@ def export(
 
 
 def export_folder(
-    problems: Iterable[tuple[Problem, Mapping[str, Any]]],
+    problems: Problems,
     folder: Path,
     suffix: str,
     method: str,
@@ -48,11 +54,20 @@ def export_folder(
     Each problem comes with more columns for its row. One that has no such model gets a note there, and no file.
     """
     registry.find(method)
+    is_new = not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
-    require_writable(folder / MANIFEST)
+    try:
+        require_writable(folder / MANIFEST)
+        return _fill(folder, problems, suffix, method, moment_order)
+    finally:
+        if is_new and not any(folder.iterdir()):
+            folder.rmdir()
+
+
+def _fill(folder: Path, problems: Problems, suffix: str, method: str, moment_order: int | None) -> list[dict[str, Any]]:
     manifest, variables, taken = [], [], set[str]()
     for problem, columns in problems:
         file = _free_name(problem.name, taken) + suffix

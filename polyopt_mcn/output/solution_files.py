@@ -54,7 +54,8 @@ def check_solution(problem: Problem, path: Path) -> tuple[Verification, Design |
             f"{path}: its {len(answer.values)} variables are not those of a model that is exported for "
             f"{problem.name} as .lp or .nl, by nlp, global or lifted"
         )
-    return verdicts[0], None
+    # The later model is the smaller, so an answer that fits it too is most likely its own.
+    return verdicts[-1], None
 
 
 def read_solution(path: Path) -> OutsideAnswer:
