@@ -24,7 +24,7 @@ def beyond_tolerances(system: System, cost: float = 0.0) -> str | None:
     largest = np.abs(plant.num).max()
     if "input" in ranges:
         largest = max(largest, np.abs(plant.den).max() / ranges["input"][1])
-    if not (largest := largest / abs(plant.num.sum())) <= _LARGEST_COEFFICIENT:
+    if not (largest := largest / abs(plant.gain)) <= _LARGEST_COEFFICIENT:
         cure = "a longer frame would help"
         return f"the model has coefficients of {largest:.0e}, beyond a general solver's tolerances ({cure})"
     return None

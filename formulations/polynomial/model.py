@@ -34,7 +34,7 @@ class PolynomialModel:
         model.actuation, model.sensing = pyo.Block(), pyo.Block()
         self.actuation = add_network(model.actuation, system.actuation, system.kappas["actuation"], deadline)
         self.sensing = add_network(model.sensing, system.sensing, system.kappas["sensing"], deadline)
-        plant, steady = system.plant, float(system.plant.num.sum())
+        plant, steady = system.plant, system.plant.gain
 
         # Each sequence is 0 before its start and, by (tracking), 1 after its variables end.
         model.d_sum = pyo.Var(range(system.order))
@@ -106,7 +106,7 @@ class PolynomialModel:
         self.sensing.assign(sensing_weights)
         taps = system.actuation.taps(actuation_weights)
         product = np.convolve(np.diff(running_sum, prepend=0, append=1), taps / taps.sum())
-        error = np.cumsum(np.convolve(product, system.plant.num / system.plant.num.sum())) - 1
+        error = np.cumsum(np.convolve(product, system.plant.num / system.plant.gain)) - 1
         sensing = system.sensing.taps(sensing_weights)
         seen = 1 - np.cumsum(np.convolve(np.diff(error + 1, prepend=0), sensing))
         rest = quotient(seen[: self.frames + max(self.sensing.taps)], system.plant.kept_poles)
@@ -135,7 +135,7 @@ class PolynomialModel:
         running_sum = [variable.value or 0.0 for variable in self.pyomo.d_sum.values()]
         fixed = self.system.actuation.fixed_weights
         gain = 1.0 if fixed is None else self.system.actuation.taps(fixed).sum()
-        return np.asarray(np.diff(running_sum, prepend=0, append=1) / self.system.plant.num.sum() / gain)
+        return np.asarray(np.diff(running_sum, prepend=0, append=1) / self.system.plant.gain / gain)
 
     def errors(self) -> Array:
         """The error sequence at the variables' present values, up to its first lasting zero."""

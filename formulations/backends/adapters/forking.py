@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from multiprocessing import Pipe
-from typing import IO, Any, NoReturn
+from typing import IO, Any, NoReturn, cast
 
 from polyopt_mcn.engine.workers import die_with_parent
 from polyopt_mcn.formulation import NotApplicableError, SolverError
@@ -49,7 +49,7 @@ def solve_by(deadline: float, work: Work, log: IO[bytes] | None = None) -> Outco
                 if isinstance(held, BaseException):
                     raise held
                 if finished:
-                    return held
+                    return cast(Outcome, held)
     except EOFError:
         raise SolverError("the solver's process crashed") from None
     except KeyboardInterrupt:
