@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .errors import InputError
+from .model.cascade import Section, controller_sections
+from .model.filter_forms import StateSpace, closed, second_order_sections, state_space
 from .model.plant import sample_plant
 from .model.series import Array, padded
 from .problem import Design, Network, Problem
@@ -15,10 +17,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Library = Literal["control", "scipy"]
+Form = Literal["tf", "ss", "sos"]
+
+_MOST_STATES = 4000
+"""A state matrix of this size takes 128 MB, and the roots of such a polynomial a minute."""
 
 
 class Loop:
-    """The loop that a design closes. Systems are discrete transfer functions, sampled once a frame."""
+    """The loop that a design closes. Systems are discrete, sampled once a frame."""
 
     def __init__(self, problem: Problem, design: Design) -> None:
         self.problem, self.design = problem, design
@@ -27,30 +33,44 @@ class Loop:
             raise InputError(f"{problem.name}: the design cannot be simulated: {'; '.join(verification.failures[:3])}")
         self.measures, self._response = verification.measures, verification.response
         self._verified = verification.ok
-        self._plant = sample_plant(problem, design.period)
+        self._plant, self._frame = sample_plant(problem, design.period), design.period * problem.slot
 
-    def controller(self, library: Library = "control") -> Any:
-        """C(z)."""
-        return self._system(*self._controller(), library)
+    def controller(self, library: Library = "control", *, form: Form = "tf") -> Any:
+        """C(z).
 
-    def plant(self, library: Library = "control") -> Any:
-        """The sampled plant, with its dead time."""
-        return self._system(self._plant.num, self._plant.den, library)
+        Args:
+            library: "control" for python-control's objects, "scipy" for those of `scipy.signal`.
+            form: "tf" is a transfer function, whose rounded coefficients lose crowded poles and zeros. Two forms keep
+                them: "ss" is a state-space model, and "sos" an array of second-order sections for
+                `scipy.signal.sosfilt`, which needs no library.
+        """
+        return self._export(self._controller(), self._controller_filters(), library, form)
 
-    def network(self, role: str, library: Library = "control") -> Any:
-        """G(z) of "actuation" or "sensing"."""
-        return self._system(self._taps(role), np.ones(1), library)
+    def plant(self, library: Library = "control", *, form: Form = "tf") -> Any:
+        """The sampled plant in lowest terms, with its dead time. The arguments are those of `controller`."""
+        return self._export((self._plant.num, self._plant.den), self._plant_filters(), library, form)
 
-    def closed_loop(self, library: Library = "control") -> Any:
-        """From the reference to the output, with the cancelled poles left in."""
+    def network(self, role: str, library: Library = "control", *, form: Form = "tf") -> Any:
+        """G(z) of the `role` "actuation" or "sensing". The other arguments are those of `controller`."""
+        whole = self._taps(role), np.ones(1)
+        return self._export(whole, [whole], library, form)
+
+    def closed_loop(self, library: Library = "control", *, form: Form = "tf") -> Any:
+        """From the reference to the output, with the cancelled poles left in. The `form` is "tf" or "ss"."""
+        if form not in ("tf", "ss"):
+            raise InputError(f"form must be 'tf' or 'ss', not {form!r}")
+        if form == "ss":
+            actuation, sensing = ((self._taps(role), np.ones(1)) for role in ("actuation", "sensing"))
+            filters = self._within_size([*self._controller_filters(), actuation, *self._plant_filters()])
+            return self._state_space(closed(state_space(filters), state_space([sensing])), library)
         num, den = self._controller()
         forward = np.convolve(np.convolve(num, self._taps("actuation")), self._plant.num)
         if self._verified:
             # The other coefficients are rounding, which a root finder would scatter into false poles at high orders.
-            return self._system(forward, self._plant.cancelled * den[0], library)
+            return self._transfer_function(forward, self._plant.cancelled * den[0], library)
         around, open_den = np.convolve(forward, self._taps("sensing")), np.convolve(den, self._plant.den)
         length = max(len(around), len(open_den))
-        return self._system(forward, padded(around, length) + padded(open_den, length), library)
+        return self._transfer_function(forward, padded(around, length) + padded(open_den, length), library)
 
     def step_response(self) -> StepResponse:
         """The arrays `time`, `output`, `input`, `error` and `command`."""
@@ -132,22 +152,59 @@ class Loop:
         )
         return num, den
 
-    def _system(self, num: Array, den: Array, library: Library) -> Any:
-        length, frame = max(len(num), len(den)), self.design.period * self.problem.slot
+    def _controller_filters(self) -> list[Section]:
+        return controller_sections(self.design.controller)
+
+    def _plant_filters(self) -> list[Section]:
+        """B comes last, so that closing the loop multiplies the controller's output by exactly 1."""
+        poles = (*self._plant.cancelled_factors, *self._plant.kept_factors)
+        *others, last = poles or [np.ones(1)]
+        return [(np.ones(1), factor) for factor in others] + [(self._plant.num, last)]
+
+    def _within_size(self, filters: list[Section]) -> list[Section]:
+        if (states := sum(max(map(len, section)) - 1 for section in filters)) > _MOST_STATES:
+            raise InputError(
+                f"{self.problem.name}: this system has {states:,} states, and only {_MOST_STATES:,} can be exported "
+                "as 'ss' or 'sos'; use design.controller.factors"
+            )
+        return filters
+
+    def _export(self, whole: Section, filters: list[Section], library: Library, form: Form) -> Any:
+        if form == "tf":
+            return self._transfer_function(*whole, library)
+        if form == "ss":
+            return self._state_space(state_space(self._within_size(filters)), library)
+        if form == "sos":
+            return second_order_sections(self._within_size(filters))
+        raise InputError(f"form must be 'tf', 'ss' or 'sos', not {form!r}")
+
+    def _state_space(self, matrices: StateSpace, library: Library) -> Any:
+        if library == "scipy":
+            from scipy import signal
+
+            return signal.StateSpace(*matrices, dt=self._frame)
+        return _python_control(library).ss(*matrices, self._frame)
+
+    def _transfer_function(self, num: Array, den: Array, library: Library) -> Any:
+        length = max(len(num), len(den))
         num, den = (np.trim_zeros(padded(part, length), "f") for part in (num, den))
         if library == "scipy":
             from scipy.signal import TransferFunction
 
             # The constructor would drop leading coefficients below 1e-14, which a fast-sampled plant can have.
-            system = TransferFunction([1.0], den / den[0], dt=frame)
+            system = TransferFunction([1.0], den / den[0], dt=self._frame)
             system.num = num / den[0]
             return system
-        if library != "control":
-            raise InputError(f"library must be 'control' or 'scipy', not {library!r}")
-        try:
-            import control
-        except ImportError:
-            raise InputError(
-                "python-control is not installed: install the extra 'control', or pass library='scipy'"
-            ) from None
-        return control.tf(num, den, frame)
+        return _python_control(library).tf(num, den, self._frame)
+
+
+def _python_control(library: str) -> Any:
+    if library != "control":
+        raise InputError(f"library must be 'control' or 'scipy', not {library!r}")
+    try:
+        import control
+    except ImportError:
+        raise InputError(
+            "python-control is not installed: install the extra 'control', or pass library='scipy'"
+        ) from None
+    return control

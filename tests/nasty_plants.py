@@ -27,21 +27,31 @@ def _lags(rng, least, most):
     return [-_spread(rng, 0.1, 10) for _ in range(rng.randint(least, most))]
 
 
+def _even(rng):
+    return [-k - rng.choice([0, 0, 0.5]) * (k > 3) for k in range(rng.randint(0, 1), rng.randint(4, 9))]
+
+
+def _lightly_damped(rng):
+    dampings = [0, 1e-5, 1e-3, 1e-3, 0.02]
+    return [pole for _ in range(rng.randint(1, 3)) for pole in _pair(_spread(rng, 0.5, 20), rng.choice(dampings))]
+
+
+def _wild(rng):
+    return [_spread(rng, 2, 12)] + [_spread(rng, 0.05, 3)] * rng.randint(0, 1) + _lags(rng, 0, 5)
+
+
 # Each gives poles in s, and the range of the frame.
 KINDS = {
     "short-frame": lambda rng: (_lags(rng, 2, 6), (1e-4, 1e-2)),
     "crowded": lambda rng: ([_digits(-1 - k * 0.003, 6) for k in rng.sample(range(9), rng.randint(2, 6))], (1e-3, 1)),
-    "even": lambda rng: ([-k - rng.choice([0, 0, 0.5]) * (k > 3) for k in range(rng.randint(0, 1), rng.randint(4, 9))], (0.02, 0.5)),
+    "even": lambda rng: (_even(rng), (0.02, 0.5)),
     "repeated": lambda rng: ([rng.choice([-1, -0.3, -2, 0, 0.2])] * rng.randint(2, 4) + _lags(rng, 0, 2), (1e-3, 0.5)),
-    "lightly-damped": lambda rng: (
-        [p for _ in range(rng.randint(1, 3)) for p in _pair(_spread(rng, 0.5, 20), rng.choice([0, 1e-5, 1e-3, 1e-3, 0.02]))],
-        (1e-3, 0.1),
-    ),
-    "wild": lambda rng: ([_spread(rng, 2, 12)] + [_spread(rng, 0.05, 3)] * rng.randint(0, 1) + _lags(rng, 0, 5), (0.3, 1.2)),
+    "lightly-damped": lambda rng: (_lightly_damped(rng), (1e-3, 0.1)),
+    "wild": lambda rng: (_wild(rng), (0.3, 1.2)),
     "hidden-mode": lambda rng: (_lags(rng, 1, 4) + [0] * rng.randint(0, 1), (3e-3, 0.5)),
     "tiny-coefficient": lambda rng: ([-(10.0 ** rng.choice([-9, -7, -5, 6, 11, 17])), *_lags(rng, 1, 3)], (1e-2, 0.5)),
     "dead-time": lambda rng: (_lags(rng, 1, 4) + [rng.choice([0, 0.4])] * rng.randint(0, 1), (1e-3, 0.5)),
-}  # fmt: skip
+}
 
 
 def nasty_problem(seed):

@@ -23,7 +23,7 @@ def remainder_basis(poles: Roots, length: int) -> Array:
 
 
 def basis_error(poles: Roots, length: int) -> float:
-    """How far each row of `remainder_basis` may lie from the space of the poles as written, before they were rounded."""
+    """How far each row of `remainder_basis` may lie from the space of the poles as written."""
     return _basis_and_error(poles.tobytes(), poles.dtype.str, length)[1]
 
 

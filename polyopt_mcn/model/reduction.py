@@ -132,7 +132,8 @@ class Reduction:
         if not zeros:
             return
         left = len(poles) - len(zeros)
-        mean = (sum(root.ball for root in poles) - sum(root.ball for root in zeros)) / left if left else pole.ball
+        total = sum([root.ball for root in poles] + [-root.ball for root in zeros], acb(0))
+        mean = total / left if left else pole.ball
         ratio = acb(1)
         for root in poles:
             ratio *= (mean - root.ball) / reach + 1

@@ -85,8 +85,9 @@ class System:
         # (1 - x) c A_u = 1 - Q B G_O. Summing from the far end leaves no rounding in the tail.
         measured_error = np.cumsum(loop[:0:-1])[::-1]
         rest = quotient(measured_error, self.plant.kept_poles)
-        nums = [*self.plant.cancelled_factors, numerator]
-        dens = [np.array([1.0, -1.0]), trimmed(np.concatenate([[1.0], rest[1:]]))]
+        # Run in this order, the large gain of d comes before the differences that cancel slow poles.
+        nums = [numerator, *self.plant.cancelled_factors]
+        dens = [trimmed(np.concatenate([[1.0], rest[1:]])), np.array([1.0, -1.0])]
         # With equal degrees, falling powers of z are rising powers of x. A power of z makes them equal.
         surplus = sum(len(factor) - 1 for factor in nums) - sum(len(factor) - 1 for factor in dens)
         (dens if surplus > 0 else nums).append(padded(np.ones(1), abs(surplus) + 1))

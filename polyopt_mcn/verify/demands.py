@@ -50,8 +50,8 @@ class Demands:
         output = self.response.output[: behaviour.deadline + 1]
         moves = np.abs(output - np.concatenate([[0.0], output[:-1]]))
         settling_time = int(np.flatnonzero(moves > _STILL * moves.max()).max(initial=0))
-        peaks = (max(-low, high) + 0.0 for low, high in self._ranges.values())
-        return Measures(self.cost, math.sqrt(self.cost), *peaks, settling_time, peak, taps, rates, *margins)
+        drive, top, miss = (max(-low, high) + 0.0 for low, high in self._ranges.values())
+        return Measures(self.cost, math.sqrt(self.cost), drive, top, miss, settling_time, peak, taps, rates, *margins)
 
     def failures(self, measures: Measures) -> Iterator[str]:
         """Each demand that the loop does not meet, or cannot be shown to meet for all time."""

@@ -16,6 +16,8 @@ from .loop import CANCELLATION_TOLERANCE, TOLERANCE, Behaviour, Parts, Trace, al
 from .report import Array
 from .transfer import LAST_DIGIT, Ball
 
+_ROUNDOFF = 0.501 * LAST_DIGIT
+"""The relative error of one operation, with a little over for the products of such errors."""
 _SHARP = TOLERANCE / 2
 """The doubt, against a signal's peak, up to which doubles give its measures. A verdict in doubt is still retried."""
 _SHARP_ERROR = 0.05
@@ -32,14 +34,14 @@ class _Rounded:
 
     def __mul__(self, other: "_Rounded") -> "_Rounded":
         terms = min(len(self.values), len(other.values))
-        error = self.error * (other.size + other.error) + self.size * (other.error + terms * LAST_DIGIT * other.size)
+        error = self.error * (other.size + other.error) + self.size * (other.error + terms * _ROUNDOFF * other.size)
         return _given(np.convolve(self.values, other.values), error)
 
     def plus(self, other: "_Rounded", sign: float = 1.0) -> "_Rounded":
         values = np.zeros(max(len(self.values), len(other.values)))
         values[: len(self.values)] = self.values
         values[: len(other.values)] += sign * other.values
-        return _given(values, self.error + other.error + LAST_DIGIT * (self.size + other.size))
+        return _given(values, self.error + other.error + _ROUNDOFF * (self.size + other.size))
 
     @property
     def most(self) -> float:
@@ -85,8 +87,8 @@ def run_in_doubles(parts: Parts) -> Behaviour | None:
         samples = np.zeros(max(frames, len(pulse.values)))
         samples[: len(pulse.values)] = pulse.values
         samples = np.cumsum(samples)
-        summing = len(pulse.values) * LAST_DIGIT * np.abs(samples).max()
-        doubt = (pulse.error + leak * kernel.most + stray * pulse.most) / (1 - stray) + summing
+        peak = np.abs(samples).max()
+        doubt = (pulse.error + leak * kernel.most + (stray + len(pulse.values) * _ROUNDOFF) * peak) / (1 - stray)
         return Trace(samples - reference, float(samples[-1]) - reference, float(doubt))
 
     plant_den, reaching = _rounded(plant.den), _rounded(parts.actuation * plant.den)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from flint import arb_poly, ctx
@@ -24,6 +24,10 @@ from .traffic import measure_traffic
 _FIRST_BITS = 96
 """Enough for the proof in doubles."""
 _UNSTABLE = "the loop is not internally stable"
+_NEEDS_FACTORS = (
+    "the controller's num and den alone would not pass, since they are rounded: use its factors, or export it with "
+    "Loop.controller(form='ss') or form='sos'"
+)
 
 
 def verify(problem: Problem, design: Design) -> Verification:
@@ -134,7 +138,13 @@ class Verifier:
             behaviour = run_in_balls(parts)
         if behaviour is None:
             return found.verdict([_UNSTABLE], stable=False)
-        return self._judge(design, parts, behaviour, found)[0]
+        verdict = self._judge(design, parts, behaviour, found)[0]
+        # The proof in doubles covers the rounded products too, so only here can they differ from the factors.
+        plain = Controller(design.controller.num, design.controller.den)
+        if verdict.ok and design.controller.parts != plain.parts:
+            rounded = self._check_loop(replace(design, controller=plain), found)
+            return verdict if rounded.ok else replace(verdict, warnings=(*verdict.warnings, _NEEDS_FACTORS))
+        return verdict
 
     def _judge(self, design: Design, parts: Parts, behaviour: Behaviour, found: _Findings) -> tuple[Verification, bool]:
         """The verdict on a stable loop, and whether more digits might change it."""
