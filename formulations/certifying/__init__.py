@@ -1,1 +1,1 @@
-"""From a finished proof to its certificate."""
+"""Writes certificates. Nothing here is trusted: each box is kept only once the checker has worked out its bound."""

@@ -1,0 +1,91 @@
+"""A cone program, put together block by block and solved by Clarabel."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from polyopt_mcn.model.series import Array
+
+Columns = NDArray[np.intp]
+Term = tuple[Columns, Any]
+"""Some variables, and the dense or sparse matrix that multiplies them."""
+
+_MOST_ITERATIONS = 100
+
+
+class Conic:
+    """Each constraint puts constants plus terms into a cone, and returns the place of its multipliers."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._height = 0
+        self._cones: list[Any] = []
+        self._constants: list[Array] = []
+        self._entries: list[tuple[Columns, Columns, Array]] = []
+
+    def variables(self, count: int) -> Columns:
+        """So many new ones."""
+        self.size += count
+        return np.arange(self.size - count, self.size)
+
+    def zero(self, constants: Array, *terms: Term) -> slice:
+        """Every row is 0."""
+        return self._add([clarabel.ZeroConeT(len(constants))], constants, terms)
+
+    def positive(self, constants: Array, *terms: Term) -> slice:
+        """No row is below 0."""
+        return self._add([clarabel.NonnegativeConeT(len(constants))], constants, terms)
+
+    def cones(self, size: int, constants: Array, *terms: Term) -> slice:
+        """In each run of `size` rows, the first is at least the length of the rest."""
+        return self._add([clarabel.SecondOrderConeT(size)] * (len(constants) // size), constants, terms)
+
+    def _add(self, cones: list[Any], constants: Array, terms: tuple[Term, ...]) -> slice:
+        start, self._height = self._height, self._height + len(constants)
+        if len(constants):
+            self._cones += cones
+            self._constants.append(constants)
+            for columns, matrix in terms:
+                if isinstance(matrix, np.ndarray):
+                    rows, places = np.nonzero(matrix)
+                    values = matrix[rows, places]
+                else:
+                    rows, places, values = sparse.find(matrix)
+                self._entries.append((rows + start, columns[places], -values))
+        return slice(start, self._height)
+
+    def minimize(
+        self, linear: Array, squared: Columns, seconds: float, **options: float | bool
+    ) -> tuple[Array, Array, bool] | None:
+        """The point, the multipliers and whether they show that there is no point; None after a breakdown.
+
+        The objective is `linear` times the first variables, plus the squares of those in `squared`.
+        """
+        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        constants = np.concatenate(self._constants)
+        if not (np.isfinite(values).all() and np.isfinite(constants).all()):
+            return None
+        settings = clarabel.DefaultSettings()
+        fixed = {"verbose": False, "max_threads": 1, "max_iter": _MOST_ITERATIONS, "time_limit": max(seconds, 0.01)}
+        for name, value in (fixed | options).items():
+            setattr(settings, name, value)
+        solution = clarabel.DefaultSolver(
+            sparse.csc_array((np.full(len(squared), 2.0), (squared, squared)), shape=(self.size, self.size)),
+            np.concatenate([linear, np.zeros(self.size - len(linear))]),
+            sparse.csc_array((values, (rows, columns)), shape=(self._height, self.size)),
+            constants,
+            self._cones,
+            settings,
+        ).solve()
+        point, multipliers = np.array(solution.x), np.array(solution.z)
+        if not (np.isfinite(point).all() and np.isfinite(multipliers).all()):
+            return None
+        return point, multipliers, "PrimalInfeasible" in str(solution.status)
+
+
+def accuracy(tolerance: float) -> dict[str, float]:
+    """Options that stop at this relative error."""
+    return dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)

@@ -1,0 +1,67 @@
+"""Between the checker's balls and the solver's doubles."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from flint import arb, arb_poly, ctx
+
+from polyopt_mcn.model.series import Array
+from polyopt_mcn.problem import Problem
+from polyopt_mcn.verify.certificate.format import MOST_BITS
+from polyopt_mcn.verify.certificate.forms import dot
+from polyopt_mcn.verify.certificate.program import Program
+from polyopt_mcn.verify.transfer import Ball
+
+
+def precise_program(problem: Problem, bits: int) -> tuple[Program, int]:
+    """The program, and a precision at which the recurrence of (deadbeat)'s weights keeps half of these bits."""
+    wanted = arb(2) ** -(bits // 2)
+    while True:
+        with ctx.workprec(bits):
+            program = Program(problem, bits)
+            weights = [own for start in unit_starts(program)[-1:] for own in program.deadbeat_sequence(start)]
+            size = min(max((own.abs_lower() for own in weights), default=1), arb(1))
+            if 2 * bits > MOST_BITS or all(own.rad() < wanted * size for own in weights):
+                return program, bits
+        bits *= 2
+
+
+def unit_starts(program: Program) -> list[list[Ball]]:
+    """A basis of (deadbeat)'s multipliers."""
+    count = len(program.kept) - 1
+    return [[arb(int(i == j)) for j in range(count)] for i in range(count)]
+
+
+def doubles(polynomial: Ball, length: int) -> Array:
+    """The first coefficients of an exact or a ball polynomial."""
+    values = np.zeros(length)
+    own = polynomial.coeffs()[:length]
+    values[: len(own)] = [float(value) for value in own]
+    return values
+
+
+def orthonormal(vectors: list[list[Ball]], length: int) -> list[Ball]:
+    """Combinations whose first `length` entries are orthonormal. Those that vanish there are left out."""
+    basis: list[Ball] = []
+    for vector in map(arb_poly, vectors):
+        for earlier in basis:
+            vector -= earlier * dot(vector, earlier.truncate(length)).mid()
+        square = dot(vector, vector.truncate(length))
+        if square > 0:
+            basis.append(vector * (1 / square.sqrt()).mid())
+    return basis
+
+
+def written(values: Iterable[Ball], digits: int | None = None) -> list[float | str]:
+    """As doubles, or as decimals with so many digits. A value beyond the range of doubles is a decimal anyway."""
+    numbers: list[float | str] = []
+    for value in map(arb, values):
+        is_double = value.is_zero() or (digits is None and math.isfinite(float(value)))
+        numbers.append(float(value) if is_double else value.mid().str(digits or 17, radius=False))
+    return numbers
+
+
+def without_trailing_zeros(numbers: list[float | str]) -> list[float | str]:
+    """Multipliers that are left out are 0."""
+    return numbers[: max((place + 1 for place, number in enumerate(numbers) if number), default=0)]

@@ -1,0 +1,146 @@
+"""A certificate for what a formulation has shown, from the weakest relaxation that reaches it."""
+
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any
+
+from flint import arb_poly, ctx
+
+from polyopt_mcn.engine.status import closes_gap
+from polyopt_mcn.formulation import Candidate, Run
+from polyopt_mcn.problem import Problem
+from polyopt_mcn.verify.certificate import Certificate, UnprovedError, obstacle_certificate
+from polyopt_mcn.verify.certificate.checker import TOLERANCE
+from polyopt_mcn.verify.certificate.format import FORMAT, Box, Energy, Multipliers, Role
+from polyopt_mcn.verify.certificate.junctions import MOST_CORNERS, Axes
+from polyopt_mcn.verify.certificate.program import Program
+
+from .convex import Convex
+from .dense_program import DenseProgram
+from .precision import precise_program
+from .tree import Plan, Tree
+
+_CONVEX_BITS = 512
+"""One box is cheap at any precision, and the equations of a violently unstable plant use hundreds of bits."""
+_BRANCHING_BITS = 192
+_MOST_DENSE_ENTRIES = 2e6
+"""Of the matrix from Q to the error."""
+
+
+@dataclass(frozen=True)
+class _Aim:
+    """Costs in units of the reference squared. All are infinite where there is no design."""
+
+    claimed: float
+    goal: float
+    """What branching goes for. Nearer to the optimum it would need ever more boxes."""
+    least: float
+    """What keeps the result's status."""
+
+
+def certified(problem: Problem, candidate: Candidate, run: Run) -> Candidate:
+    """The candidate with a certificate, and its bound lowered to what that proves; or with the reason for none."""
+    if candidate.lower_bound is None and not candidate.infeasible:
+        return candidate
+    aim, unit = _aim(problem, candidate, run), problem.reference**2
+    if aim.claimed == math.inf and (obstacle := obstacle_certificate(problem)):
+        return replace(candidate, certificate=obstacle)
+    proof = _prove(problem, aim, run.deadline)
+    if proof is None:
+        why = "the checker's relaxations do not reach this proof" if run.remaining() else "the time limit came first"
+        return replace(candidate, details=candidate.details | {"no_certificate": why})
+    certificate, bound = proof
+    data = {"format": FORMAT, "problem": problem.name, "bits": certificate.bits} | _plain(certificate)
+    is_lower = bound < aim.claimed * (1 - TOLERANCE / 10)
+    return replace(candidate, certificate=data, lower_bound=bound * unit if is_lower else candidate.lower_bound)
+
+
+def _aim(problem: Problem, candidate: Candidate, run: Run) -> _Aim:
+    if candidate.infeasible or candidate.lower_bound is None:
+        return _Aim(math.inf, math.inf, math.inf)
+    gap, unit = run.settings.gap, problem.reference**2
+    claimed = min(candidate.lower_bound, run.best_cost)
+    top = run.best_cost if closes_gap(problem, run.best_cost, claimed, gap) else claimed
+    if closes_gap(problem, top, 0.0, 0.0):
+        return _Aim(claimed / unit, 0.0, 0.0)
+    goal, least = (min(claimed * (1 - TOLERANCE / 10), top * (1 - share * gap)) for share in (0.5, 0.999))
+    return _Aim(claimed / unit, goal / unit, least / unit)
+
+
+def _prove(problem: Problem, aim: _Aim, deadline: float) -> tuple[Certificate, float] | None:
+    program, bits = precise_program(problem, _CONVEX_BITS)
+    box, floor = Box(multipliers=[Multipliers()]), 0.0
+    with ctx.workprec(bits):
+        for energy in ["cost"] if aim.goal < math.inf else _capped_energies(program, program.sensing.known_taps is not None):
+            scale = aim.claimed
+            if scale == math.inf:
+                scale = float(program.ceiling(energy, [arb_poly([1])]) or 1)  # type: ignore[arg-type]
+            box, floor = Convex(program, energy, deadline).prove(aim.claimed * (1 - TOLERANCE / 10), scale or 1.0)  # type: ignore[arg-type]
+            if floor >= aim.least:
+                return Certificate(bits, boxes=[box]), floor
+    if program.length * program.loop_length > _MOST_DENSE_ENTRIES:
+        return None
+    program, bits = precise_program(problem, _BRANCHING_BITS)
+    with ctx.workprec(bits):
+        dense = DenseProgram(program)
+        for plan in _plans(program, aim.goal):
+            if time.perf_counter() > deadline:
+                break
+            tree = Tree(dense, plan, aim.goal, floor, deadline)
+            if tree.grow():
+                return Certificate(bits, free_taps=list(plan.free_taps), boxes=tree.closed), tree.bound
+    return None
+
+
+def _capped_energies(program: Program, has_sensing: bool) -> list[Energy]:
+    """Those that a limit keeps down, so that a lower bound on them can show that there is no design."""
+    caps: dict[Energy, bool] = {
+        "input": "input" in program.ranges,
+        "cost": "output" in program.ranges,
+        "sensitivity": has_sensing and program.peak is not None,
+    }
+    return [energy for energy, is_capped in caps.items() if is_capped]
+
+
+def _plans(program: Program, goal: float) -> list[Plan]:
+    """The relaxations, those with few axes first."""
+    plans = []
+    for choice in itertools.product(_descriptions(program, "actuation"), _descriptions(program, "sensing")):
+        roles = tuple(role for role, dimension, _ in choice if dimension)
+        free_taps = tuple(role for role, _, is_free in choice if is_free)
+        has_sensing = "sensing" in roles or program.sensing.known_taps is not None
+        energies: list[Energy] = ["cost"] if goal < math.inf else _capped_energies(program, has_sensing)[:1]
+        is_free = "actuation" not in roles and program.actuation.known_taps is None
+        unknowns = program.length - program.actuation.delays[0] if is_free else program.order + 1
+        if not energies and has_sensing and unknowns < len(program.kept):
+            energies = ["remainder"]
+        plans += [(sum(own[1] for own in choice), Plan(roles, free_taps, energy)) for energy in energies]
+    return [plan for _, plan in sorted(plans, key=lambda pair: pair[0])]
+
+
+def _descriptions(program: Program, role: Role) -> Iterator[tuple[Role, int, bool]]:
+    """The ways to describe a network: how many shares each leaves free, and whether those are the taps themselves."""
+    yield role, 0, False
+    network = getattr(program, role)
+    if network.known_taps is not None or (role == "sensing" and len(program.kept) == 1 and program.peak is None):
+        return
+    exact = Axes(network)
+    dimension = sum(len(junction.sums) - 1 for junction in exact.junctions)
+    if len(network.delays) - 1 < dimension and 2 ** len(network.delays) <= MOST_CORNERS:
+        yield role, len(network.delays) - 1, True
+    try:
+        if 2 ** (dimension + 1) <= MOST_CORNERS and exact.ends:
+            yield role, dimension, False
+    except UnprovedError:
+        return
+
+
+def _plain(value: Any) -> Any:
+    """As JSON data, without the fields that have their defaults."""
+    if is_dataclass(value):
+        given = ((own, getattr(value, own.name)) for own in fields(value))
+        return {own.name: _plain(item) for own, item in given if item not in (own.default, []) or own.name in ("low", "high")}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

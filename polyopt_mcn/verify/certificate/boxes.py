@@ -1,0 +1,100 @@
+"""The bound that one box's multipliers prove.
+
+The Lagrangian is the energy plus multiples of conditions that no design makes positive. Where the energy depends on
+taps that vary, its tangent takes its place: |e|^2 >= 2 c'e - |c|^2 for any c. The Lagrangian is then affine in each
+network's taps, so its least value over the box is taken at a corner, where it is a quadratic in the controller.
+"""
+
+import math
+from collections.abc import Iterator
+
+from flint import arb, arb_poly
+
+from ..transfer import Ball
+from .format import Box, Multipliers, Range, UnprovedError, balls
+from .forms import dot, least
+from .junctions import Axes
+from .program import Program, on_variables
+
+_LARGEST = 1e300
+"""A finite bound must not overflow into a proof of infeasibility."""
+
+
+def box_bound(program: Program, axes: dict[str, Axes], box: Box) -> float:
+    """The least cost in the box, in units of the reference squared; infinite if it holds no design."""
+    sensing = _corners(axes["sensing"], box.sensing)
+    if sensing is None:
+        if box.deadbeat or box.cuts or box.energy in ("sensitivity", "remainder"):
+            raise UnprovedError("it rests on the sensing taps, but gives them no range")
+        sensing = [arb_poly([1])]
+    lowest = min(_corner_bounds(program, axes["actuation"], box, sensing))
+    ceiling = program.ceiling(box.energy, sensing)
+    if box.energy == "remainder" or (ceiling is not None and lowest > ceiling):
+        # A remainder that is positive definite is zero only for Q = 0.
+        return math.inf
+    return min(float(lowest), _LARGEST) if box.energy == "cost" and lowest > 0 else 0.0
+
+
+def unknown(program: Program) -> tuple[Ball, int]:
+    """Without a tangent, Q is these taps times an unknown polynomial with so many coefficients."""
+    network = program.actuation
+    if network.known_taps is not None:
+        return arb_poly(network.known_taps), program.order + 1
+    return arb_poly([1]).left_shift(network.delays[0]), program.length - network.delays[0]
+
+
+def _corners(axes: Axes, extent: Range | None) -> list[Ball] | None:
+    if axes.network.known_taps is not None:
+        return [arb_poly(axes.network.known_taps)]
+    if extent is None:
+        return None
+    corners = axes.corners(extent.low, extent.high)
+    scales = extent.scales or [1.0] * len(corners)
+    if len(scales) != len(corners) or min(scales) <= 0:
+        raise UnprovedError(f"it needs a positive scale for each of {len(corners)} corners")
+    return [arb_poly(taps) * scale for taps, scale in zip(corners, scales, strict=True)]
+
+
+def _corner_bounds(program: Program, axes: Axes, box: Box, sensing: list[Ball]) -> Iterator[Ball]:
+    sees_sensing = box.energy in ("sensitivity", "remainder")
+    sets = [Multipliers()] * len(sensing) if box.energy == "remainder" else box.multipliers
+    if len(sets) != len(sensing):
+        raise UnprovedError(f"it needs a set of multipliers for each of {len(sensing)} sensing corners")
+    if sees_sensing and (any(own.shift for own in sets) or (box.tangent is None and len(sensing) > 1)):
+        raise UnprovedError("an energy that varies with the sensing taps needs a tangent, without a shift")
+    base, size = unknown(program)
+    actuation = None if box.tangent is None else _corners(axes, box.actuation)
+    hull = None
+    if actuation is not None:
+        size = program.order + 1
+    elif program.order == 0 and box.actuation is not None and axes.junctions:
+        hull = axes.corners(box.actuation.low, box.actuation.high)
+
+    conditions = []
+    for own, weights in zip(sets, program.sensing_weights(box, sensing), strict=True):
+        (tracking,), shift = balls([own.tracking]), arb_poly(balls(own.shift))
+        weights += program.limit_weights(own) - program.total * tracking
+        if own.product:
+            weights += program.product_weights(own, hull)
+        conditions.append((weights, shift, tracking - dot(shift, shift)))
+
+    actuation = actuation or [base]
+    share = 1.0 if box.tangent is None else box.tangent
+    middle = program.signal(box.energy, _mean(actuation) * share, _mean(sensing))
+    for taps in actuation:
+        for corner, (weights, shift, constant) in enumerate(conditions):
+            if sees_sensing or corner == 0:
+                signal = program.signal(box.energy, taps, sensing[corner])
+                form = program.form(box.energy, middle, signal.combined(2, middle, -1), size)
+            slope = on_variables(weights, taps, size)
+            if len(shift):
+                moved = signal.combined(2, middle, -2).weighted(shift, size)
+                slope = [a + b for a, b in zip(slope, moved, strict=True)]
+            rest = least(form, [slope])
+            if rest is None or not (rest[0][0] + constant).is_finite():
+                raise UnprovedError("the Lagrangian has no least value at one of its corners")
+            yield (rest[0][0] + constant).lower()
+
+
+def _mean(corners: list[Ball]) -> Ball:
+    return sum(corners) * (1 / arb(len(corners)))

@@ -1,0 +1,111 @@
+"""What a certificate holds. Any numbers in it give a valid bound, and good ones a high one."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from flint import arb
+from pydantic import Field, PlainValidator, StrictInt
+
+from ...errors import InputError
+from ...problem.faults import printable
+from ...problem.records import read_record
+from ..transfer import Ball
+
+FORMAT = 1
+LEAST_BITS, MOST_BITS = 128, 1 << 15
+
+_DECIMAL = re.compile(r"-?[0-9]{1,10000}(\.[0-9]{1,10000})?([eE][-+]?[0-9]{1,5})?")
+_LARGEST = 1e308
+
+
+class UnprovedError(Exception):
+    """A step of the proof does not hold for this problem."""
+
+
+def _float(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LARGEST:
+        raise ValueError("must be a finite number")
+    return float(value)
+
+
+def _number(value: Any) -> float | str:
+    return value if isinstance(value, str) and _DECIMAL.fullmatch(value) else _float(value)
+
+
+Float = Annotated[float, PlainValidator(_float)]
+Number = Annotated[float | str, PlainValidator(_number)]
+"""Where a double has too few digits, a decimal in a string."""
+Role = Literal["actuation", "sensing"]
+Energy = Literal["cost", "input", "sensitivity", "remainder"]
+
+
+def balls(numbers: list[float | str]) -> list[Ball]:
+    """The numbers at the working precision."""
+    return [arb(number).mid() for number in numbers]
+
+
+@dataclass
+class Range:
+    """A box's extent along one network's axes."""
+
+    low: list[Float]
+    high: list[Float]
+    scales: list[Float] = field(default_factory=list)
+    """A positive factor for each corner's taps. Without them, every factor is 1."""
+
+
+@dataclass
+class Multipliers:
+    """For the conditions that do not involve the sensing taps."""
+
+    tracking: Number = 0.0
+    input: list[Number] = field(default_factory=list)
+    """One for each frame from 0 on: positive on the upper limit, negative on the lower."""
+    output: list[Number] = field(default_factory=list)
+    """The same, for the limits on the output and the error together."""
+    product: list[Number] = field(default_factory=list)
+    """One for each coefficient of Q from the least actuation delay on."""
+    shift: list[Number] = field(default_factory=list)
+    """One for each frame: it moves the point at which the tangent touches."""
+
+
+@dataclass
+class Box:
+    """A set of taps, and why no design with such taps is cheap. A network without a range may have any taps."""
+
+    actuation: Range | None = None
+    sensing: Range | None = None
+    mirror: tuple[Role, StrictInt, StrictInt] | None = None
+    """Two interchangeable junctions that stand in the wrong order throughout the box. Nothing more is then needed."""
+    energy: Energy = "cost"
+    """The sum of squares that is bounded from below."""
+    tangent: Float | None = None
+    """Where the energy's tangent touches, as a multiple of the corners' mean. None leaves the energy as it is."""
+    deadbeat: list[Number] = field(default_factory=list)
+    """One multiplier for each kept pole."""
+    cuts: list[tuple[Float, Number, Number]] = field(default_factory=list)
+    """For the limit on the sensitivity: an angle, and the multipliers of its cosines and its sines."""
+    multipliers: list[Multipliers] = field(default_factory=list)
+    """One set for each sensing corner."""
+
+
+@dataclass
+class Certificate:
+    """An obstacle, or boxes that cover all taps."""
+
+    bits: Annotated[StrictInt, Field(ge=LEAST_BITS, le=MOST_BITS)] = LEAST_BITS
+    """The precision at which to check."""
+    obstacle: Literal["plant", "rates", "gain", "limits"] | None = None
+    free_taps: list[Role] = field(default_factory=list)
+    """Networks whose axes are their taps themselves, although their delays merge."""
+    boxes: list[Box] = field(default_factory=list)
+
+
+def parse_certificate(data: Any) -> Certificate:
+    """The certificate for this JSON data. Raises InputError."""
+    if not isinstance(data, dict) or not {"boxes", "obstacle"} & data.keys():
+        raise InputError('not a certificate: that is a JSON object with "boxes" or an "obstacle"')
+    if data.get("format") != FORMAT or isinstance(data["format"], bool):
+        raise InputError(f"format: is {printable(data.get('format'))}, but this release reads format {FORMAT}")
+    return read_record(Certificate, data)

@@ -1,0 +1,189 @@
+"""Axes on which every choice of a network's weights has a place, and the taps at the corners of a box.
+
+A junction is a node at which different signals meet, and its shares are the amounts of each. A factor common to them
+can be passed on to the links that leave the node, so they can be scaled onto one of a few faces. A junction's first
+axis counts its faces, and each further one runs from 0 to 1 across a share that the face leaves free. A path meets a
+node once, so the taps are affine in each junction's shares: over a box they lie in the convex hull of the corners'.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, cached_property
+
+from flint import fmpq, fmpq_poly, fmpz_mpoly_ctx
+
+from ...problem import Link
+from .format import UnprovedError
+from .networks import Exact, Ratio, Scheduled, waits
+
+Signal = tuple[int, int]
+"""A waveform's number and its delay. Waveform 0 is the source's sample."""
+Interval = tuple[Ratio, Ratio]
+
+MOST_CORNERS = 1 << 12
+_MOST_TERMS = 1 << 18
+"""Of the taps written out in the shares."""
+_WIDEST = 1 << 30
+"""Stands in for a share without an upper end. It is beyond the number of links, and so beyond any lower end."""
+
+
+@dataclass(frozen=True)
+class Junction:
+    sums: tuple[tuple[Interval, ...], ...]
+    """For each share, the intervals that it lies in, after one scaling of them all."""
+    waveforms: tuple[tuple[Signal, ...], ...]
+    """Those that it makes, each as one signal for each share."""
+
+    @cached_property
+    def faces(self) -> list[tuple[int, tuple[Interval, ...]]]:
+        """The share that is pinned, and the ranges of all. Scaled up, some share reaches its interval's outer end."""
+        faces = list(itertools.islice(self._faces(), MOST_CORNERS + 1))
+        if len(faces) > MOST_CORNERS:
+            raise UnprovedError("a junction has too many faces")
+        return faces
+
+    def _faces(self) -> Iterator[tuple[int, tuple[Interval, ...]]]:
+        clipped = [[(max(low, -_WIDEST), min(high, _WIDEST)) for low, high in own] for own in self.sums]
+        for pinned, own in enumerate(clipped):
+            for end in (high for _, high in own if high > 0):
+                # A share that lies further out is scaled down instead, and takes the others towards 0.
+                ranges = [[(min(other[0][0], 0), other[-1][1])] for other in clipped] if end == _WIDEST else clipped
+                for face in itertools.product(*ranges[:pinned], [(end, end)], *ranges[pinned + 1 :]):
+                    yield pinned, face
+
+    def vertices(self, low: Sequence[float], high: Sequence[float]) -> list[list[Exact]]:
+        """The shares at the corners of this range of its axes."""
+        if not (low[0].is_integer() and high[0].is_integer()) or 2 ** len(low) > MOST_CORNERS:
+            raise UnprovedError("a box must take whole faces, of a junction with few shares")
+        found: dict[tuple[Ratio, ...], None] = {}
+        for pinned, face in self.faces[int(low[0]) : int(high[0])]:
+            places = list(zip(low[1:], high[1:], strict=True))
+            places.insert(pinned, (0, 0))
+            ends = [[a + (b - a) * Fraction(t) for t in sorted(set(own))] for (a, b), own in zip(face, places, strict=True)]
+            found |= dict.fromkeys(itertools.product(*ends))
+        return [[fmpq(*share.as_integer_ratio()) for share in shares] for shares in found]
+
+    def mix(self, waveforms: list[Exact], shares: Sequence[Exact], delay: Exact) -> list[Exact]:
+        """The waveforms so far and its own, in any ring in which `delay` is one frame."""
+        return waveforms + [
+            sum(share * waveforms[number] * delay**frames for share, (number, frames) in zip(shares, own, strict=True))
+            for own in self.waveforms
+        ]
+
+
+class Axes:
+    """A network's junctions in topological order. With `free_taps` there is one, whose shares are the taps."""
+
+    def __init__(self, network: Scheduled, free_taps: bool = False) -> None:
+        self.network = network
+        self.junctions: list[Junction] = []
+        self._output: Signal = (0, 0)
+        if network.known_taps is None and free_taps:
+            signals = tuple((0, delay) for delay in network.delays)
+            self.junctions, self._output = [Junction(_cube(len(signals), network.positive), (signals,))], (1, 0)
+        elif network.known_taps is None:
+            self._find_junctions()
+        stops = list(itertools.accumulate((len(own.sums) for own in self.junctions), initial=0))
+        self.places = [slice(start, stop) for start, stop in itertools.pairwise(stops)]
+        """Where each junction's axes stand among the network's."""
+        self.are_interchangeable = cache(self._are_interchangeable)
+
+    def _find_junctions(self) -> None:
+        network, count = self.network, 1
+        carried: dict[Link, Signal] = dict.fromkeys(network.out_of[network.nodes[0]], (0, 1))
+        for node in network.nodes[1:]:
+            slots = sorted({link.slot or 0 for link in network.out_of[node]}) or [math.inf]
+            groups: dict[tuple[Signal, ...], list[Link]] = {}
+            for link in network.into[node]:
+                number, delay = carried[link]
+                groups.setdefault(tuple((number, delay + waits(link, slot)) for slot in slots), []).append(link)
+            keys = sorted(groups)
+            leaving = dict(zip(slots, keys[0], strict=True))
+            if len(keys) > 1:
+                made: dict[tuple[Signal, ...], int] = {}
+                for slot, signals in zip(slots, zip(*keys, strict=True), strict=True):
+                    lead = min(delay for _, delay in signals)
+                    waveform = tuple((number, delay - lead) for number, delay in signals)
+                    leaving[slot] = made.setdefault(waveform, count + len(made)), lead
+                count += len(made)
+                self.junctions.append(Junction(self._sums(keys, [groups[key] for key in keys]), tuple(made)))
+            carried |= {link: leaving[link.slot or 0] for link in network.out_of[node]}
+            self._output = leaving[slots[0]]
+
+    def _sums(self, keys: list[tuple[Signal, ...]], groups: list[list[Link]]) -> tuple[tuple[Interval, ...], ...]:
+        """Where all signals are delayed copies of one, shares are sums of link gains, which node model 1 limits."""
+        network = self.network
+        if network.problem.node_model == 1 and len({key[0][0] for key in keys}) == 1:
+            kappas = [sorted(max(network.kappa(link.max_rate), 1) for link in group) for group in groups]
+            sums = tuple(_gain_sums(own, network.positive) for own in kappas)
+            is_free = not network.positive and all(any(low < 0 < high for low, high in own) for own in sums)
+            if not is_free and min(own[-1][1] for own in sums) < _WIDEST:
+                return sums
+        return _cube(len(groups), network.positive)
+
+    @cached_property
+    def ends(self) -> list[float]:
+        """The upper end of each axis. All start at 0."""
+        return [float(end) for own in self.junctions for end in (len(own.faces), *[1] * (len(own.sums) - 1))]
+
+    def corners(self, low: Sequence[float], high: Sequence[float]) -> list[Exact]:
+        """The different taps at a box's corners, but for those that are all zero."""
+        states, frame = [[fmpq_poly([1])]], fmpq_poly([0, 1])
+        for junction, place in zip(self.junctions, self.places, strict=True):
+            vertices = junction.vertices(low[place], high[place])
+            if len(states) * len(vertices) > MOST_CORNERS:
+                raise UnprovedError("a box has too many corners")
+            states = [junction.mix(state, shares, frame) for state in states for shares in vertices]
+        number, delay = self._output
+        different = {str(state[number]): state[number].left_shift(delay) for state in states if state[number]}
+        if not different:
+            raise UnprovedError("a box has no taps")
+        return list(different.values())
+
+    def _are_interchangeable(self, first: int, second: int) -> bool:
+        """Whether two junctions have the same faces, and exchanging their shares never changes the taps."""
+        if self.junctions[first].sums != self.junctions[second].sums:
+            return False
+        if math.prod(len(own.sums) for own in self.junctions) > _MOST_TERMS:
+            return False
+        *symbols, frame = fmpz_mpoly_ctx.get(("v", len(self.ends) + 1)).gens()
+        exchanged, taps = list(self.places), []
+        exchanged[first], exchanged[second] = exchanged[second], exchanged[first]
+        for places in (self.places, exchanged):
+            waveforms = [frame**0]
+            for junction, place in zip(self.junctions, places, strict=True):
+                waveforms = junction.mix(waveforms, symbols[place], frame)
+            taps.append(waveforms[self._output[0]])
+        return bool(taps[0] == taps[1])
+
+    def is_mirror(self, low: Sequence[float], high: Sequence[float], first: int, second: int) -> bool:
+        """Whether the box needs no bound, since exchanging two junctions leads out of it.
+
+        Interchangeable junctions can be sorted by their faces, and then by their first free shares. Points without
+        ties come arbitrarily near to any sorted one, and they lie in other boxes, which are closed.
+        """
+        if not (0 <= first < second < len(self.junctions) and self.are_interchangeable(first, second)):
+            return False
+        a, b = self.places[first].start, self.places[second].start
+        on_one_face = low[a] == low[b] == high[a] - 1 == high[b] - 1
+        return low[a] >= high[b] or (on_one_face and low[a + 1] >= high[b + 1])
+
+
+def _cube(count: int, positive: bool) -> tuple[tuple[Interval, ...], ...]:
+    return (((0 if positive else -1, 1),),) * count
+
+
+def _gain_sums(kappas: list[Ratio], positive: bool) -> tuple[Interval, ...]:
+    """The sums of gains whose magnitudes lie between 1 and these rising kappas, by how many are positive."""
+    largest = list(itertools.accumulate(reversed(kappas), initial=0))
+    count = len(kappas)
+    if positive:
+        return ((count, largest[count]),)
+    merged: list[Interval] = []
+    for plus in range(count + 1):
+        low, high = plus - largest[count - plus], largest[plus] - (count - plus)
+        merged.append((merged.pop()[0] if merged and low <= merged[-1][1] else low, high))
+    return tuple(merged)

@@ -1,0 +1,66 @@
+"""Reasons for infeasibility that need no multipliers."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq
+
+from ...problem import Problem
+from ..plant import ball_plant
+from .format import FORMAT
+from .networks import RATE_ROUNDING, Scheduled
+from .program import signal_ranges
+
+_TRACKING = fmpq(1, 10**6)
+"""The verifier accepts a sensing gain that is this near to 1."""
+
+
+def _plant(problem: Problem) -> bool:
+    """It has an unstable hidden mode, or no steady-state gain."""
+    return ball_plant(problem).obstacle is not None
+
+
+def _rates(problem: Problem) -> bool:
+    """An item cannot afford the least gain, or given weights put one over its limit or at zero."""
+    for role, given in problem.networks.items():
+        network = Scheduled(problem, role)
+        if problem.node_model == 1:
+            items = [(link.max_rate, [link]) for link in network.links]
+        else:
+            items = [(given.node_max_rate.get(node), network.into[node]) for node in network.nodes[:-1]]
+        kappas = [network.kappa(rate) for rate, _ in items]
+        if not any(isinstance(kappa, Fraction) for kappa in kappas):
+            continue
+        gains = [Fraction(1)] * len(items)
+        if network.is_fixed:
+            gains = [abs(Fraction(str(sum(network.gains[link] for link in own) if own else 1))) for _, own in items]
+        least = min(gains) * (1 + RATE_ROUNDING)
+        if not least or any(gain / least > kappa for gain, kappa in zip(gains, kappas, strict=True)):
+            return True
+    return False
+
+
+def _gain(problem: Problem) -> bool:
+    """Given weights have a steady-state gain that cannot follow a step."""
+    actuation, sensing = (Scheduled(problem, role) for role in ("actuation", "sensing"))
+    blocks = actuation.known_taps is not None and actuation.known_taps(1) == 0
+    return bool(blocks or (sensing.known_taps is not None and abs(sensing.known_taps(1) - 1) > _TRACKING))
+
+
+def _limits(problem: Problem) -> bool:
+    """The output must end at the reference, and starts at 0 unless nothing delays it."""
+    if "output" not in (ranges := signal_ranges(problem)):
+        return False
+    low, high = ranges["output"]
+    is_delayed = problem.actuation is not None or ball_plant(problem).num[0].is_zero()
+    return not low <= 1 <= high or (is_delayed and not low <= 0 <= high)
+
+
+OBSTACLES: dict[str, Callable[[Problem], bool]] = {"plant": _plant, "rates": _rates, "gain": _gain, "limits": _limits}
+
+
+def obstacle_certificate(problem: Problem) -> dict[str, Any] | None:
+    """A certificate that names an obstacle, if the problem has one."""
+    name = next((name for name, holds in OBSTACLES.items() if holds(problem)), None)
+    return None if name is None else {"format": FORMAT, "obstacle": name}
