@@ -58,11 +58,11 @@ class Conic:
         return slice(start, self._height)
 
     def minimize(
-        self, linear: Array, squared: Columns, seconds: float, **options: float | bool
+        self, linear: Array, squares: Array, seconds: float, **options: float | bool
     ) -> tuple[Array, Array, bool] | None:
         """The point, the multipliers and whether they show that there is no point; None after a breakdown.
 
-        The objective is `linear` times the first variables, plus the squares of those in `squared`.
+        The objective weighs the variables by `linear`, and their squares by `squares`.
         """
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         constants = np.concatenate(self._constants)
@@ -73,8 +73,8 @@ class Conic:
         for name, value in (fixed | options).items():
             setattr(settings, name, value)
         solution = clarabel.DefaultSolver(
-            sparse.csc_array((np.full(len(squared), 2.0), (squared, squared)), shape=(self.size, self.size)),
-            np.concatenate([linear, np.zeros(self.size - len(linear))]),
+            sparse.csc_array((2 * squares, np.arange(self.size), np.arange(self.size + 1))),
+            linear,
             sparse.csc_array((values, (rows, columns)), shape=(self._height, self.size)),
             constants,
             self._cones,

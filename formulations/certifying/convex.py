@@ -174,7 +174,8 @@ class Convex:
         waves = np.stack([0 * phases, np.cos(phases), np.sin(phases)], axis=1).reshape(-1, len(offset)) / peak
         at_cuts = conic.cones(3, np.tile([1.0, 0, 0], len(angles)) + waves @ offset, (point, waves @ matrix * unit))
 
-        answer = conic.minimize(np.zeros(0), residual, self.deadline - time.perf_counter(), **accuracy(_ACCURACY))
+        squares = np.isin(np.arange(conic.size), residual).astype(float)
+        answer = conic.minimize(0 * squares, squares, self.deadline - time.perf_counter(), **accuracy(_ACCURACY))
         if answer is None:
             return None
         values, multipliers, is_infeasible = answer

@@ -24,6 +24,8 @@ _OPTIONS = accuracy(1e-8) | {"equilibrate_enable": False, "presolve_enable": Fal
 """The program is already scaled."""
 _ENOUGH_MARGIN = 0.5
 """Where a box holds no design the margin has no end."""
+_PENALTY = 1e-9
+"""On the multipliers' squares. Where any large ones would do, it keeps them small enough to survive rounding."""
 _LEAST_WEIGHT = 0.05
 """A sensing corner's weight divides its margin, and with it the solver's error."""
 _LOW_GAIN = 0.05
@@ -182,7 +184,8 @@ class Corners:
             rows[:, 2:, len(scalars) :] = np.concatenate([shared_pulls[corner], own_pulls[corner]], axis=2)
             term = np.concatenate([scalars, shared, own]), rows.reshape(-1, rows.shape[2])
             places.append(conic.cones(2 + size, np.zeros(len(term[1])), term))
-        answer = conic.minimize(-np.ones(1), margin[:0], deadline - time.perf_counter(), **_OPTIONS)
+        linear, squares = -np.eye(1, conic.size)[0], np.full(conic.size, _PENALTY)
+        answer = conic.minimize(linear, squares, deadline - time.perf_counter(), **_OPTIONS)
         if answer is None or answer[2] or answer[0][weights].min() <= 0:
             return None
         values, duals, _ = answer
