@@ -3,17 +3,22 @@
 import numpy as np
 
 from polyopt_mcn.engine.status import closes_gap
-from polyopt_mcn.formulation import Candidate, Formulation, Run
+from polyopt_mcn.formulation import Candidate, Run
 from polyopt_mcn.model.system import System
 
+from .backends.cvxpy_options import check_clarabel_options
 from .branching.stages import Stages
+from .certifying import Certifying
 from .diagnosis import explain
 
 _PRECISION = 1e-8
 
 
-class Auto(Formulation):
+class Auto(Certifying):
     """The convex program in Q, then branch and bound on whichever taps stand in its way."""
+
+    def check_options(self, run: Run) -> None:
+        check_clarabel_options(run)
 
     def build(self, system: System, run: Run) -> Stages:
         return Stages(system, run)

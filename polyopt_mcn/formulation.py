@@ -158,6 +158,10 @@ class Formulation(ABC):
     def solve(self, model: Any, run: Run) -> Candidate:
         """Solve the model within `run.remaining()` seconds, and map the answer back."""
 
+    def certify(self, system: System, candidate: Candidate, run: Run) -> Candidate:
+        """The candidate with a certificate, if one can be made. It is called only where one is asked for."""
+        return candidate
+
     def export(self, system: System, settings: Settings, path: Path) -> ExportedModel | None:
         """Write the model to a file, in the format that its suffix names. What it returns goes into a manifest."""
         raise InputError("this method has no model to export; nlp, global, lifted, shor and moment have")

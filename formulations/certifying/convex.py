@@ -4,6 +4,7 @@ A sparse program in doubles finds those of the limits. Those of the equations, w
 then solved for in ball arithmetic.
 """
 
+import itertools
 import math
 import time
 from dataclasses import dataclass, field
@@ -15,14 +16,17 @@ from scipy import sparse
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.verify.certificate.boxes import box_bound, unknown
 from polyopt_mcn.verify.certificate.checker import program_axes
-from polyopt_mcn.verify.certificate.format import Box, Energy, Multipliers, UnprovedError
-from polyopt_mcn.verify.certificate.forms import least
-from polyopt_mcn.verify.certificate.program import Program, on_variables
+from polyopt_mcn.verify.certificate.format import Box, Energy, Multipliers, UnprovedError, balls
+from polyopt_mcn.verify.certificate.forms import Rows, least
+from polyopt_mcn.verify.certificate.program import Affine, Program, on_variables
 from polyopt_mcn.verify.transfer import Ball
 
 from ..convex.sensitivity import peaks
 from .conic import Conic, accuracy
 from .precision import doubles, orthonormal, unit_starts, without_trailing_zeros, written
+
+Term = tuple[list[Ball], Ball]
+"""What one multiplier adds to the Lagrangian: a slope on the variables, and a constant."""
 
 _ACCURACY = 1e-11
 _MET = 1e-9
@@ -58,7 +62,7 @@ class Convex:
         self.has_cuts = known is not None and program.peak is not None
         self.gaps = support_gaps(program)
         self.deadbeat = [
-            self._slope(Box(deadbeat=start, multipliers=[Multipliers()]))
+            self._term(Box(deadbeat=start, multipliers=[Multipliers()]))
             for start in (unit_starts(program) if known is not None else ())
         ]
 
@@ -71,11 +75,12 @@ class Convex:
                 best = max(best, self._refined(solved), key=lambda pair: pair[1])
         return best
 
-    def _slope(self, box: Box) -> list[Ball]:
+    def _term(self, box: Box) -> Term:
         program, (own,) = self.program, box.multipliers
-        weights = program.sensing_weights(box, [self.sensing])[0] + program.limit_weights(own)
-        weights -= arb_poly(own.product).left_shift(program.actuation.delays[0])
-        return on_variables(weights, self.base, self.size)
+        combined = program.on_loop(box, [self.sensing])[0] + program.on_signals(own)
+        if own.product:
+            combined += Affine(-arb_poly(balls(own.product)).left_shift(program.actuation.delays[0]))
+        return on_variables(combined.weights, self.base, self.size), combined.constant
 
     def _box(self, solved: _Solved, factor: Ball, equations: list[Ball], digits: int | None) -> Box:
         def scaled(values: Array) -> list[float | str]:
@@ -85,22 +90,24 @@ class Convex:
         product = scaled(solved.product) or [0.0] * self.size
         for gap, value in zip(self.gaps, rest[len(self.deadbeat) :], strict=False):
             product[gap] = value
-        own = Multipliers(tracking, *map(without_trailing_zeros, (scaled(solved.input), scaled(solved.output), product)))
+        own = Multipliers(
+            tracking, *map(without_trailing_zeros, (scaled(solved.input), scaled(solved.output), product))
+        )
         cuts = [(float(cut[0]), *scaled(cut[1:])) for cut in solved.cuts]
         return Box(energy=self.energy, deadbeat=rest[: len(self.deadbeat)], cuts=cuts, multipliers=[own])  # type: ignore[arg-type]
 
     def _refined(self, solved: _Solved) -> tuple[Box, float]:
         """The box with the best multipliers of the equations, and the best factor on the solver's."""
         program = self.program
-        slopes = [on_variables(-program.total, self.base, self.size), *self.deadbeat]
+        terms = [self._term(Box(multipliers=[Multipliers(tracking=1.0)])), *self.deadbeat]
         if len(self.gaps) <= _MOST_REFINED_GAPS:
-            slopes += [self._slope(Box(multipliers=[Multipliers(product=[0.0] * gap + [1.0])])) for gap in self.gaps]
-        slopes.append(self._slope(self._box(solved, arb(1), [arb(0)], None)))
+            terms += [self._term(Box(multipliers=[Multipliers(product=[0.0] * gap + [1.0])])) for gap in self.gaps]
+        terms.append(self._term(self._box(solved, arb(1), [arb(0)], None)))
         signal = program.signal(self.energy, self.base, self.sensing)
-        dual = least(program.form(self.energy, signal, signal, self.size), slopes)
+        dual = least(program.form(self.energy, signal, signal, self.size), [slope for slope, _ in terms])
         if dual is None:
             return Box(multipliers=[Multipliers()]), 0.0
-        *equations, factor = _maximizer(dual)
+        *equations, factor = _maximizer(dual, [constant for _, constant in terms])
         boxes = [self._box(solved, factor, equations, digits) for digits in (None, 40, int(ctx.dps))]
         best = self._bound(boxes[-1])
         for box in boxes[:-1]:
@@ -119,14 +126,23 @@ class Convex:
         signal = self.program.signal(energy, *(taps * (1 / taps(1)) for taps in (self.base, self.sensing)))
         kernel, columns = doubles(signal.kernel, frames), np.arange(self.size - 1)
         places = np.flatnonzero(kernel)
-        entries = np.tile(kernel[places], len(columns)), ((columns[:, None] + places).ravel(), columns.repeat(len(places)))
+        entries = (
+            np.tile(kernel[places], len(columns)),
+            ((columns[:, None] + places).ravel(), columns.repeat(len(places))),
+        )
         return sparse.csr_array(entries, shape=(frames, len(columns))), doubles(signal.last, frames)
 
     def _solve(self, scale: float) -> _Solved | None:
         program, angles = self.program, np.zeros(0)
-        frames = {"cost": program.frames["output"], "input": program.frames["input"], "sensitivity": program.loop_length}
+        frames = {
+            "cost": program.frames["output"],
+            "input": program.frames["input"],
+            "sensitivity": program.loop_length,
+        }
         maps = {name: self._map(name, count) for name, count in frames.items()}  # type: ignore[arg-type]
-        equations = [doubles(row, self.size) for row in orthonormal(self.deadbeat, self.size - 1)]
+        equations = [
+            doubles(row, self.size) for row in orthonormal([slope for slope, _ in self.deadbeat], self.size - 1)
+        ]
         if self.size == 1:
             equations = []
         solved = None
@@ -166,7 +182,9 @@ class Convex:
                 # A constant row that just holds would leave the solver no interior.
                 rows = np.flatnonzero((widths > 0) | (room < -_MET * max(abs(end), 1)))
                 sizes = np.maximum(widths, np.abs(room))[rows]
-                place = conic.positive(room[rows] / sizes, (point, sparse.diags_array(-sign * unit / sizes) @ matrix[rows]))
+                place = conic.positive(
+                    room[rows] / sizes, (point, sparse.diags_array(-sign * unit / sizes) @ matrix[rows])
+                )
                 limits.append((name, rows, sign / sizes, place))
 
         matrix, offset = maps["sensitivity"]
@@ -197,12 +215,12 @@ def support_gaps(program: Program) -> list[int]:
     delays = program.actuation.delays
     if program.actuation.known_taps is not None:
         return []
-    pairs = zip(delays, delays[1:], strict=False)
+    pairs = itertools.pairwise(delays)
     return [power - delays[0] for before, after in pairs for power in range(before + program.order + 1, after)]
 
 
-def _maximizer(dual: list[dict[int, Ball]]) -> list[Ball]:
-    """The t at which t[0] + t' dual t is largest, and a large one along a direction in which it has no end."""
+def _maximizer(dual: Rows, gains: list[Ball]) -> list[Ball]:
+    """The t at which gains t + t' dual t is largest, and a large one along a direction in which it has no end."""
     count = len(dual)
     sizes = [(-dual[a][a]).mid().sqrt() if dual[a][a] < 0 else None for a in range(count)]
     matrix = arb_mat(count, count)
@@ -211,7 +229,6 @@ def _maximizer(dual: list[dict[int, Ball]]) -> list[Ball]:
         for b in range(a + 1, count):
             if sizes[a] is not None and sizes[b] is not None:
                 matrix[a, b] = matrix[b, a] = -dual[a][b] / (sizes[a] * sizes[b])
-    target = arb_mat(count, 1)
-    target[0, 0] = 0.5 / (sizes[0] or 1)
-    solution = matrix.mid().solve(target, algorithm="approx")
+    target = arb_mat([[0 if size is None else gain / (2 * size)] for gain, size in zip(gains, sizes, strict=True)])
+    solution = matrix.mid().solve(target.mid(), algorithm="approx")
     return [(solution[a, 0] / size).mid() if size is not None else arb(0) for a, size in enumerate(sizes)]

@@ -24,8 +24,8 @@ _OPTIONS = accuracy(1e-8) | {"equilibrate_enable": False, "presolve_enable": Fal
 """The program is already scaled."""
 _ENOUGH_MARGIN = 0.5
 """Where a box holds no design the margin has no end."""
-_PENALTY = 1e-9
-"""On the multipliers' squares. Where any large ones would do, it keeps them small enough to survive rounding."""
+_HUGE, _PENALTY = 1e6, 1e-12
+"""Where any large multipliers would do, huge ones would not survive rounding. Their squares then get a penalty."""
 _LEAST_WEIGHT = 0.05
 """A sensing corner's weight divides its margin, and with it the solver's error."""
 _LOW_GAIN = 0.05
@@ -152,7 +152,9 @@ class Corners:
         on_limits = self._pulls(dense.limits, goal)
         limit_units = 1 / _sizes(on_limits)
         plain = np.vstack([-np.ones(dense.length), -np.eye(dense.length)[self.product_places]])
-        moves = np.broadcast_to(2 * self.moves.swapaxes(1, 2), (sensing_count, actuation_count, size, self.moves.shape[1]))
+        moves = np.broadcast_to(
+            2 * self.moves.swapaxes(1, 2), (sensing_count, actuation_count, size, self.moves.shape[1])
+        )
         own_pulls = np.concatenate([self._pulls(plain, goal), on_limits * limit_units, moves], axis=3)
 
         margin, shared, weights = (conic.variables(count) for count in (1, shared_pulls.shape[3], sensing_count))
@@ -184,20 +186,29 @@ class Corners:
             rows[:, 2:, len(scalars) :] = np.concatenate([shared_pulls[corner], own_pulls[corner]], axis=2)
             term = np.concatenate([scalars, shared, own]), rows.reshape(-1, rows.shape[2])
             places.append(conic.cones(2 + size, np.zeros(len(term[1])), term))
-        linear, squares = -np.eye(1, conic.size)[0], np.full(conic.size, _PENALTY)
-        answer = conic.minimize(linear, squares, deadline - time.perf_counter(), **_OPTIONS)
+        for penalty in (0.0, _PENALTY):
+            linear, squares = -np.eye(1, conic.size)[0], np.full(conic.size, penalty)
+            answer = conic.minimize(linear, squares, deadline - time.perf_counter(), **_OPTIONS)
+            if answer is not None and np.abs(answer[0]).max() < _HUGE:
+                break
         if answer is None or answer[2] or answer[0][weights].min() <= 0:
             return None
         values, duals, _ = answer
 
+        cuts = values[shared[len(basis) :]].reshape(-1, 3)
+        # The rows state each limit as a multiple of Q(1), and the checker as a constant. Tracking makes up for that.
+        allowances = cuts[:, 0].sum() * cut_unit * float(dense.program.peak or 0) * np.abs(self.gains)
         sets = []
-        for weight, (tracking, product, limits, shift) in zip(values[weights], parts, strict=True):
+        for weight, allowance, (tracking, product, limits, shift) in zip(
+            values[weights], allowances, parts, strict=True
+        ):
             unit = goal / weight
-            own_set = self._multipliers(values[tracking][0] * unit, values[product] * unit, values[limits] * limit_units * unit)
+            own_set = self._multipliers(
+                (values[tracking][0] + allowance) * unit, values[product] * unit, values[limits] * limit_units * unit
+            )
             if len(shift):
                 own_set.shift = (dense.frames[self.box.energy] @ values[shift] * (math.sqrt(goal) / weight)).tolist()
             sets.append(own_set)
-        cuts = values[shared[len(basis) :]].reshape(-1, 3)
         box = replace(
             self.box,
             deadbeat=dense.deadbeat_multipliers(basis @ values[shared[: len(basis)]] * goal),
@@ -218,6 +229,7 @@ class Corners:
         by_frame = {name: np.zeros(count) for name, count in program.frames.items()}
         for (name, frame, sign), value in zip(self.dense.limit_places, limits, strict=True):
             by_frame[name][frame] += sign * max(value, 0)
+            tracking += sign * max(value, 0) * float(program.ranges[name][sign > 0])
         on_product = np.zeros(self.dense.length)
         on_product[self.product_places] = product
         lists = by_frame["input"], by_frame["output"], on_product[program.actuation.delays[0] :]

@@ -22,7 +22,8 @@ class DenseProgram:
         self.width = program.sensing.delays[-1] + 1
         """How many coefficients the sensing taps have."""
         products = {
-            name: convolution_matrix(doubles(kernel, len(kernel)), self.length) for name, kernel in program.kernels.items()
+            name: convolution_matrix(doubles(kernel, len(kernel)), self.length)
+            for name, kernel in program.kernels.items()
         }
         self._loop = products["output"]
         signals = {name: np.cumsum(product, axis=0) for name, product in products.items()}
@@ -41,7 +42,9 @@ class DenseProgram:
                 excess = sign * (signals[name] - end)
                 used = excess[:, program.actuation.delays[0] :]
                 size = np.abs(signals[name]).max(axis=1)
-                for frame in np.flatnonzero((np.ptp(used, axis=1) > _CONSTANT * size) | (used[:, 0] > _CONSTANT * size)):
+                for frame in np.flatnonzero(
+                    (np.ptp(used, axis=1) > _CONSTANT * size) | (used[:, 0] > _CONSTANT * size)
+                ):
                     self.limit_places.append((name, int(frame), sign))
                     rows.append(excess[frame])
         self.limits = np.reshape(rows, (-1, self.length))

@@ -30,7 +30,6 @@ _LOPSIDED = 4.0
 """A cut is moved from the middle while the taps turn so many times further on one side as on the other."""
 _ENERGY_MARGIN = 1.001
 """To show that a box holds no design, the goal is this multiple of the energy that the limits allow."""
-import os
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Tree:
         self.dense, self.plan, self.goal, self.deadline = dense, plan, goal, deadline
         self.program = dense.program
         self.axes = program_axes(self.program, list(plan.free_taps))
-        self.tangent = 1.0 if goal == math.inf else min(max(float(os.environ.get("TH",1))*math.sqrt(max(1 - floor / goal, 0)), 0.01), 1.0)
+        self.tangent = 1.0 if goal == math.inf else min(max(math.sqrt(max(1 - floor / goal, 0)), 0.01), 1.0)
         self.closed: list[Box] = []
         self.bound = math.inf
         self._open: list[tuple[float, int, Box, Bounded | None, Array]] = []
@@ -111,7 +110,9 @@ class Tree:
             box = replace(box, tangent=self._tangent(actuation, sensing))
             if box.energy == "remainder":
                 return Bounded(box, 1.0, angles, np.zeros(0))
-            pairs = (1 if sensing is None else len(sensing)) * (len(actuation) if box.tangent and actuation is not None else 1)
+            pairs = (1 if sensing is None else len(sensing)) * (
+                len(actuation) if box.tangent and actuation is not None else 1
+            )
             if pairs > _MOST_CORNER_PAIRS:
                 return None
             corners = Corners(self.dense, box, actuation, sensing)

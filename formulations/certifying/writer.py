@@ -74,7 +74,9 @@ def _prove(problem: Problem, aim: _Aim, deadline: float) -> tuple[Certificate, f
     program, bits = precise_program(problem, _CONVEX_BITS)
     box, floor = Box(multipliers=[Multipliers()]), 0.0
     with ctx.workprec(bits):
-        for energy in ["cost"] if aim.goal < math.inf else _capped_energies(program, program.sensing.known_taps is not None):
+        for energy in (
+            ["cost"] if aim.goal < math.inf else _capped_energies(program, program.sensing.known_taps is not None)
+        ):
             scale = aim.claimed
             if scale == math.inf:
                 scale = float(program.ceiling(energy, [arb_poly([1])]) or 1)  # type: ignore[arg-type]
@@ -142,5 +144,9 @@ def _plain(value: Any) -> Any:
     """As JSON data, without the fields that have their defaults."""
     if is_dataclass(value):
         given = ((own, getattr(value, own.name)) for own in fields(value))
-        return {own.name: _plain(item) for own, item in given if item not in (own.default, []) or own.name in ("low", "high")}
+        return {
+            own.name: _plain(item)
+            for own, item in given
+            if item not in (own.default, []) or own.name in ("low", "high")
+        }
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

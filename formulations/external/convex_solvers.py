@@ -5,17 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from polyopt_mcn.engine.status import closes_gap
-from polyopt_mcn.formulation import Candidate, Formulation, Run
+from polyopt_mcn.formulation import Candidate, Run
 from polyopt_mcn.result import Status
 
 from ..backends.adapters import ADAPTED, load_adapter
 from ..backends.cvxpy_solver import SOLVERS, Cvxpy, check_options
+from ..certifying import Certifying
 from ..convex.completion import Completion
 from ..convex.minimize import Solution
 from .scaling import beyond_tolerances
 
 
-class ConvexFormulation(Formulation):
+class ConvexFormulation(Certifying):
     """A relaxation that is stated in cvxpy."""
 
     solvers = SOLVERS

@@ -220,7 +220,8 @@ def _write_certificate(result: Result, path: Path) -> None:
         write_text(path, dumps(result.certificate, allow_nan=False) + "\n")
         return
     is_proved = result.lower_bound is not None or result.status == Status.INFEASIBLE
-    why = f"{result.method} made none for this proof" if is_proved else "nothing was proved"
+    made_none = result.details.get("no_certificate", f"{result.method} made none for this proof")
+    why = made_none if is_proved else "nothing was proved"
     left = "; the file that was there is left as it is" * path.exists()
     terminal.warn(f"no certificate is written to {path}, since {why}{left}")
 

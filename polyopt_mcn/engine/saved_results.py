@@ -2,9 +2,10 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, TypeVar
 
 from ..errors import InputError
 from ..problem import Problem
@@ -12,7 +13,10 @@ from ..problem.readers.text_files import read_text
 from ..result import Result, Status
 from ..settings import Settings
 from ..verify import Verification, verify
+from ..verify.certificate import Certificate, certificate_failure, parse_certificate
 from .status import refutes_bound
+
+Parsed = TypeVar("Parsed")
 
 _MOST_BYTES = 2**28
 _FIGURES = ("cost", "error_norm", "peak_input", "peak_output", "peak_error", "sensitivity_peak")
@@ -20,6 +24,15 @@ _FIGURES = ("cost", "error_norm", "peak_input", "peak_output", "peak_error", "se
 
 def read_results(path: Path) -> list[Result]:
     """What `solve`, `schedule` or `compare` printed with --json. Raises InputError."""
+    return _read(path, "result", lambda data: list(map(Result.from_dict, data if isinstance(data, list) else [data])))
+
+
+def read_certificate(path: Path) -> Certificate:
+    """What `solve --certificate` wrote. Raises InputError."""
+    return _read(path, "certificate", parse_certificate)
+
+
+def _read(path: Path, kind: str, parse: Callable[[Any], Parsed]) -> Parsed:
     try:
         data = json.loads(read_text(path, _MOST_BYTES))
     except json.JSONDecodeError as error:
@@ -27,9 +40,9 @@ def read_results(path: Path) -> list[Result]:
     except InputError:
         raise
     except (RecursionError, ValueError):
-        raise InputError(f"{path}: not a result: it is nested too deeply, or holds a huge number") from None
+        raise InputError(f"{path}: not a {kind}: it is nested too deeply, or holds a huge number") from None
     try:
-        return [Result.from_dict(entry) for entry in (data if isinstance(data, list) else [data])]
+        return parse(data)
     except InputError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
 
@@ -43,6 +56,21 @@ def check_result(problem: Problem, result: Result) -> Verification:
     if result.status == Status.OPTIMAL and (result.gap or 0) > Settings.gap * (1 + 1e-9):
         warnings.append(f"the result is optimal only to a gap of {result.gap:.3g}")
     return replace(verification, failures=tuple(failures), warnings=tuple(warnings))
+
+
+def check_proof(problem: Problem, result: Result, certificate: Certificate) -> Verification:
+    """The verdict on whether the certificate proves the result's lower bound, or that there is no design."""
+    claimed = math.inf if result.status == Status.INFEASIBLE else result.lower_bound
+    if claimed is None:
+        return Verification((f"the result states no lower bound to prove: its status is {result.status.value}",))
+    if result.design is not None and result.design.period != problem.period:
+        return Verification((f"the result is for a period of {result.design.period}, not the problem's own",))
+    failure = certificate_failure(problem, certificate, claimed)
+    has_candidates = any(link.slot is None for network in problem.networks.values() for link in network.links)
+    if has_candidates and result.method.startswith("schedule:"):
+        failure = "the result's claim is about every schedule, but a certificate is about the given one"
+    caution = "the certificate holds for the links that have a slot, and says nothing of other schedules"
+    return Verification((failure,) if failure else (), (caution,) if has_candidates and not failure else ())
 
 
 def _misstatements(result: Result, verification: Verification) -> Iterator[str]:

@@ -14,6 +14,7 @@ from ..model.system import System
 from ..problem import Problem
 from ..result import Interrupted, Progress, Result, Seconds, Status
 from ..settings import Settings
+from ..verify.certificate import obstacle_certificate
 from . import registry
 from .status import judge
 
@@ -99,12 +100,14 @@ def _candidate(formulation: Formulation, system: System, run: Run, build_ends: l
     if run.settings.solver_options:
         formulation.check_options(run)
     if system.obstacle:
-        return Candidate(infeasible=True, message=system.obstacle)
+        proof = obstacle_certificate(system.problem) if run.settings.certificate else None
+        return Candidate(infeasible=True, message=system.obstacle, certificate=proof)
     if reason := formulation.why_not(system):
         raise NotApplicableError(reason)
     model = formulation.build(system, run)
     build_ends.append(time.perf_counter())
-    return formulation.solve(model, run)
+    candidate = formulation.solve(model, run)
+    return formulation.certify(system, candidate, run) if run.settings.certificate else candidate
 
 
 def _with_advice(system: System, result: Result) -> str:

@@ -71,12 +71,12 @@ def _corner_bounds(program: Program, axes: Axes, box: Box, sensing: list[Ball]) 
         hull = axes.corners(box.actuation.low, box.actuation.high)
 
     conditions = []
-    for own, weights in zip(sets, program.sensing_weights(box, sensing), strict=True):
-        (tracking,), shift = balls([own.tracking]), arb_poly(balls(own.shift))
-        weights += program.limit_weights(own) - program.total * tracking
+    for own, combined in zip(sets, program.on_loop(box, sensing), strict=True):
+        combined += program.on_signals(own)
         if own.product:
-            weights += program.product_weights(own, hull)
-        conditions.append((weights, shift, tracking - dot(shift, shift)))
+            combined += program.on_product(own, hull)
+        shift = arb_poly(balls(own.shift))
+        conditions.append((combined.weights, shift, combined.constant - dot(shift, shift)))
 
     actuation = actuation or [base]
     share = 1.0 if box.tangent is None else box.tangent

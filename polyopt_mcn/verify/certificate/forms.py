@@ -46,7 +46,9 @@ def scalar_product(first: Signal, second: Signal, size: int) -> Rows:
     """The form that is the scalar product of two signals."""
     lags = pull_back(first.kernel, second.kernel, size) + pull_back(second.kernel, first.kernel, size)
     band = [entry / 2 for entry in lags.coeffs()]
-    border = [(a + b) / 2 for a, b in zip(first.weighted(second.last, size), second.weighted(first.last, size), strict=True)]
+    border = [
+        (a + b) / 2 for a, b in zip(first.weighted(second.last, size), second.weighted(first.last, size), strict=True)
+    ]
     return [dict(zip(range(k, size - 1), band, strict=False)) | {size - 1: border[k]} for k in range(size)]
 
 

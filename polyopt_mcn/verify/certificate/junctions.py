@@ -62,7 +62,9 @@ class Junction:
         for pinned, face in self.faces[int(low[0]) : int(high[0])]:
             places = list(zip(low[1:], high[1:], strict=True))
             places.insert(pinned, (0, 0))
-            ends = [[a + (b - a) * Fraction(t) for t in sorted(set(own))] for (a, b), own in zip(face, places, strict=True)]
+            ends = [
+                [a + (b - a) * Fraction(t) for t in sorted(set(own))] for (a, b), own in zip(face, places, strict=True)
+            ]
             found |= dict.fromkeys(itertools.product(*ends))
         return [[fmpq(*share.as_integer_ratio()) for share in shares] for shares in found]
 

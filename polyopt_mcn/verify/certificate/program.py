@@ -1,11 +1,12 @@
 """The problem in the product Q = d G_R, scaled to Q(1) = 1, with signals in units of the reference.
 
 With b and a the plant's numerator and denominator over B(1), the output and the input are the running sums of Q b and
-Q a. For sensing taps h at any scale, h(1) times the sensitivity is h(1) Q(1) - Q b h. Each condition is turned into
-weights on the coefficients of Q whose weighted sum is not positive for any design.
+Q a. For sensing taps h at any scale, h(1) times the sensitivity is h(1) Q(1) - Q b h. Multipliers turn the conditions
+into affine functions of Q that no design makes positive.
 """
 
 import itertools
+from dataclasses import dataclass
 from functools import reduce
 
 from flint import arb, arb_poly, fmpq_poly
@@ -16,6 +17,17 @@ from ..transfer import Ball, rational
 from .format import Box, Energy, Multipliers, UnprovedError, balls
 from .forms import Rows, Signal, dot, pull_back, scalar_product
 from .networks import Exact, Scheduled
+
+
+@dataclass(frozen=True)
+class Affine:
+    """The weighted sum of Q's coefficients, plus a constant."""
+
+    weights: Ball
+    constant: Ball = 0
+
+    def __add__(self, other: "Affine") -> "Affine":
+        return Affine(self.weights + other.weights, self.constant + other.constant)
 
 
 def signal_ranges(problem: Problem) -> dict[str, tuple[Exact, Exact]]:
@@ -83,9 +95,10 @@ class Program:
             return None
         return arb(self.frames[name] * max((end - rest) ** 2 for end in self.ranges[name]))
 
-    def limit_weights(self, multipliers: Multipliers) -> Ball:
-        """For the limits on the input, the output and the error."""
-        weights = arb_poly()
+    def on_signals(self, multipliers: Multipliers) -> Affine:
+        """For Q(1) = 1, and the limits on the input, the output and the error."""
+        (tracking,) = balls([multipliers.tracking])
+        combined = Affine(-self.total * tracking, tracking)
         for name, given in (("input", multipliers.input), ("output", multipliers.output)):
             if not given:
                 continue
@@ -93,24 +106,24 @@ class Program:
                 raise UnprovedError(f"it rests on a limit on the {name}, which this problem does not have")
             by_frame, (low, high) = balls(given), self.ranges[name]
             allowed = sum(own * (high if own > 0 else low) for own in by_frame)
-            weights += pull_back(_tail_sums(by_frame), self.kernels[name], self.length) - self.total * allowed
-        return weights
+            combined += Affine(pull_back(_tail_sums(by_frame), self.kernels[name], self.length), -allowed)
+        return combined
 
-    def product_weights(self, multipliers: Multipliers, corners: list[Exact] | None) -> Ball:
+    def on_product(self, multipliers: Multipliers, corners: list[Exact] | None) -> Affine:
         """For what the actuation network lets Q be. At order 0 that is a multiple of a mixture of the `corners`."""
         delays, given = self.actuation.delays, balls(multipliers.product)
         if corners is None and self.order == 0 and self.actuation.positive:
             corners = [fmpq_poly([1]).left_shift(delay) for delay in delays]
         if corners is None:
             support = {delay + k - delays[0] for delay in delays for k in range(self.order + 1)}
-            return -arb_poly([0 if k in support else own for k, own in enumerate(given)]).left_shift(delays[0])
+            return Affine(-arb_poly([0 if k in support else own for k, own in enumerate(given)]).left_shift(delays[0]))
         weights = arb_poly(given).left_shift(delays[0])
         sign = 1 if any(taps(1) > 0 for taps in corners) else -1
         pairs = [(sign * taps(1), sign * dot(weights, arb_poly(taps))) for taps in corners]
         if not all(gain > 0 or (gain == 0 and value >= 0) for gain, value in pairs):
             raise UnprovedError("a corner's taps lead to any value of the multipliers on Q")
         floor = min(((value / gain).lower() for gain, value in pairs if gain), default=arb(0))
-        return self.total * floor - weights
+        return Affine(-weights, floor)
 
     def deadbeat_sequence(self, start: list[Ball]) -> list[Ball]:
         """Weights that start so, and give 0 on every multiple of the kept poles' factor."""
@@ -122,7 +135,7 @@ class Program:
             sequence.append(-sum(a * b for a, b in zip(lower, sequence[-len(lower) :], strict=True)) / leading)
         return sequence
 
-    def sensing_weights(self, box: Box, sensing: list[Ball]) -> list[Ball]:
+    def on_loop(self, box: Box, sensing: list[Ball]) -> list[Affine]:
         """For (deadbeat) and the sensitivity's limit, at each sensing corner. They hold for the corners' mixture."""
         on_loop, allowed = arb_poly(), arb(0)
         if box.deadbeat:
@@ -136,7 +149,7 @@ class Program:
             allowed += self.peak * (on_cosine**2 + on_sine**2).sqrt()
         on_taps = pull_back(on_loop, self.kernels["output"], self.loop_length)
         return [
-            self.total * (on_loop[0] * taps(1) - allowed * abs(taps(1))) - pull_back(on_taps, taps, self.length)
+            Affine(self.total * (on_loop[0] * taps(1)) - pull_back(on_taps, taps, self.length), -allowed * abs(taps(1)))
             for taps in sensing
         ]
 
