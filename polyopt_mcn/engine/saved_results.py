@@ -19,6 +19,8 @@ from .status import refutes_bound
 Parsed = TypeVar("Parsed")
 
 _MOST_BYTES = 2**28
+_GRID_SHORTFALL = 0.03
+"""The first release, whose controllers have no factors, read the peak of |S| off a grid, up to this much too low."""
 _FIGURES = ("cost", "error_norm", "peak_input", "peak_output", "peak_error", "sensitivity_peak")
 
 
@@ -78,7 +80,10 @@ def _misstatements(result: Result, verification: Verification) -> Iterator[str]:
     if measures is None:
         return
     stated = [("cost", result.cost)] + [(name, getattr(result.measures, name, None)) for name in _FIGURES]
+    is_first_release = result.design is not None and result.design.controller.factors is None
     for name, value in dict.fromkeys(stated):
+        if name == "sensitivity_peak" and is_first_release and value is not None:
+            value = min(max(measures.sensitivity_peak, value), value / (1 - _GRID_SHORTFALL))
         if value is not None and not math.isclose(value, getattr(measures, name), rel_tol=1e-6, abs_tol=1e-12):
             yield f"the result states the {name.replace('_', ' ')} {value:.9g}, but it is {getattr(measures, name):.9g}"
     bound = result.lower_bound

@@ -1,8 +1,9 @@
 """Whether boxes leave no gap."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...model.series import Array
+Array = NDArray[np.float64]
 
 
 def uncovered(lows: Array, highs: Array, ends: Array) -> tuple[Array, Array] | None:
