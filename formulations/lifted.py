@@ -13,7 +13,7 @@ from .backends.cvxpy_solver import Cvxpy
 from .convex.completion import Completion
 from .convex.minimize import minimize
 from .convex.program import Program
-from .external.convex_solvers import ConvexFormulation, credited
+from .external.convex_solvers import ConvexFormulation, credited, unattained
 
 
 class Lifted(ConvexFormulation):
@@ -32,11 +32,9 @@ class Lifted(ConvexFormulation):
         elif solution.point is None:
             notes = [f"{run.solver} reached no point that is accurate enough"]
         elif obstacle := completion.attain(completion.relaxed(program, solution.point)):
-            notes = [f"the bound is not attained: {obstacle.reason}"]
+            notes = [f"the bound is not attained: {unattained(obstacle, program, completion.system)}"]
         else:
             notes = ["the relaxation's optimum is a design"]
-        if completion.system.problem.limits.sensitivity and program.sensitivity is None and run.best is None:
-            notes.append("the relaxation leaves the sensitivity's limit out, since the sensing taps are not known")
         return credited(completion, solver, solution, notes)
 
     def export(self, system: System, settings: Settings, path: Path) -> ExportedModel:

@@ -14,7 +14,7 @@ from .convex.completion import Completion
 from .convex.minimize import minimize
 from .convex.program import Program, build_program
 from .convex.sensing import SensingEquations
-from .external.convex_solvers import ConvexFormulation, credited
+from .external.convex_solvers import ConvexFormulation, credited, unattained
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,12 @@ class TwoStage(ConvexFormulation):
     def build(self, system: System, run: Run) -> FirstStage:
         completion = Completion(system, run)
         if completion.known_actuation is not None:
-            return FirstStage(completion, build_program(system, completion.known_actuation, None), restricted=False)
+            return FirstStage(completion, _first_program(completion, None), restricted=False)
         cone = completion.actuation.cone
         restricted = system.problem.node_model == 1 and not cone.positive
         if restricted:
             cone = Cone(cone.sizes, True, cone.kappas)
-        return FirstStage(completion, build_program(system, None, None, cone), restricted)
+        return FirstStage(completion, _first_program(completion, cone), restricted)
 
     def solve(self, model: FirstStage, run: Run) -> Candidate:
         completion, system = model.completion, model.completion.system
@@ -64,14 +64,13 @@ class TwoStage(ConvexFormulation):
                 step = "stage 2"
                 notes.append("stage 2 failed: the sensing taps cannot change, and do not make this loop deadbeat")
             elif obstacle := completion.attain(relaxed):
-                step = "stage 2" if obstacle.role == "sensing" and "merge" not in obstacle.reason else "weight recovery"
-                notes.append(f"{step} failed: {obstacle.reason}")
+                in_stage_2 = obstacle.role == "sensing" and "merge" not in obstacle.reason
+                step = "stage 2" if in_stage_2 or "sensitivity" in obstacle.reason else "weight recovery"
+                notes.append(f"{step} failed: {unattained(obstacle, model.program, system)}")
             else:
                 notes.append("both stages and the weight recovery succeeded")
         if model.restricted:
             notes.append("stage 1 holds the signed actuation weights to positive gains, so its value is no bound")
-        if system.problem.limits.sensitivity and run.best is None:
-            notes.append("stage 1 leaves the sensitivity's limit out")
         conditions = paper_conditions(system)
         unmet = [text for text, holds in conditions.items() if not holds]
         notes.append(
@@ -80,3 +79,13 @@ class TwoStage(ConvexFormulation):
         candidate = credited(completion, solver, solution, notes, is_bound=not model.restricted)
         details = {"conditions": conditions, "failed_step": step, "stage_1_cost": solution.cost * completion.unit}
         return replace(candidate, details=candidate.details | details)
+
+
+def _first_program(completion: Completion, cone: Cone | None) -> Program:
+    """Without (deadbeat), but with the limit on the sensitivity where known sensing taps make it convex."""
+    system, actuation = completion.system, completion.known_actuation
+    program = build_program(system, actuation, None, cone)
+    if system.problem.limits.sensitivity is None:
+        return program
+    whole = build_program(system, actuation, completion.known_sensing, cone)
+    return replace(program, sensitivity=whole.sensitivity, bounded=whole.bounded)

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Candidate, Run
+from polyopt_mcn.model.system import System
 from polyopt_mcn.result import Status
 
 from ..backends.adapters import ADAPTED, load_adapter
 from ..backends.cvxpy_solver import SOLVERS, Cvxpy, check_options
 from ..certifying import Certifying
-from ..convex.completion import Completion
+from ..convex.completion import Completion, Obstacle
 from ..convex.minimize import Solution
-from .scaling import beyond_tolerances
+from ..convex.program import Program
 
 
 class ConvexFormulation(Certifying):
@@ -30,17 +30,22 @@ class ConvexFormulation(Certifying):
         check_options(run)
 
 
+def unattained(obstacle: Obstacle, program: Program, system: System) -> str:
+    """Why the program's optimum is no design."""
+    left_out = system.problem.limits.sensitivity is not None and program.sensitivity is None
+    if left_out and obstacle.role == "rounding" and "sensitivity" in obstacle.reason:
+        return f"{obstacle.reason.rpartition('verification: ')[2]}, which is convex only for known sensing taps"
+    return obstacle.reason
+
+
 def credited(
     completion: Completion, solver: Cvxpy, solution: Solution, notes: list[str], *, is_bound: bool = True
 ) -> Candidate:
     """The candidate for a solved program. Unless it `is_bound`, the program was a restriction."""
-    run, system, bound = completion.run, completion.system, solution.bound * completion.unit
+    run, bound = completion.run, solution.bound * completion.unit
     claim = solver.claim(completion.unit, solution.cost)
-    if bound < np.inf and not closes_gap(system.problem, run.best_cost, bound, run.settings.gap):
-        if claim and claim.status == Status.INFEASIBLE:
-            notes = [*notes, "its claim of infeasibility is withheld, since no multipliers were found that prove it"]
-        if reason := beyond_tolerances(system):
-            notes = [*notes, reason]
+    if bound < np.inf and run.best is None and claim and claim.status == Status.INFEASIBLE:
+        notes = [*notes, "its claim of infeasibility is withheld, since no multipliers were found that prove it"]
     if claim and not is_bound:
         status = Status.NO_SOLUTION if claim.lower_bound is None else Status.FEASIBLE
         claim = replace(claim, status=status.value, cost=claim.lower_bound, lower_bound=None)

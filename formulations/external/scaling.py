@@ -3,31 +3,51 @@
 import numpy as np
 
 from polyopt_mcn.model.divisibility import remainder_basis
+from polyopt_mcn.model.precision import precision_advice
 from polyopt_mcn.model.system import System
 
+from ..convex.program import build_program
 from ..convex.signals import limit_ranges, output_map
 
 _LARGEST_VALUE = 1e4
 """Its square is in the cost, where a tolerance of 1e-8 is then all that double precision holds."""
 _LARGEST_COEFFICIENT = 1e7
 """Beyond this, a tolerance of 1e-8 on one variable is a tenth of a whole limit."""
+_MOST_DOUBT = 1e-9
+"""What magnifies a rounding of 1e-16 to this magnifies a tolerance of 1e-8 to a tenth of the solution."""
+_FAST_GROWTH = 2.0
+"""In one frame. A pole that grows faster is the likely cause of large values, and crowded slow ones otherwise."""
 
 
 def beyond_tolerances(system: System, cost: float = 0.0) -> str | None:
-    """The reason and what would help, or None. `cost` is one that the solver has spoken of."""
-    plant, ranges = system.plant, limit_ranges(system)
-    size = max(_needed_size(system), np.abs(plant.kept).max(), np.sqrt(cost) / abs(system.problem.reference))
-    if not size <= _LARGEST_VALUE:
-        wild = np.abs(plant.kept_poles).max(initial=0) > 2
-        cure = "a shorter frame or less delay" if wild else "a longer frame or a higher order"
-        return f"a design needs values of {size:.0e} steps, beyond a general solver's tolerances ({cure} would help)"
+    """The reason, or None. `cost` is one that the solver has spoken of."""
+    plant, ranges, steps = system.plant, limit_ranges(system), np.sqrt(cost) / abs(system.problem.reference)
+    # Where the plant gives cause for advice, every open ending carries that already.
+    advised = precision_advice(plant, 0.0) is not None
+    size = np.max([_needed_size(system), np.abs(plant.kept).max(), steps])
     largest = np.abs(plant.num).max()
     if "input" in ranges:
         largest = max(largest, np.abs(plant.den).max() / ranges["input"][1])
-    if not (largest := largest / abs(plant.gain)) <= _LARGEST_COEFFICIENT:
-        cure = "a longer frame would help"
-        return f"the model has coefficients of {largest:.0e}, beyond a general solver's tolerances ({cure})"
-    return None
+    largest /= abs(plant.gain)
+    cure = "a longer frame or a higher order"
+    if not size <= _LARGEST_VALUE:
+        fault = f"a design needs values of {size:.0e} steps"
+        cure = "a shorter frame or less delay" if np.abs(plant.kept_poles).max(initial=0) > _FAST_GROWTH else cure
+    elif not largest <= _LARGEST_COEFFICIENT:
+        fault, cure = f"the model has coefficients of {largest:.0e}", "a longer frame"
+    elif advised or _deadbeat_doubt(system) > _MOST_DOUBT:
+        fault = "the model's equations are ill-conditioned"
+    else:
+        return None
+    return f"{fault}, beyond a general solver's tolerances" + ("" if advised else f" ({cure} would help)")
+
+
+def _deadbeat_doubt(system: System) -> float:
+    """The relative error that rounding leaves in a solution of (deadbeat) over the shortest sensing delay."""
+    if not len(system.plant.kept_poles):
+        return 0.0
+    shortest = np.eye(1, len(system.sensing.delays))[0]
+    return float(np.max(build_program(system, None, shortest).doubts, initial=0))
 
 
 def _needed_size(system: System) -> float:

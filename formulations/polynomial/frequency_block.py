@@ -30,6 +30,8 @@ class FrequencyBlock:
     def __init__(self, block: Any, variables: list[Any], coefficients: Affine) -> None:
         self.block, self.variables, self.coefficients = block, variables, coefficients
         self.angles = np.zeros(0)
+        self.unseen = 0
+        """How many of the last angles were added after the variables' present values had been found."""
         block.part = pyo.VarList(bounds=(-1, 1))
         block.definitions, block.cones = pyo.ConstraintList(), pyo.ConstraintList()
 
@@ -41,18 +43,22 @@ class FrequencyBlock:
             nearest = np.argmin(np.where(free, np.abs(grid - angle), np.inf))
             grid[nearest], free[nearest] = angle, False
         self._add(grid, deadline)
+        self.unseen = 0
 
     def breaking(self) -> Array:
-        """The angles between those stated at which the variables' present values break the limit."""
+        """The angles, between those that their solver saw, at which the variables' present values break the limit."""
         angles, values = peaks(self._polynomial(), 1.0)
-        highest_stated = np.abs(self._waves(self.angles) @ self._polynomial()).max(initial=1.0)
+        seen = self.angles[: len(self.angles) - self.unseen]
+        highest_stated = np.abs(self._waves(seen) @ self._polynomial()).max(initial=1.0)
         return np.asarray(angles[np.abs(values) > highest_stated + _ALLOWED])
 
     def add_breaking(self, deadline: float) -> bool:
         """Add those angles, each with a neighbour on either side to hold the peak in place. False if there is none."""
         angles = self.breaking()
-        step = np.abs(angles[:, None] - self.angles).min(axis=1) / 3
-        self._add(np.concatenate([angles, angles - step, angles + step]), deadline)
+        # Angles that were added for another point may already cut this one off.
+        if not self.unseen:
+            step = np.abs(angles[:, None] - self.angles).min(axis=1) / 3
+            self._add(np.concatenate([angles, angles - step, angles + step]), deadline)
         return bool(len(angles))
 
     def assign(self) -> None:
@@ -76,4 +82,4 @@ class FrequencyBlock:
                 terms = (slope * x for slope, x in zip(slopes, self.variables, strict=True) if abs(slope) > _ROUNDING)
                 self.block.definitions.add(part - pyo.quicksum(terms) == float(own @ self.coefficients.offset))
             self.block.cones.add(parts[0] ** 2 + parts[1] ** 2 <= 1)
-            self.angles = np.append(self.angles, angle)
+            self.angles, self.unseen = np.append(self.angles, angle), self.unseen + 1

@@ -121,8 +121,11 @@ class PolynomialModel:
 
     def load(self, point: Array) -> None:
         """Set the variables from a solver's point, which may be from before frequencies were added."""
-        for variable, value in zip(variables_of(self.pyomo), point.tolist(), strict=False):
+        variables = variables_of(self.pyomo)
+        for variable, value in zip(variables, point.tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
+        if self.frequencies:
+            self.frequencies.unseen = (len(variables) - len(point)) // 2
 
     def point(self) -> Array:
         """The variables' present values, as a solver takes them."""
