@@ -210,3 +210,10 @@ def test_a_bound_from_our_starting_point_is_not_the_solvers(study_of):
     study = study_of(row("a", "lifted:scs", "optimal", cost=1, lower_bound=1, **ours))
     assert columns(metrics.summary(study), "solved %", "proved %") == [(0, 0)]
     assert columns(assess(study).tables["tightness-by-class"], "tight", "no bound") == [(0, 1)]
+
+
+def test_a_relaxation_that_was_solved_in_part_is_never_loose(study_of):
+    bounds = {"met": 2, "short": 1}
+    rows = [row(name, "moment", "bound", lower_bound=own, details={"incomplete": True}) for name, own in bounds.items()]
+    study = study_of(*rows, known={name: {"optimum": 2} for name in bounds})
+    assert columns(assess(study).tables["tightness-by-class"], "tight", "loose", "undecided") == [(1, 0, 1)]

@@ -54,13 +54,13 @@ class Standings:
         """A relaxation is loose only where another bound, or a proof of infeasibility, shows it."""
         if self.infeasible and result.status == Status.INFEASIBLE:
             return Tightness("tight")
-        # A relaxation that was cut off has not shown its value.
         if result.lower_bound is None or self.refutes(result):
             return Tightness("undecided")
         most = self.bound_gap(result)
         if most is not None and most <= gap:
             return Tightness("tight", 0.0, most)
-        if result.stopped:
+        # A relaxation that was cut off, or solved only in part, has not shown its value.
+        if result.stopped or result.details.get("incomplete"):
             return Tightness("undecided", None, most)
         if self.infeasible:
             return Tightness("loose", math.inf, math.inf)

@@ -73,9 +73,8 @@ class Row:
     @cached_property
     def result(self) -> Result:
         """What was verified, whoever found it."""
-        return Result(
-            self.problem, self.label, self.status, self.message, self.cost, self.lower_bound, stopped=self.stopped
-        )
+        answer = self.status, self.message, self.cost, self.lower_bound
+        return Result(self.problem, self.label, *answer, stopped=self.stopped, details=self.details)
 
     @cached_property
     def own(self) -> Result:
