@@ -49,6 +49,7 @@ nav:
       - Tutorial: tutorial.md
       - model.md
   - Worked paths:
+      - robustness.md
       - library.md
       - benchmarking.md
   - Topics:

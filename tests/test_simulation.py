@@ -205,3 +205,14 @@ def test_bad_input_gets_one_message(cli, arguments, message):
 def test_a_disturbance_that_the_problem_cannot_have_is_refused(keyword, cause):
     with pytest.raises(mcn.InputError, match=cause):
         simulate(*small(), **{keyword: True})
+
+
+@pytest.mark.parametrize(
+    ("poles", "frame"),
+    [([-1] * 4, 0.003), ([-0.1, -0.3, -0.5, -0.7, -0.9, -1.3], 0.01), ([7, -1, -2], 1), ([-1e-7, -1, -1e8], 0.1)],
+)
+def test_a_plant_that_is_hard_for_doubles_gives_j(poles, frame):
+    plant = {"domain": "s", "zeros": [], "poles": poles, "gain": 1}
+    simulation = simulate(*small(plant=plant, slot=frame / 2, controller={"order": 2}))
+    assert simulation.cost.mean == pytest.approx(simulation.nominal_cost, rel=1e-8)
+    assert simulation.unsettled == 0

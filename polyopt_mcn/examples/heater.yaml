@@ -6,7 +6,7 @@ period: 500
 node_model: 2
 controller: {order: 20}
 reference: 30
-limits: {input: [0, 24], output: 30.5}
+limits: {input: [0, 24], output: [0, 30.5]}
 actuation:
   source: ctl
   sink: heater

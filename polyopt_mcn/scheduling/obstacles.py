@@ -94,6 +94,8 @@ def _why_no_design(problem: Problem, limits: dict[str, int], settings: Settings,
     if result.status == Status.INFEASIBLE:
         within = " and ".join(f"{limit} frames for {role}" for role, limit in limits.items())
         return f"no design exists even with any taps within a max_delay of {within}: " * bool(limits) + result.message
+    if result.design is None:
+        return "schedules exist, but none of them has a design"
     return "schedules exist, but the links, radio rules and rate limits admit none with the taps that a design needs"
 
 

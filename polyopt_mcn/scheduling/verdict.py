@@ -7,6 +7,8 @@ from typing import Any
 
 from ..engine.status import judge
 from ..formulation import Candidate
+from ..model.plant import sample_plant
+from ..model.precision import precision_advice
 from ..problem import Problem
 from ..result import Result, Seconds, Status
 from ..settings import Settings
@@ -18,6 +20,19 @@ def judged(
     name: str, variants: dict[int, Problem], outcomes: dict[int, Outcome], settings: Settings, top: int
 ) -> Result:
     """`variants` and `outcomes` are by period. The time limit is what is left for explaining an infeasibility."""
+    problem, result = _judged(name, variants, outcomes, settings, top)
+    plant, message = sample_plant(problem), result.message
+    if result.status in (Status.BOUND, Status.FEASIBLE, Status.NO_SOLUTION):
+        advice = precision_advice(plant, (result.lower_bound or 0) / problem.reference**2)
+        if advice and advice not in message:
+            message = "; ".join(filter(None, [message, advice]))
+    return replace(result, message=message, warnings=(*plant.warnings, *result.warnings))
+
+
+def _judged(
+    name: str, variants: dict[int, Problem], outcomes: dict[int, Outcome], settings: Settings, top: int
+) -> tuple[Problem, Result]:
+    """With the problem at the period that the result is about."""
     # Costs at different periods are sums over frames of different lengths.
     bound = min(period * outcome.bound for period, outcome in outcomes.items())
     winners = {period: outcome.ranking[0] for period, outcome in outcomes.items() if outcome.ranking}
@@ -34,10 +49,11 @@ def judged(
         from .obstacles import explain
 
         message, details["period_that_would_do"] = explain(problem, settings)
-        return judge(problem, name, Candidate(infeasible=True, message=message, details=details), None, settings.gap)
+        candidate = Candidate(infeasible=True, message=message, details=details)
+        return problem, judge(problem, name, candidate, None, settings.gap)
     if not winners:
         candidate = Candidate(None, bound / period or None, stopped=stopped, message="; ".join(notes), details=details)
-        return judge(problem, name, candidate, None, settings.gap)
+        return problem, judge(problem, name, candidate, None, settings.gap)
 
     everything = [(own, found) for own, outcome in outcomes.items() for found in outcome.ranking]
     if len(variants) > 1:
@@ -55,7 +71,7 @@ def judged(
         # A period that was cut off may still have a bound that rules it out.
         result = replace(result, stopped=False, message="")
     proof = "no admissible schedule does better" if result.status == Status.OPTIMAL else "a better schedule may exist"
-    return replace(result, seconds=seconds, message="; ".join(filter(None, [proof, result.message])))
+    return problem, replace(result, seconds=seconds, message="; ".join(filter(None, [proof, result.message])))
 
 
 def _period_entry(problem: Problem, outcome: Outcome) -> dict[str, Any]:

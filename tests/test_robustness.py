@@ -1,0 +1,90 @@
+"""Margins, the sweep over the sensitivity, and limits in plots, as the manual's page on robustness uses them."""
+
+import json
+import math
+from pathlib import Path
+
+import control
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import polyopt_mcn as mcn
+
+
+def loop_gain(problem, result):
+    """From the problem's own numbers, sampled by python-control."""
+    frame, plant = problem.frame, control.tf(problem.plant.num, problem.plant.den)
+    plant = control.c2d(plant, frame) if problem.plant.domain == "s" else control.tf(plant.num, plant.den, frame)
+    controller = control.tf(result.design.controller.num, result.design.controller.den, frame)
+    networks = [control.tf(taps, [1] + [0] * (len(taps) - 1), frame) for taps in result.measures.taps.values()]
+    speeds = np.linspace(1e-3, math.pi - 1e-9, 3000) / frame
+    values = np.prod([own(np.exp(1j * speeds * frame)) for own in (plant, controller, *networks)], axis=0)
+    return control.frd(values, speeds, smooth=True)
+
+
+@pytest.mark.parametrize("name", ["antenna", "antenna-robust", "heater", "motor-position", "unstable-pair"])
+def test_the_margins_are_python_controls(name):
+    problem = mcn.load(name)
+    result = mcn.solve(problem)
+    gains, phases, distances, _, speeds, _ = control.stability_margins(loop_gain(problem, result), returnall=True)
+    measures = result.measures
+    assert measures.gain_margin == pytest.approx(min(gains, key=lambda own: abs(math.log(own))), rel=1e-4)
+    assert measures.phase_margin == pytest.approx(min(phases, key=abs), rel=1e-4)
+    assert measures.delay_margin == pytest.approx(min(np.radians(phases % 360) / speeds), rel=1e-4)
+    assert measures.sensitivity_peak == pytest.approx(1 / min(distances), rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["antenna", "unstable-pair"])
+def test_the_simulated_loop_breaks_at_its_gain_margin(name):
+    problem = mcn.load(name)
+    result = mcn.solve(problem)
+    gains = [result.measures.gain_margin**power for power in (0.9, 1.1)]
+    assert [mcn.simulate(problem, result, loss=0, gain=gain, frames=800).diverged for gain in gains] == [0, 1]
+
+
+def test_solve_prints_the_margins_and_names_the_cure(cli):
+    _, output, errors = cli("solve", "antenna")
+    assert all(text in output for text in ("gain margin       1.893", "47.38 degrees", "delay margin      0.09494 s"))
+    assert "limits.sensitivity" in errors
+    _, output, errors = cli("solve", "antenna-robust")
+    assert ("1.5  (limit 1.5)" in output, errors) == (True, "")
+
+
+def test_the_sweep_shows_the_price_of_a_limit_and_what_it_buys(cli):
+    output = cli("sweep", "antenna", "--over", "sensitivity=1.2,1.5,2,3", "--json", "--plot", "price.svg")[1]
+    impossible, *points = json.loads(output)
+    assert (impossible["status"], impossible["gain_margin"]) == ("infeasible", None)
+    assert points[0]["cost"] > points[1]["cost"] > points[2]["cost"] == pytest.approx(3.076758)
+    for point in points:
+        assert point["sensitivity_peak"] <= (limit := point["sensitivity"]) * (1 + 1e-6)
+        assert point["gain_margin"] >= limit / (limit - 1)
+    assert "limit on the sensitivity peak" in Path("price.svg").read_text()
+
+
+def test_a_sweep_says_when_it_drops_a_one_sided_limit():
+    with pytest.warns(UserWarning, match=r"sweep limits\.input\.1"):
+        (both_ways,) = mcn.sweep(mcn.load("heater"), "input", [20])
+    (one_way,) = mcn.sweep(mcn.load("heater"), "limits.input.1", [20])
+    assert both_ways.result.cost < one_way.result.cost
+
+
+def test_the_plots_draw_both_ends_of_an_interval():
+    problem = mcn.load("heater").replace({"limits.error": [-31, 0.25]})
+    design = mcn.solve(problem).design
+    for drawn in (mcn.Loop(problem, design), mcn.simulate(problem, design)):
+        for plot, ends in ((drawn.plot_input, {0, 24}), (drawn.plot_output, {0, 30.5, -1, 30.25})):
+            plot(axes := Figure().add_subplot())
+            assert {level for line in axes.lines if line.get_linestyle() == "--" for level in line.get_ydata()} == ends
+
+
+def test_the_manuals_table_is_what_the_designs_do():
+    page = (Path(__file__).parents[1] / "docs/robustness.md").read_text(encoding="utf-8")
+    robust = mcn.load("antenna-robust")
+    for problem in (mcn.load("antenna"), robust, robust.replace({"limits.input": 1})):
+        result = mcn.solve(problem)
+        strong, lossy = mcn.simulate(problem, result, gain=2, loss=0), mcn.simulate(problem, result)
+        cells = f"{result.cost:.2f} | {result.measures.sensitivity_peak:.2f} | "
+        cells += "diverges" if strong.diverged else f"{strong.cost.mean:.2f}"
+        stated = page.partition(f"| {cells} |")[2].partition("|")[0]
+        assert float(stated) == pytest.approx(lossy.cost.median, rel=0.15)
