@@ -1,5 +1,6 @@
 """A design as other libraries' objects."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .errors import InputError
 from .model.cascade import Section, controller_sections
 from .model.filter_forms import StateSpace, closed, second_order_sections, state_space
-from .model.plant import sample_plant
+from .model.plant import SampledPlant, sample_plant
 from .model.series import Array, padded
 from .problem import Design, Network, Problem
 from .verify import StepResponse, verify
@@ -33,7 +34,14 @@ class Loop:
             raise InputError(f"{problem.name}: the design cannot be simulated: {'; '.join(verification.failures[:3])}")
         self.measures, self._response = verification.measures, verification.response
         self._verified = verification.ok
-        self._plant, self._frame = sample_plant(problem, design.period), design.period * problem.slot
+
+    @cached_property
+    def _sampled(self) -> SampledPlant:
+        return sample_plant(self.problem, self.design.period)
+
+    @property
+    def _frame(self) -> float:
+        return self.design.period * self.problem.slot
 
     def controller(self, library: Library = "control", *, form: Form = "tf") -> Any:
         """C(z).
@@ -48,7 +56,7 @@ class Loop:
 
     def plant(self, library: Library = "control", *, form: Form = "tf") -> Any:
         """The sampled plant in lowest terms, with its dead time. The arguments are those of `controller`."""
-        return self._export((self._plant.num, self._plant.den), self._plant_filters(), library, form)
+        return self._export((self._sampled.num, self._sampled.den), self._plant_filters(), library, form)
 
     def network(self, role: str, library: Library = "control", *, form: Form = "tf") -> Any:
         """G(z) of the `role` "actuation" or "sensing". The other arguments are those of `controller`."""
@@ -64,11 +72,11 @@ class Loop:
             filters = self._within_size([*self._controller_filters(), actuation, *self._plant_filters()])
             return self._state_space(closed(state_space(filters), state_space([sensing])), library)
         num, den = self._controller()
-        forward = np.convolve(np.convolve(num, self._taps("actuation")), self._plant.num)
+        forward = np.convolve(np.convolve(num, self._taps("actuation")), self._sampled.num)
         if self._verified:
             # The other coefficients are rounding, which a root finder would scatter into false poles at high orders.
-            return self._transfer_function(forward, self._plant.cancelled * den[0], library)
-        around, open_den = np.convolve(forward, self._taps("sensing")), np.convolve(den, self._plant.den)
+            return self._transfer_function(forward, self._sampled.cancelled * den[0], library)
+        around, open_den = np.convolve(forward, self._taps("sensing")), np.convolve(den, self._sampled.den)
         length = max(len(around), len(open_den))
         return self._transfer_function(forward, padded(around, length) + padded(open_den, length), library)
 
@@ -157,9 +165,9 @@ class Loop:
 
     def _plant_filters(self) -> list[Section]:
         """B comes last, so that closing the loop multiplies the controller's output by exactly 1."""
-        poles = (*self._plant.cancelled_factors, *self._plant.kept_factors)
+        poles = (*self._sampled.cancelled_factors, *self._sampled.kept_factors)
         *others, last = poles or [np.ones(1)]
-        return [(np.ones(1), factor) for factor in others] + [(self._plant.num, last)]
+        return [(np.ones(1), factor) for factor in others] + [(self._sampled.num, last)]
 
     def _within_size(self, filters: list[Section]) -> list[Section]:
         if (states := sum(max(map(len, section)) - 1 for section in filters)) > _MOST_STATES:

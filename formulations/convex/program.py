@@ -45,7 +45,7 @@ class Program:
     bounded: list[Affine] = field(default_factory=list)
     """One-to-one maps whose entries lie within [-1, 1] at every feasible point."""
     row_names: np.typing.NDArray[np.str_] = field(default_factory=lambda: np.array([], dtype=str))
-    """For each inequality, the limit that it stands for, or "taps"."""
+    """For each inequality, what it limits: "taps", "sensitivity", or a signal and its side, such as "input+"."""
     support: Support = field(default_factory=lambda: np.arange(0))
     sensitivity: Affine | None = None
     """The coefficients of S over its limit, where the sensing taps are known. `with_cuts` makes inequalities of it."""
@@ -96,7 +96,8 @@ def build_program(system: System, actuation: Array | None, sensing: Array | None
         scaled = Affine(signal.matrix / width, (signal.offset - middle) / width)
         bounded.append(scaled)
         rows = stack_rows([scaled.matrix])
-        blocks += [(name, rows, 1 - scaled.offset), (name, -rows, 1 + scaled.offset)]
+        above, below = "+-" if system.problem.reference > 0 else "-+"
+        blocks += [(name + above, rows, 1 - scaled.offset), (name + below, -rows, 1 + scaled.offset)]
     if actuation is None and cone is not None and cone.positive and system.order == 0:
         rows = cone_rows(cone) @ (np.eye(len(support)) - np.eye(len(support), k=-1))
         blocks.append(("taps", rows[:, :-1], -rows.sum(axis=1)))

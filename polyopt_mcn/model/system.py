@@ -1,6 +1,7 @@
 """A problem with a given schedule, in the terms that formulations work in."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,13 @@ class System:
                 )
         self.kappas = {role: ratio_limits(routes, problem.slot) for role, routes in self.routes.items()}
         """For each network, the largest ratio of each rated item's gain to the smallest gain."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if hasattr(state["plant"], "gain"):
+            vars(self).update(state)
+        else:
+            # A pickle from the first release holds a plant that was sampled in doubles.
+            System.__init__(self, state["problem"])
 
     @cached_property
     def obstacle(self) -> str | None:

@@ -70,7 +70,7 @@ class Controller:
 
 
 def _product(factors: Polynomials) -> Any:
-    return reduce(np.convolve, factors, np.ones(1))
+    return reduce(np.convolve, factors[1:], np.array(factors[0] if factors else [1], dtype=float))
 
 
 def _is_product(whole: tuple[float, ...], factors: Polynomials) -> bool:
@@ -80,6 +80,8 @@ def _is_product(whole: tuple[float, ...], factors: Polynomials) -> bool:
         product = _product(factors)
         if len(product) != len(whole):
             return False
+        if tuple(product.tolist()) == whole:
+            return True
         terms = sum(sorted(map(len, factors))[:-1])
         sizes = reduce(np.convolve, map(np.abs, factors), np.ones(1))
         return bool((np.abs(product - whole) <= terms * _PRODUCT_ROUNDING * sizes).all())

@@ -1,0 +1,126 @@
+"""Which limit is too tight, the least that the convex relaxation allows, and a limit that would do."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from polyopt_mcn.problem.parts import limit_text
+from polyopt_mcn.verify import Verification
+
+from ..backends.clarabel_direct import Clarabel
+from ..convex.minimize import least_excess
+from ..convex.program import Program
+from .trials import Finding, Trials
+
+Limit = float | tuple[float, float]
+
+_NOTICEABLE = 1e-6
+"""The verifier's tolerance: a smaller excess over a limit is none."""
+_ROOM = 1e-5
+"""A cure leaves this share beyond the least limit, at which the designs shrink to a point."""
+_CUT_ACCURACY = 1e-4
+"""Cuts close in on the least sensitivity peak slowly, and four digits of it are plenty."""
+_CUTTING_SECONDS = 0.7
+_CUTS_CLOSE = 1.01
+"""Unfinished cuts bound the least peak far better than their last point meets it, so this much over is tried."""
+_HALVINGS = 5
+"""Of the range in which the least sensitivity peak lies, where no convex program gives it."""
+
+
+def tight_limits(trials: Trials, program: Program) -> Iterator[Finding]:
+    """Each limit alone, and then all together."""
+    given: dict[str, Limit] = {name: limit for name, limit in trials.problem.limits if limit is not None}
+    cured = False
+    for name, limit in sorted(given.items(), key=lambda item: item[0] != "sensitivity"):
+        sentence, enough = f"limits.{name} = {limit_text(limit)} is too tight", None
+        need, least = _least_limit(trials, program, name, limit)
+        if least is not None:
+            sentence += f": the {name} must {need}"
+            enough = least if trials.works("limits", **{name: least}) else None
+        if enough is None and (free := trials.works("limits", **{name: None})):
+            enough = _widened(name, limit, free)
+            if name == "sensitivity":
+                enough = _narrowed_sensitivity(trials, limit if least is None else least, enough)
+        if enough is not None:
+            cured = True
+            yield f"{sentence}, and a limit of {limit_text(enough)} would do", {f"limits.{name}": _plain(enough)}
+        elif least is not None:
+            yield sentence, {}
+    if len(given) > 1 and not cured and (free := trials.works("limits", **dict.fromkeys(given))):
+        wider = {name: own for name, limit in given.items() if (own := _widened(name, limit, free)) != limit}
+        values = " and ".join(f"limits.{name} = {limit_text(limit)}" for name, limit in wider.items())
+        changes = {f"limits.{name}": _plain(limit) for name, limit in wider.items()}
+        yield f"the peak limits are too tight together, and {values} would do", changes
+
+
+def _least_limit(trials: Trials, program: Program, name: str, limit: Limit) -> tuple[str, Limit | None]:
+    """What the relaxation needs of this signal, in words, and a limit just beyond that."""
+    if program.contradictory:
+        return "", None
+    if not isinstance(limit, tuple):
+        excess = _least_excess(trials, program, [name, f"{name}+", f"{name}-"])
+        if excess is None:
+            return "", None
+        return f"peak at {limit * (1 + excess[0]):.5g} or more", _rounded(limit * (1 + excess[1]) * (1 + _ROOM), 1)
+    (low, high), half = limit, (limit[1] - limit[0]) / 2
+    # A bound of 0 is usually the physical one, so the other is moved first.
+    for side in (1, -1) if abs(high) >= abs(low) else (-1, 1):
+        if (excess := _least_excess(trials, program, [f"{name}{'+' if side > 0 else '-'}"])) is not None:
+            edge = (high if side > 0 else low) + side * excess[0] * half
+            moved = _rounded(edge + side * _ROOM * max(abs(edge), half), side)
+            if side > 0:
+                return f"rise to {edge:.5g} or more if it stays above {low:g}", (low, moved)
+            return f"fall to {edge:.5g} or less if it stays below {high:g}", (moved, high)
+    return "", None
+
+
+def _least_excess(trials: Trials, program: Program, rows: list[str]) -> tuple[float, float] | None:
+    """The share by which these rows must give way, if they must, and a share that is worth a trial."""
+    needed, enough, deadline = 0.0, math.inf, min(time.perf_counter() + _CUTTING_SECONDS, trials.deadline)
+    while True:
+        point = least_excess(program, Clarabel(trials.run), np.isin(program.row_names, rows)).point
+        if point is None:
+            break
+        needed, enough = max(float(point[-1]), 0.0), min(enough, program.violation(point[:-1]))
+        tighter = program.with_cuts(point[:-1], (needed if "sensitivity" in rows else 0) + _CUT_ACCURACY)
+        if tighter is None or time.perf_counter() > deadline:
+            break
+        program = tighter
+    return (needed, min(max(needed, enough), (1 + needed) * _CUTS_CLOSE - 1)) if needed > _NOTICEABLE else None
+
+
+def _narrowed_sensitivity(trials: Trials, too_tight: Any, enough: Any) -> float:
+    for _ in range(_HALVINGS):
+        middle = _rounded(math.sqrt(too_tight * enough), 1, digits=3)
+        if middle >= enough:
+            break
+        if verdict := trials.works("limits", sensitivity=middle):
+            enough = min(middle, _rounded(verdict.measures.sensitivity_peak, 1)) if verdict.measures else middle
+        else:
+            too_tight = middle
+    return float(enough)
+
+
+def _widened(name: str, limit: Limit, verdict: Verification) -> Limit:
+    """The limit, as wide as this design needs it."""
+    assert verdict.measures is not None
+    if not isinstance(limit, tuple):
+        peak = getattr(verdict.measures, "sensitivity_peak" if name == "sensitivity" else f"peak_{name}")
+        return limit if peak <= limit else _rounded(peak, 1)
+    signal = getattr(verdict.response, name)
+    return min(limit[0], _rounded(signal.min(), -1)), max(limit[1], _rounded(signal.max(), 1))
+
+
+def _rounded(value: float, direction: int, digits: int = 5) -> float:
+    """Up for a direction of 1, down for -1."""
+    if value == 0:
+        return 0.0
+    unit = 10.0 ** (math.floor(math.log10(abs(value))) - digits + 1)
+    return float(f"{direction * math.ceil(direction * value / unit) * unit:.{digits}g}")
+
+
+def _plain(limit: Limit) -> Any:
+    return list(limit) if isinstance(limit, tuple) else limit
