@@ -55,6 +55,7 @@ nav:
   - Topics:
       - problem-file.md
       - link-and-plant-files.md
+      - plants.md
       - formulations.md
       - schedules.md
       - simulation.md

@@ -57,11 +57,11 @@ def roots(polynomial, copy=1):
     if len(polynomial) < 2:
         return []
     repeated = common(polynomial, [c * (len(polynomial) - 1 - k) for k, c in enumerate(polynomial[:-1])])
-    simple = [real(c) for c in divided(polynomial, repeated)[0]]
+    simple = [real(c) for c in reversed(divided(polynomial, repeated)[0])]
     with mp.workdps(60):
-        found = mp.polyroots(simple, maxsteps=2000, extraprec=400)
+        found = mp.polyroots(simple, maxsteps=2000, extraprec=400, asc=True)
     for _ in range(4):
-        found = [root - value / slope for root in found for value, slope in [mp.polyval(simple, root, True)]]
+        found = [root - value / slope for root in found for value, slope in [mp.polyval(simple, root, True, asc=True)]]
     return [root + copy * SPLIT for root in found] + roots(repeated, copy + 1)
 
 
@@ -140,7 +140,7 @@ class Reference:
             for j, other in enumerate(columns):
                 system[i, j] = mp.fdot(column, other)
         for k, point in enumerate(points, size):
-            right[k] = gain / mp.polyval(self.num[::-1], point)
+            right[k] = gain / mp.polyval(self.num, point, asc=True)
             for j in range(size):
                 system[k, j] = system[j, k] = point**j
         solution = mp.lu_solve(system, right)
