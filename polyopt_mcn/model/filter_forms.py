@@ -44,7 +44,7 @@ def closed(forward: StateSpace, back: StateSpace) -> StateSpace:
 
 
 def second_order_sections(sections: list[Section]) -> Array:
-    """Rows b0, b1, b2, 1, a1, a2, as `scipy.signal.sosfilt` takes them. Only longer factors are split by their roots."""
+    """Rows b0, b1, b2, 1, a1, a2, for `scipy.signal.sosfilt`. Only longer factors are split by their roots."""
     rows = []
     for num, den in sections:
         pairs = itertools.zip_longest(_quadratics(num), _quadratics(den), fillvalue=np.ones(1))

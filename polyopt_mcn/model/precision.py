@@ -24,7 +24,8 @@ def precision_advice(plant: SampledPlant, least_cost: float) -> str | None:
             "a stable pole is too near the unit circle for a controller in doubles to cancel it; "
             "controller.cancel_below: 0.999999999 would keep it, and a longer frame moves it inwards"
         )
-    if growth > _VIOLENT and least_cost > _HUGE_COST:
+    # No design's error peaks below the kept poles' growth, however weak the bound is.
+    if growth > _VIOLENT and max(least_cost**0.5, np.prod(np.maximum(np.abs(plant.kept_poles), 1))) > _HUGE_COST**0.5:
         return (
             f"a pole grows {growth:.3g}-fold in each frame, which takes a design beyond double precision; "
             "a shorter frame would help"
