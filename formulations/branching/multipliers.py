@@ -1,69 +1,173 @@
-"""The cone program that picks one set of multipliers for all the corners of a box."""
+"""One set of multipliers for all the corners of a box, for many boxes at once, by an interior-point method.
 
-import clarabel
+For each box it maximizes the least, over corners (j, i), of gains[j] y[j] - y[j]' curvatures[j, i] y[j]. The first
+`shared` entries of y[j] are the same for every j. Any answer gives a valid bound, so a box is left as soon as it is
+clear whether its bound can reach the goal.
+"""
+
+from dataclasses import dataclass, fields
+
 import numpy as np
 
-from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.series import Array
 
-from ..backends.clarabel_direct import clarabel_settings, compressed
+_MOST_STEPS = 30
+_TO_THE_BOUNDARY = 0.97
+_CLOSE_ENOUGH = 0.05
+"""A bound is good enough once it can gain only this share of what it lacks."""
+_RIDGE = 1e-13
+"""Keeps the steps finite where rows repeat or the box is infeasible. The curvatures' diagonals are about 1."""
+_RESOLUTION = 1e-11
+"""Relative to the value, a gap that rounding keeps from closing further."""
+_LEAST_SHARE_DONE = 0.25
+"""Finished boxes stay in the arrays until they are this share of them, since removing them copies everything."""
 
-# The program is small and already scaled, and its answer is checked, so Clarabel's safeguards only cost time.
-_OPTIONS = {
-    "max_iter": 50,
-    "equilibrate_enable": False,
-    "presolve_enable": False,
-    "iterative_refinement_enable": False,
-    "verbose": False,
-}
+
+@dataclass
+class _State:
+    """The boxes that are still being worked on, and their iterates."""
+
+    numbers: Array
+    goal: Array
+    gains: Array
+    """(box, j, multiplier)"""
+    curvatures: Array
+    """(box, j, i, multiplier, multiplier)"""
+    point: Array
+    """(box, j, multiplier)"""
+    level: Array
+    """(box): the least of the corners' values, once the iteration has converged."""
+    slacks: Array
+    """(box, j, i + signed multiplier): by how much each corner exceeds the level, and then the signed multipliers."""
+    weights: Array
+    """The multipliers of the slacks. Those of the corners sum to 1."""
+
+    def only(self, chosen: Array) -> "_State":
+        return _State(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
-def best_multipliers(
-    minima: Array, gains: Array, pulls: Array, shared: int, free: int, cap: float, run: Run
-) -> tuple[Array, Array] | None:
-    """Maximize over y the least of minima[i] + gains[i, j] y[j] - |pulls[i, j] y[j]|^2, up to `cap`.
+def best_multipliers(gains: Array, curvatures: Array, shared: int, signed: Array, goal: Array) -> tuple[Array, Array]:
+    """The multipliers (box, j, multiplier), and weights (box, j, i) with which the relaxed solution mixes the corners.
 
-    The first `shared` entries of y[j] are the same for every j, the next `free` are free, and the rest are not
-    negative. Returns y and the corners' weights.
+    `signed` lists the multipliers that may not be negative.
     """
-    g_count, h_count, size, width = pulls.shape
-    own = width - shared
-    # The conditions at nearby poles are nearly parallel, so the solver works in a basis that evens them out.
-    stacked = np.concatenate([pulls, 1e-4 * gains[:, :, None]], axis=2).reshape(-1, width) / np.sqrt(g_count * h_count)
-    basis = np.diag(1 / np.maximum(np.linalg.norm(stacked, axis=0), 1e-150))
-    if shared > 1:
-        _, sizes, right = np.linalg.svd(stacked[:, :shared], full_matrices=len(stacked) < shared)
-        sizes = np.concatenate([sizes, np.zeros(shared - len(sizes))])
-        basis[:shared, :shared] = right.T / np.maximum(sizes, 1e-10 * sizes[0] + 1e-150)
-    pulls, gains = pulls @ basis, gains @ basis
-    if size > width:
-        pulls, size = np.asarray(np.linalg.qr(pulls, mode="r")), width
+    corners = curvatures.shape[2]
+    state = _start(gains, curvatures, shared, signed, goal)
+    points, weights = state.point.copy(), state.weights[..., :corners].copy()
+    best = np.full(len(gains), -np.inf)
+    for _ in range(_MOST_STEPS):
+        bent = _bent(state.curvatures, state.point)
+        values = ((state.gains[:, :, None] - bent) @ state.point[..., None])[..., 0]
+        least = values.min(axis=(1, 2))
+        improved = least > best[state.numbers]
+        numbers = state.numbers[improved]
+        best[numbers], points[numbers] = least[improved], state.point[improved]
+        weights[numbers] = state.weights[improved, :, :corners]
+        try:
+            upper = _advance(state, values, state.gains[:, :, None] - 2 * bent, shared, signed)
+        except np.linalg.LinAlgError:
+            break
+        reached = best[state.numbers]
+        lacking = np.minimum(state.goal - reached, np.abs(reached))
+        going = (lacking > 0) & (upper - reached > np.maximum(_CLOSE_ENOUGH * lacking, _RESOLUTION * np.abs(reached)))
+        going |= (reached <= 0) & np.isfinite(upper)
+        if not going.any():
+            break
+        if going.mean() <= 1 - _LEAST_SHARE_DONE:
+            state = state.only(going)
+    return points, weights / weights.sum(axis=(1, 2), keepdims=True)
 
-    # Each corner has the cone |(slack - 1, 2 pulls y)| <= slack + 1, where slack = minimum + gains y - bound.
-    cones = np.concatenate([gains[:, :, None], gains[:, :, None], 2 * pulls], axis=2)
-    matrix = np.zeros((g_count, h_count, size + 2, 1 + shared + h_count * own))
-    matrix[:, :, :2, 0] = 1
-    matrix[..., 1 : 1 + shared] = -cones[..., :shared]
-    places = 1 + shared + np.arange(h_count * own).reshape(h_count, own)
-    for corner in range(h_count):
-        matrix[:, corner, :, places[corner, 0] : places[corner, -1] + 1] = -cones[:, corner, :, shared:]
-    constants = np.zeros(matrix.shape[:3])
-    constants[..., :2] = minima[:, None, None] + [1, -1]
-    unit = np.eye(matrix.shape[3])
-    signs = np.vstack([unit[:1], -unit[places[:, free:].ravel()]])
-    accuracy = min(max(run.settings.gap / 100, 1e-10), 1e-6)
-    solution = clarabel.DefaultSolver(
-        compressed(np.zeros_like(unit)),
-        -unit[0],
-        compressed(np.vstack([signs, matrix.reshape(-1, len(unit))])),
-        np.concatenate([[cap], np.zeros(len(signs) - 1), constants.ravel()]),
-        [clarabel.NonnegativeConeT(len(signs))] + [clarabel.SecondOrderConeT(size + 2)] * (g_count * h_count),
-        clarabel_settings(run, _OPTIONS | dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), accuracy)),
-    ).solve()
-    variables, duals = np.array(solution.x), np.array(solution.z)[len(signs) :].reshape(constants.shape)
-    weights = np.maximum(duals[..., :2].sum(axis=2), 1e-300)
-    if not (np.isfinite(variables).all() and np.isfinite(weights).all()):
-        return None
-    multipliers = np.column_stack([np.tile(variables[1 : 1 + shared], (h_count, 1)), variables[places]]) @ basis.T
-    multipliers[:, shared + free :] = np.maximum(multipliers[:, shared + free :], 0)
-    return multipliers, weights / weights.sum()
+
+def _start(gains: Array, curvatures: Array, shared: int, signed: Array, goal: Array) -> _State:
+    """The best multipliers for the corners' mean, with the signed ones small."""
+    boxes, _, corners, width, _ = curvatures.shape
+    matrix = 2 * curvatures.mean(axis=2)
+    matrix[..., signed, signed] += 1 / _RIDGE
+    point = _Arrow(matrix + _RIDGE * np.eye(width), shared).solve(gains)
+    size = np.sqrt(np.abs((gains * point).sum(axis=2)).mean(axis=1) / 2 + _RIDGE)[:, None, None]
+    point[..., signed] = 0.1 * size / np.maximum(np.abs(gains[..., signed]).max(axis=1, keepdims=True) / size, 1)
+    values = ((gains[:, :, None] - _bent(curvatures, point)) @ point[..., None])[..., 0]
+    least = values.min(axis=(1, 2))
+    spread = values.mean(axis=(1, 2)) - least + _RESOLUTION * size[:, 0, 0] ** 2
+    level = least - spread - (0.1 * size[:, 0, 0] ** 2 if len(signed) else 0)
+    slacks = np.concatenate([values - level[:, None, None], point[..., signed]], axis=2)
+    weights = 1 / slacks
+    weights /= weights[..., :corners].sum(axis=(1, 2), keepdims=True)
+    return _State(np.arange(boxes), goal, gains, curvatures, point, level, slacks, weights)
+
+
+def _advance(state: _State, values: Array, slopes: Array, shared: int, signed: Array) -> Array:
+    """Take one of Mehrotra's predictor-corrector steps. Returns about the most that each box's bound could be."""
+    boxes, sides, corners, width = slopes.shape
+    slacks, weights = state.slacks, state.weights
+    # The level comes first among the unknowns, and is shared too.
+    normals = np.zeros((boxes, sides, slacks.shape[2], 1 + width))
+    normals[:, :, :corners, 0], normals[:, :, :corners, 1:] = -1, slopes
+    normals[:, :, corners + np.arange(len(signed)), 1 + signed] = 1
+    ratios = weights / slacks
+    matrix = normals.mT @ (ratios[..., None] * normals)
+    mean = (weights[:, :, None, :corners] @ state.curvatures.reshape(boxes, sides, corners, -1)).reshape(
+        boxes, sides, width, width
+    )
+    matrix[:, :, 1:, 1:] += 2 * mean
+    diagonal = matrix.reshape(boxes, sides, -1)[..., :: width + 2]
+    diagonal *= 1 + _RIDGE
+    diagonal[..., 1:] += _RIDGE * weights[..., :corners].sum(axis=2, keepdims=True)
+    system = _Arrow(matrix, 1 + shared)
+    missed = np.zeros_like(slacks)
+    missed[..., :corners] = values - state.level[:, None, None] - slacks[..., :corners]
+
+    def direction(wanted: Array | float, missed: Array) -> tuple[Array, Array, Array, Array]:
+        right = ((wanted - ratios * missed)[:, :, None] @ normals)[:, :, 0]
+        right[:, 0, 0] += 1
+        step = system.solve(right)
+        on_slacks = (normals @ step[..., None])[..., 0] + missed
+        on_weights = wanted - weights - ratios * on_slacks
+        steepest = np.minimum(on_slacks / slacks, on_weights / weights).min(axis=(1, 2), keepdims=True)
+        return step, on_slacks, on_weights, _TO_THE_BOUNDARY / np.maximum(-steepest, _TO_THE_BOUNDARY)
+
+    step, on_slacks, on_weights, length = direction(0.0, missed)
+    gap = (slacks * weights).sum(axis=(1, 2), keepdims=True)
+    curved = (_bent(state.curvatures, step[..., 1:]) @ step[..., 1:, None])[..., 0]
+    upper = (
+        state.level
+        + (gap + (weights[..., :corners] * (missed[..., :corners] + curved)).sum(axis=(1, 2), keepdims=True))[:, 0, 0]
+    )
+    centring = (1 - length) ** 2 * gap / slacks[0].size
+    missed[..., :corners] -= length * curved
+    step, on_slacks, on_weights, length = direction((centring - length * on_slacks * on_weights) / slacks, missed)
+    state.level = state.level + length[:, 0, 0] * step[:, 0, 0]
+    state.point = state.point + length * step[..., 1:]
+    state.slacks, state.weights = slacks + length * on_slacks, weights + length * on_weights
+    return np.asarray(upper)
+
+
+def _bent(curvatures: Array, point: Array) -> Array:
+    """curvatures[j, i] point[j], as (box, j, i, multiplier)."""
+    boxes, sides, corners, width, _ = curvatures.shape
+    product = curvatures.reshape(boxes, sides, corners * width, width) @ point[..., None]
+    return np.asarray(product.reshape(boxes, sides, corners, width))
+
+
+class _Arrow:
+    """The sum over j of matrices (box, j, unknown, unknown) that have only their first `shared` unknowns in common."""
+
+    def __init__(self, matrices: Array, shared: int) -> None:
+        self._shared = shared if matrices.shape[1] > 1 else 0
+        shared = self._shared
+        self._own = np.linalg.inv(matrices[..., shared:, shared:])
+        if shared:
+            self._coupling = self._own @ matrices[..., shared:, :shared]
+            reduced = matrices[..., :shared, :shared] - matrices[..., :shared, shared:] @ self._coupling
+            self._common = np.linalg.inv(reduced.sum(axis=1, keepdims=True))
+
+    def solve(self, right: Array) -> Array:
+        """For right sides (box, j, unknown), whose shared entries add up over j."""
+        shared, right = self._shared, right[..., None]
+        own = self._own @ right[:, :, shared:]
+        if not shared:
+            return np.asarray(own[..., 0])
+        common = self._common @ (right[:, :, :shared] - self._coupling.mT @ right[:, :, shared:]).sum(1, keepdims=True)
+        solution = np.empty_like(right)
+        solution[:, :, :shared], solution[:, :, shared:] = common, own - self._coupling @ common
+        return solution[..., 0]

@@ -1,11 +1,12 @@
 """The optimum, by the weakest relaxation that turns out to be tight.
 
 It starts from the convex program in Q. Wherever that program's solution is no design, the network that stands in
-the way is described more exactly, and its taps are branched on.
+the way is described more exactly, and its taps are searched. A relaxation rests while it has a point that is cheaper
+than the best design, since it cannot prove that design optimal.
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -19,15 +20,22 @@ from polyopt_mcn.model.system import System
 from ..convex.completion import Completion, Obstacle, Relaxed
 from ..convex.minimize import minimize
 from ..convex.signals import coefficients
-from .charts import Side, charts, joined
-from .local import Point, descend
-from .search import Search
+from .attempt import Attempt
+from .crew import Crew
+from .points import Point
+from .sides import Side
+from .starts import near_relaxed
 from .tap_model import TapModel
 
-_MOST_DIMENSIONS = 7
 _MOST_PARAMETERS = 300
-_MOST_DENSE_ENTRIES = 2e7
-_LOCAL_STARTS = 8
+_MOST_DENSE_ENTRIES = 2.5e6
+"""Of one of the tap model's arrays. Beyond it a single box could take a second."""
+_FINISHING_SHARE, _FINISHING_SECONDS = 0.05, 0.5
+"""The share of the time limit, and the most, that is kept for turning the last point into a design."""
+_SECONDS_BETWEEN_DESIGNS = 0.3
+"""A long search turns its best point into a design this often, for the progress display and for Ctrl-C."""
+_LAST_POINTS = 4
+"""Where the best point fails verification, so many of the latest are tried."""
 
 
 class Detail(IntEnum):
@@ -50,6 +58,19 @@ class Proof:
     stopped: bool = False
     note: str = ""
     """Why the gap is still open, if time was not the reason."""
+    route: str = ""
+    """What gave the bound, as a phrase. It is empty for the convex program."""
+
+
+@dataclass
+class _Stage:
+    attempt: Attempt
+    detail: dict[str, Detail]
+    tried: Point | None = None
+    """The last point of which a design was sought."""
+    settled: list[Point] = field(default_factory=list)
+    """The points near which dearer designs were sought too."""
+    obstacle: Obstacle | None = None
 
 
 class Stages:
@@ -61,135 +82,182 @@ class Stages:
         self.program = self.completion.lifted_program()
         self.proof = Proof()
         self._sets = {"actuation": self.completion.actuation, "sensing": self.completion.sensing}
-        self._detail = dict.fromkeys(self._sets, Detail.NONE)
-        # Turning the last point into a design takes a little time too.
-        self._deadline = run.deadline - min(0.1 * run.settings.time_limit, 1.0)
+        self._stages: list[_Stage] = []
+        self._root: Relaxed | None = None
+        self._root_is_settled = False
+        self._deadline = run.deadline - min(_FINISHING_SHARE * run.settings.time_limit, _FINISHING_SECONDS)
+
+    @property
+    def _to_beat(self) -> float:
+        return min(self.run.best_cost, self.run.settings.cutoff)
 
     @property
     def _finished(self) -> bool:
-        settings, bound = self.run.settings, self.proof.bound
-        return bound == np.inf or closes_gap(
-            self.system.problem, min(self.run.best_cost, settings.cutoff), bound, settings.gap
-        )
+        bound = self.proof.bound
+        return bound == np.inf or closes_gap(self.system.problem, self._to_beat, bound, self.run.settings.gap)
 
     def prove(self) -> Proof:
         """Run the stages until the gap is closed, time is up, or none is left."""
         completion, proof = self.completion, self.proof
         root = minimize(self.program, completion.solver)
-        proof.bound = root.bound * completion.unit
-        latest = [] if root.point is None else [completion.relaxed(self.program, root.point)]
-        unused = list(latest)
-        obstacle = completion.attain(latest[0]) if latest and not self._finished else None
-        while latest and obstacle and not self._finished and not proof.stopped and self._refine(obstacle):
-            latest = self._branch()
-            unused += latest
-            obstacle = completion.attain(latest[-1], settle=proof.stopped) if latest else None
+        proof.bound, obstacle = root.bound * completion.unit, None
+        self.run.report(proof.bound)
+        if root.point is not None:
+            self._root = completion.relaxed(self.program, root.point)
+            obstacle = None if self._finished else completion.attain(self._root)
+        if obstacle and not self._finished and self._refine(obstacle):
+            with Crew(self.run.settings.jobs) as crew:
+                self._search(crew)
+            obstacle = self._stages[-1].obstacle
         if not self._finished:
-            self._settle(unused)
+            self._settle()
             proof.stopped = proof.stopped or not self.run.remaining()
             proof.note = proof.note or (obstacle.reason if obstacle else "the problem is too ill-conditioned")
         proof.stopped = proof.stopped and not self._finished
         return proof
 
-    def _refine(self, obstacle: Obstacle) -> bool:
-        """Describe one more network in more detail, the obstacle's first. False when there is nothing to add."""
-        for role in ("actuation", "sensing") if obstacle.role == "actuation" else ("sensing", "actuation"):
-            taps = self._sets[role]
-            if self._detail[role] == Detail.EXACT or taps.routes.known_taps is not None:
-                continue
-            if role == "sensing" and self._detail[role] == Detail.NONE and not len(self.system.plant.kept_poles):
-                continue
-            worth_a_stage = taps.mixing.dimension >= len(taps.routes.delays) and not taps.routes.disjoint
-            covered = self._detail[role] == Detail.TAPS or (role == "actuation" and self.system.order == 0)
-            self._detail[role] = Detail.TAPS if worth_a_stage and not covered else Detail.EXACT
-            return True
-        return False
+    def _search(self, crew: Crew) -> None:
+        proof, unit, prover = self.proof, self.completion.unit, None
+        next_design = time.perf_counter() + _SECONDS_BETWEEN_DESIGNS
+        while not self._finished and (stage := self._next_stage()):
+            if time.perf_counter() > self._deadline:
+                proof.stopped = True
+                break
+            attempt = stage.attempt
+            attempt.advance(crew, proof.bound / unit, self._to_beat / unit)
+            if attempt.bound > proof.bound / unit:
+                proof.bound, prover = attempt.bound * unit, attempt
+                self.run.report(proof.bound)
+            if attempt.is_over:
+                self._seek_design(stage)
+            elif time.perf_counter() > next_design:
+                started = time.perf_counter()
+                self._seek_design(stage)
+                if self.run.best is None:
+                    self._settle(most_points=1)
+                next_design = time.perf_counter() + max(_SECONDS_BETWEEN_DESIGNS, 10 * (time.perf_counter() - started))
+        proof.boxes = sum(search.boxes for stage in self._stages for search in stage.attempt.searches)
+        if prover is not None:
+            by_boxes = f"branching on the taps ({proof.boxes} boxes)"
+            proof.route = "the product relaxation" if prover.proved_by_products else by_boxes
+        last = self._stages[-1].attempt
+        if not last.searches:
+            proof.note = f"the taps have {last.model.dimension} degrees of freedom, too many to branch on"
+        elif self.run.best is None and not last.incumbent.points and last.is_over:
+            proof.note = "no design was found, and any would be too ill-conditioned to verify"
 
-    def _side(self, role: str) -> Side | None:
+    def _next_stage(self) -> _Stage | None:
+        """The weakest relaxation that could yet prove the best design, or else a new one, or else the last one open."""
+        unfinished = [stage for stage in self._stages if not stage.attempt.is_over]
+        for stage in unfinished:
+            if stage.attempt.is_easy or not self._undercuts(stage):
+                return stage
+        last = self._stages[-1]
+        if not self._is_exact(last.detail):
+            self._seek_design(last)
+            if not self._undercuts(last) and not last.attempt.is_over:
+                return last
+            if self._finished:
+                return None
+            if self._undercuts(last) and last.obstacle and self._refine(last.obstacle):
+                return self._stages[-1]
+        return unfinished[-1] if unfinished else None
+
+    def _undercuts(self, stage: _Stage) -> bool:
+        """Whether the relaxation has a point that is cheaper than any design so far."""
+        value = stage.attempt.incumbent.value * self.completion.unit
+        return value < self._to_beat * (1 - self.run.settings.gap / 2)
+
+    def _is_exact(self, detail: dict[str, Detail]) -> bool:
+        return not any(self._can_refine(role, detail) for role in detail)
+
+    def _can_refine(self, role: str, detail: dict[str, Detail]) -> bool:
+        if detail[role] == Detail.EXACT or self._sets[role].routes.known_taps is not None:
+            return False
+        # Without these, any sensing taps will do.
+        matters = len(self.system.plant.kept_poles) > 0 or self.system.problem.limits.sensitivity is not None
+        return role == "actuation" or matters
+
+    def _refine(self, obstacle: Obstacle) -> bool:
+        """Add a stage with one more network in more detail, the obstacle's first. False when there is none to add."""
+        detail = dict(self._stages[-1].detail) if self._stages else dict.fromkeys(self._sets, Detail.NONE)
+        roles = ("actuation", "sensing") if obstacle.role == "actuation" else ("sensing", "actuation")
+        role = next((role for role in roles if self._can_refine(role, detail)), None)
+        if role is None or self.proof.note:
+            return False
         taps = self._sets[role]
-        if self._detail[role] == Detail.NONE:
+        worth_a_stage = taps.mixing.dimension >= len(taps.routes.delays) and not taps.routes.disjoint
+        covered = detail[role] == Detail.TAPS or (role == "actuation" and self.system.order == 0)
+        detail[role] = Detail.TAPS if worth_a_stage and not covered else Detail.EXACT
+
+        actuation, sensing = (self._side(role, detail[role]) for role in ("actuation", "sensing"))
+        entries = len(self.program.error.offset) * len(self.program.support) * len(self.system.actuation.delays)
+        if sum(side.size for side in (actuation, sensing) if side) > _MOST_PARAMETERS or entries > _MOST_DENSE_ENTRIES:
+            self.proof.note = "the problem is too large to branch on"
+            return False
+        model = TapModel(self.system, actuation, sensing, self.completion.actuation.cone)
+        last = self._stages[-1] if self._stages else None
+        weaker = self._relaxed(last, last.tried) if last and last.tried else self._root
+        assert weaker is not None
+        starts, unit = near_relaxed(model, self.completion, weaker, self._deadline), self.completion.unit
+        attempt = Attempt(
+            model, starts, self.proof.bound / unit, self._to_beat / unit, self.run.settings, self._deadline
+        )
+        self._stages.append(_Stage(attempt, detail))
+        return True
+
+    def _side(self, role: str, detail: Detail) -> Side | None:
+        taps = self._sets[role]
+        if detail == Detail.NONE:
             known = self.completion.known_sensing
             return Side.fixed(known) if role == "sensing" and known is not None else None
-        if self._detail[role] == Detail.TAPS or taps.routes.disjoint:
-            return Side([taps.cone], lambda points: points)
-        return Side([junction.cone for junction in taps.mixing.junctions], taps.mixing.taps)
+        return Side.within(taps.cone) if detail == Detail.TAPS or taps.routes.disjoint else Side.mixed_by(taps.mixing)
 
-    def _branch(self) -> list[Relaxed]:
-        """Solve the present relaxation. Returns its last few points, the best last."""
-        system, proof, unit = self.system, self.proof, self.completion.unit
-        actuation, sensing = self._side("actuation"), self._side("sensing")
-        cones = [cone for side in (actuation, sensing) if side for cone in side.cones]
-        parameters = sum(len(cone.sizes) for cone in cones)
-        entries = len(self.program.error.offset) * len(self.program.support) * len(system.actuation.delays) * 8
-        if parameters > _MOST_PARAMETERS or entries > _MOST_DENSE_ENTRIES:
-            proof.note = "the problem is too large to branch on"
-            return []
-        model = TapModel(system, actuation, sensing, self.completion.actuation.cone)
-        boxes = charts(cones) if parameters - len(cones) <= _MOST_DIMENSIONS else None
-        if boxes is None:
-            proof.note = f"the taps have {parameters - len(cones)} degrees of freedom, too many to branch on"
-            return [self._relaxed(model, point) for point in self._local_optima(model)]
+    def _seek_design(self, stage: _Stage) -> None:
+        """Try to attain the stage's best point, unless that has been tried."""
+        points = stage.attempt.incumbent.points
+        if points and points[-1] is not stage.tried and not self._finished:
+            stage.tried = points[-1]
+            stage.obstacle = self.completion.attain(self._relaxed(stage, points[-1]))
 
-        gap = max(self.run.settings.gap / 2, 1e-9)
-        points: list[Point] = []
-        if model.effort is not None and self.run.best is None:
-            # An input limit bounds the input's energy but hardly the cost, so energy is what can prove it too tight.
-            effort = Search(model, model.effort, self.run, 0.0, np.inf, gap)
-            outcome = effort.explore(boxes, self._deadline, first_point_only=True)
-            proof.boxes += outcome.boxes
-            if outcome.bound == np.inf and not outcome.points:
-                proof.bound = np.inf
-                return []
-            for found in outcome.points:
-                error = (model.taps(found.parameters[None])[0] @ (model.errors @ found.running_sum))[0]
-                points.append(Point(float(error @ error), found.parameters, found.running_sum, error))
-        known = min([self.run.best_cost / unit] + [point.value for point in points])
-        to_beat = min(known, self.run.settings.cutoff / unit)
-        outcome = Search(model, model.cost, self.run, proof.bound / unit, to_beat, gap).explore(boxes, self._deadline)
-        points += outcome.points
-        proof.boxes, proof.stopped = proof.boxes + outcome.boxes, outcome.stopped
-        if outcome.bound < np.inf or known == np.inf:
-            proof.bound = max(proof.bound, outcome.bound * unit)
-        if not points and not outcome.stopped:
-            proof.note = "no design was found, and any would be too ill-conditioned to verify"
-        return [self._relaxed(model, point) for point in points[-4:]]
-
-    def _local_optima(self, model: TapModel) -> list[Point]:
-        rng, points = np.random.default_rng(self.run.settings.seed), []
-        for _ in range(_LOCAL_STARTS):
-            if time.perf_counter() > self._deadline:
-                self.proof.stopped = True
-                break
-            low, high = joined([cone.random_piece(rng) for cone in model.cones])
-            low, high = np.clip(-1e3, low, high), np.clip(1e3, low, high)
-            start = rng.uniform(np.clip(-3, low, high), np.clip(3, low, high))
-            if point := descend(model, (low, high), start, self._deadline):
-                points.append(point)
-                if point.value * self.completion.unit <= self.proof.bound * (1 + self.run.settings.gap / 2):
-                    break
-        return sorted(points, key=lambda point: -point.value)
-
-    def _relaxed(self, model: TapModel, point: Point) -> Relaxed:
-        completion, split = self.completion, model.actuation.size
+    def _relaxed(self, stage: _Stage, point: Point) -> Relaxed:
+        completion, model = self.completion, stage.attempt.model
         actuation, sensing = (taps[0] for taps in model.taps(point.parameters[None]))
         is_free = not model.actuation.cones and completion.known_actuation is None
+
+        def weights(role: str, shares: Array) -> Array | None:
+            return self._sets[role].weights_at(shares) if stage.detail[role] == Detail.EXACT else None
+
         return Relaxed(
             error=actuation @ (model.errors @ point.running_sum),
             product=coefficients(self.system, model.support, point.running_sum[:-1] - 1) if is_free else None,
             actuation_taps=actuation if model.actuation.cones else completion.known_actuation,
             sensing_taps=sensing / sensing.sum() if model.sensing.cones else completion.known_sensing,
-            actuation_weights=self._weights("actuation", point.parameters[:split]),
-            sensing_weights=self._weights("sensing", point.parameters[split:]),
+            actuation_weights=weights("actuation", point.parameters[: model.actuation.size]),
+            sensing_weights=weights("sensing", point.parameters[model.actuation.size :]),
         )
 
-    def _weights(self, role: str, shares: Array) -> Array | None:
-        return self._sets[role].weights_at(shares) if self._detail[role] == Detail.EXACT else None
-
-    def _settle(self, points: list[Relaxed]) -> None:
+    def _settle(self, most_points: int = _LAST_POINTS) -> None:
         """With the gap still open, get the best design that the points at hand allow."""
-        for point in reversed(points):
-            if self._finished or (self.run.best and not self.run.remaining()):
-                return
-            self.completion.attain(point, settle=True)
-        if not self._finished:
-            self.completion.polish(*(plain_weights(taps.routes) for taps in self._sets.values()))
+        completion = self.completion
+        for stage in reversed(self._stages):
+            for point in stage.attempt.incumbent.points[::-1][:most_points]:
+                if self._finished or self._is_too_late():
+                    return
+                if self._undercuts_by(point) and not any(point is done for done in stage.settled):
+                    stage.settled.append(point)
+                    completion.attain(self._relaxed(stage, point), settle=True)
+        if self._finished or self._is_too_late() or self._root_is_settled:
+            return
+        self._root_is_settled = True
+        if self._root is not None:
+            completion.attain(self._root, settle=True)
+        if not self._finished and not self._is_too_late():
+            completion.polish(*(plain_weights(taps.routes) for taps in self._sets.values()))
+
+    def _undercuts_by(self, point: Point) -> bool:
+        return point.value * self.completion.unit < self.run.best_cost * (1 - self.run.settings.gap / 10)
+
+    def _is_too_late(self) -> bool:
+        """A first design is worth a short delay, and a better one is not."""
+        return time.perf_counter() > self.run.deadline + (0 if self.run.best else _FINISHING_SECONDS)

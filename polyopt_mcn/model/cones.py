@@ -12,6 +12,9 @@ from .series import Array
 Intervals = list[tuple[float, float]]
 Box = tuple[Array, Array]
 
+_ROOM = 30.0
+"""How far a local search may let a share outgrow the one that was largest."""
+
 
 class Cone:
     """The values, up to a common scale, that groups of links can give the sum of their gains.
@@ -38,8 +41,11 @@ class Cone:
             any(low < 0 < high for low, high in sums[-1]) for sums in (self._inner_sums if self.kappas else ())
         )
 
-    def faces(self) -> Iterator[Box]:
-        """Bounded boxes that hold a nonzero multiple of every point of the cone, limit points included."""
+    def faces(self) -> Iterator[tuple[int, list[Intervals]]]:
+        """Bounded sets that hold a nonzero multiple of every point of the cone, limit points included.
+
+        Each comes as the group whose share is pinned at 1, and every group's intervals in rising order.
+        """
         count = len(self.sizes)
         if self.kappas is None or self.is_everything:
             ranges, capped = [[(0.0 if self.positive else -1.0, 1.0)]] * count, [False] * count
@@ -54,9 +60,7 @@ class Cone:
                     # The true end lies further out, where the other groups look smaller.
                     choices = [[(min(own[0][0], 0.0), own[-1][1])] for own in ranges]
                 choices[pinned] = [(end, end)]
-                for box in itertools.product(*choices):
-                    low, high = np.array(box).T
-                    yield low / end, high / end
+                yield pinned, [[(low / end, high / end) for low, high in own] for own in choices]
 
     def pieces(self) -> Iterator[Box]:
         """Boxes whose positive multiples make up the cone, all inside the limits."""
@@ -64,15 +68,29 @@ class Cone:
             low, high = np.array(box).T
             yield low, high
 
-    def random_piece(self, rng: np.random.Generator) -> Box:
-        """One of `pieces`."""
-        low, high = np.array([own[rng.integers(len(own))] for own in self._piece_ranges()]).T
-        return low, high
-
     def random_pieces(self, rng: np.random.Generator, count: int) -> Box:
         """Some of `pieces`, one to a row."""
         ends = np.array([np.array(own)[rng.integers(len(own), size=count)] for own in self._piece_ranges()])
         return ends[..., 0].T, ends[..., 1].T
+
+    def piece_around(self, shares: Array) -> tuple[Array, Box]:
+        """The shares, moved into the cone and scaled to a size of 1, and a box round them that lies in the cone."""
+        if self.kappas is None or self.is_everything:
+            point = np.maximum(shares, 0) if self.positive else shares
+            point = point / (np.abs(point).max() or 1)
+            low, high = np.full(len(point), 0.0 if self.positive else -_ROOM), np.full(len(point), _ROOM)
+            largest = np.abs(point).argmax()
+            low[largest] = high[largest] = point[largest]
+            return point, (low, high)
+        point, least = self.nearest(shares if shares.any() else np.ones(len(shares)))
+        low, high = np.array(
+            [
+                min(intervals, key=lambda ends: max(ends[0] - share, share - ends[1]))
+                for share, intervals in zip(point / least, self._piece_ranges(), strict=True)
+            ]
+        ).T
+        size = np.abs(point).max() or least
+        return np.clip(point / least, low, high) * (least / size), (low * (least / size), high * (least / size))
 
     def _piece_ranges(self) -> list[Intervals]:
         if self.kappas is None:

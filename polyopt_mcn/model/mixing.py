@@ -5,6 +5,7 @@ say: the junctions. In a delay-disjoint network the sink is the only one, and it
 linear in each junction's shares, and only the shares' proportions matter.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,6 +76,30 @@ class Mixing:
     def dimension(self) -> int:
         """How many of the shares are free once each junction's scale is set."""
         return self.size - len(self.junctions)
+
+    def equal_stages(self) -> list[list[int]]:
+        """Sets of junctions that can swap their shares without changing the taps.
+
+        A stage mixes two delayed copies of one shape, so it multiplies that shape by a + b x^lag. Stages in series
+        commute, and those with the same lag and the same limits are equal.
+        """
+        readers = Counter(
+            shape
+            for junction in self.junctions
+            for shape in {shape for pattern in junction.shapes.values() for shape, _ in pattern}
+        )
+        series: dict[int, int] = {}
+        equal: dict[tuple[object, ...], list[int]] = {}
+        for number, junction in enumerate(self.junctions):
+            (made, pattern), *others = junction.shapes.items()
+            source = pattern[0][0]
+            if others or any(shape != source for shape, _ in pattern):
+                continue
+            series[made] = series.get(source, number) if readers[source] == 1 else number
+            if len(pattern) == 2:
+                limits = tuple(tuple(sorted(group.tolist())) for group in junction.cone.kappas or ())
+                equal.setdefault((series[made], pattern[1][1] - pattern[0][1], limits), []).append(number)
+        return [numbers for numbers in equal.values() if len(numbers) > 1]
 
     def taps(self, shares: Array) -> Array:
         """For each row of shares, the taps at the network's delays, up to scale.

@@ -1,0 +1,71 @@
+"""Boxes, held as arrays so that many can be split and bounded at once."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from polyopt_mcn.model.series import Array
+
+from .charts import Charts
+
+NARROWEST = 1e-12
+"""An axis this narrow is not split: its halves would differ by little more than rounding."""
+_MOST_SLENDER = 1e-6
+"""An axis that is this much narrower than the widest waits its turn, so that every axis shrinks in the end."""
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """Each array is indexed by the box first. All but the first four fields are hints, which no bound relies on."""
+
+    chart: Array
+    low: Array
+    """(box, axis)"""
+    high: Array
+    bound: Array
+    losses: Array
+    """(box, axis): about how much of the bound the axis's width costs."""
+    share: Array
+    """The share of the cost to leave to its tangent; see `lagrangian`."""
+    limits: Array
+    """(box, limit): whether the bound takes the limit into account."""
+    cuts: Array
+    """(box, cut, 2): angles and phases of the cuts on the sensitivity. Unused ones are NaN, and come last."""
+    retries: Array
+    """How often in a row the box was found to lack limits or cuts. Unless 0, it is bounded again and not split."""
+
+    def __len__(self) -> int:
+        return len(self.chart)
+
+    def __getitem__(self, chosen: Array | slice) -> "Boxes":
+        return Boxes(*(array[chosen] for array in self._arrays()))
+
+    def _arrays(self) -> list[Array]:
+        return [getattr(self, field.name) for field in _FIELDS]
+
+    @staticmethod
+    def joined(parts: "list[Boxes]") -> "Boxes":
+        """All the boxes of the parts."""
+        if len(parts) == 1:
+            return parts[0]
+        return Boxes(*map(np.concatenate, zip(*(part._arrays() for part in parts), strict=True)))
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that they take."""
+        return sum(array.nbytes for array in self._arrays())
+
+    def split(self, charts: Charts) -> "Boxes":
+        """Each box's halves along the axis that costs most, or along the widest where nothing is known."""
+        widths = self.high - self.low
+        wide = widths > np.maximum(_MOST_SLENDER * widths.max(axis=1, keepdims=True), NARROWEST)
+        losses = np.where(wide, self.losses, 0)
+        axis = np.where(losses.max(axis=1) > 0, losses.argmax(axis=1), widths.argmax(axis=1))
+        low, high = charts.halves(self.chart, self.low, self.high, axis)
+        halves = replace(self[np.tile(np.arange(len(self)), 2)], low=low, high=high)
+        # A loss falls with the square of the width.
+        halves.losses[np.arange(len(halves)), np.tile(axis, 2)] /= 4
+        return halves
+
+
+_FIELDS = fields(Boxes)

@@ -1,0 +1,97 @@
+"""The best point that a search knows, and the heuristics that look for a better one."""
+
+import numpy as np
+
+from polyopt_mcn.model.series import Array
+
+from .bounding import Bounded
+from .descent import descend
+from .points import LEAST_SENSING_GAIN, Point, at_taps, evaluated, step_from
+from .tap_model import Objective, TapModel
+
+_BOXES_PER_GUESS = 150
+_BOXES_BEFORE_DESCENT = 100
+"""A descent takes as long as this many boxes, and most searches with one parameter end sooner."""
+_DESCENT_GROWTH = 1.6
+"""Descents from open boxes come at box counts that grow by this factor, so that they take ever less of the time."""
+_WORTH_POLISHING = 1e-4
+"""A guess that gains less than this share has only refined the same optimum."""
+
+
+class Incumbent:
+    """`value` is the least that is known to be attainable. It may come from elsewhere, with no point here."""
+
+    def __init__(self, model: TapModel, objective: Objective, value: float, deadline: float, seed: int) -> None:
+        self.model, self.objective, self.value, self.deadline = model, objective, value, deadline
+        self.points: list[Point] = []
+        """Each better than the one before."""
+        self._rng = np.random.default_rng(seed)
+        self._next_descent = float(_BOXES_BEFORE_DESCENT)
+        self._polished = np.inf
+        self._failed_steps = self._steps_to_skip = 0
+
+    def record(self, point: Point | None) -> None:
+        """Keep the point if it is the best so far."""
+        if point is not None and point.value < self.value:
+            self.value = point.value
+            self.points.append(point)
+
+    def record_feasible(self, point: Point) -> None:
+        """Take in a point that was found under another objective."""
+        self.record(evaluated(self.model, self.objective, point.parameters, point.running_sum))
+        self.record(at_taps(self.model, self.objective, point.parameters))
+
+    def descend_from(self, parameters: Array, running_sum: Array | None = None) -> None:
+        """Record the local optimum near these parameters."""
+        before = self.value
+        self.record(descend(self.model, parameters, self.deadline, running_sum))
+        if self.value < before:
+            self._polished = self.value
+
+    def look_in(self, found: Bounded, boxes_so_far: int, hopeless: float) -> None:
+        """Try the guesses of the most promising boxes."""
+        boxes = found.boxes
+        # A box's best point lies about its losses above its bound.
+        promise = np.where(np.isnan(found.running_sums[:, 0]), np.inf, boxes.bound + boxes.losses.sum(axis=1))
+        ranked = np.argsort(promise, kind="stable")
+        ranked = ranked[boxes.bound[ranked] < hopeless]
+        if not len(ranked):
+            return
+        lowest = ranked[boxes.bound[ranked].argmin()]
+        for rank, box in enumerate(dict.fromkeys([*ranked[: 1 + len(boxes) // _BOXES_PER_GUESS], lowest])):
+            parameters = self._with_sensing_gain(found.guesses[box])
+            point = at_taps(self.model, self.objective, parameters, self.points[-1] if self.points else None)
+            if point is None and not rank and promise[box] < self.value and self.model.dimension:
+                point = self._step_from(parameters, found.running_sums[box], boxes.high[box] - boxes.low[box])
+            self.record(point)
+        if self.objective is not self.model.cost or boxes_so_far < _BOXES_BEFORE_DESCENT or not self.model.dimension:
+            return
+        if self.points and self.value < self._polished * (1 - _WORTH_POLISHING):
+            self._polished = self.value
+            self.descend_from(self.points[-1].parameters, self.points[-1].running_sum)
+        if boxes_so_far >= self._next_descent:
+            self._next_descent = _DESCENT_GROWTH * boxes_so_far
+            box = self._rng.choice(ranked[: 1 + len(ranked) // 2])
+            self.descend_from(found.guesses[box], found.running_sums[box])
+
+    def _step_from(self, parameters: Array, running_sum: Array, widths: Array) -> Point | None:
+        """Where the feasible taps are a thin set only a step finds them. It is dear, so failures make it rarer."""
+        self._steps_to_skip -= 1
+        if self._steps_to_skip >= 0 or not widths.any():
+            return None
+        point = step_from(self.model, self.objective, parameters, running_sum, 2 * float(widths.max()))
+        self._failed_steps = 0 if point is not None and point.value < self.value else self._failed_steps + 1
+        self._steps_to_skip = self._failed_steps // 2
+        return point
+
+    def _with_sensing_gain(self, parameters: Array) -> Array:
+        """The guess, moved off sensing taps that sum to zero. Those are limits of designs, but no designs."""
+        side, split = self.model.sensing, self.model.actuation.size
+        taps = side.taps(parameters[None, split:])[0]
+        wanted = 3 * LEAST_SENSING_GAIN * np.abs(taps).sum()
+        if abs(taps.sum()) >= wanted / 2 or not side.size:
+            return parameters
+        slopes = side.taps(parameters[split:] * (1 + np.eye(side.size))).sum(axis=1) - taps.sum()
+        steepest, moved = int(np.abs(slopes).argmax()), parameters.copy()
+        moved[split + steepest] *= 1 - wanted / max(abs(slopes[steepest]), 2 * wanted, np.finfo(float).tiny)
+        return moved

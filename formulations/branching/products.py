@@ -1,0 +1,247 @@
+"""The product relaxation: one semidefinite program that bounds the cost over all the taps at once.
+
+Let w be the Kronecker product of the actuation side's factors, z, and the sensing side's factors. (deadbeat) is linear
+in w. Times the squared length of the sensing part, the cost and (tracking) are linear in w w', and so is each quadratic
+fact about one factor, times v v' for all the others. The relaxation keeps all that, and that w w' is semidefinite and
+symmetric in each factor. It forgets only that the rank is one, and is usually tight.
+
+The unknowns, its moments, are the coordinates of w w' in an orthonormal basis of the matrices with those symmetries.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from functools import cache, reduce
+
+import numpy as np
+
+from polyopt_mcn.model.series import Array
+
+from ..backends.dense_semidefinite import Iterate, iterates
+from .crew import Crew
+from .factors import factors, tap_tensor
+from .tap_model import ROUNDING, TapModel, mixed
+
+_MOST_ENTRIES = 2e7
+"""Moments times the blocks' entries. The method holds about three arrays of that size, of 160 MB each."""
+_UNSEEN = 1e-13
+"""A direction of z that moves (deadbeat) less than this, relatively, is minimized away."""
+_DEPENDENT = 1e-9
+"""An equation on the moments that is this nearly a sum of others is dropped, which only relaxes."""
+_DEAREST = 1e6
+"""With no design known, the bound is sought up to this many times the floor."""
+_CONVERGED = 1e-10
+_STEPS = 20
+"""About as many as the method takes."""
+
+
+class ProductRelaxation:
+    """`floor` is a known lower bound. Points that cost more than `known` are of no interest."""
+
+    def __init__(self, model: TapModel, floor: float, known: float) -> None:
+        self.model, self.floor, self.known = model, floor, min(known, _DEAREST * max(floor, 1))
+        self._actuation, self._sensing = factors(model.actuation), factors(model.sensing)
+        self._ranges = sum(signal.shape[1] for signal, _ in model.ranges)
+        size = len(model.support)
+        self._reduces = not self._actuation and not self._ranges
+        self._sizes = [
+            *(factor.size for factor in self._actuation),
+            min(size, model.deadbeat.shape[2] + 1) if self._reduces else size,
+            *(factor.size for factor in self._sensing),
+        ]
+        self._moments: Array | None = None
+        self._blocks: list[Array] = []
+
+    def operations(self) -> float:
+        """About how many arithmetic operations the bound takes; infinite if it would take too much memory."""
+        count, side = (math.prod(float(own) for own in sizes) for sizes in (map(_pairs, self._sizes), self._sizes))
+        if count * side**2 > _MOST_ENTRIES:
+            return np.inf
+        entries = side**2 + self._ranges * math.prod(factor.size for factor in self._sensing) ** 2
+        for factor in self._actuation + self._sensing:
+            entries += sum(fact[0, 0].size for fact in factor.facts()) * (side / factor.size) ** 2
+        if count * entries > _MOST_ENTRIES:
+            return np.inf
+        free = count * max(1 - self.model.deadbeat.shape[2] / side, 0) ** 4
+        return _STEPS * free * (entries * (4 * side + free / 2) + free**2 / 3) + 2 * count**2 * entries
+
+    def bounds(self, crew: Crew, deadline: float) -> Iterator[tuple[float, float]]:
+        """For each step of the method, a certified bound, and about how much more could come."""
+        try:
+            yield from self._bounds(crew, deadline)
+        except np.linalg.LinAlgError:
+            return
+
+    def parameters(self) -> Array | None:
+        """The parameters that the latest moments point to."""
+        if self._moments is None:
+            return None
+        moments = self._moments.reshape([_pairs(size) for size in self._sizes])
+        parts, first = [], 0
+        for side, own in ((self.model.actuation, self._actuation), (self.model.sensing, self._sensing)):
+            parameters = np.empty(side.size)
+            for position, factor in enumerate(own, first):
+                marginal = np.moveaxis(moments, position, 0)
+                for size in reversed(self._sizes[:position] + self._sizes[position + 1 :]):
+                    marginal = marginal @ np.trace(_symmetric_basis(size), axis1=1, axis2=2)
+                vector = np.linalg.eigh(mixed(marginal, _symmetric_basis(factor.size)))[1][:, -1]
+                for place, shares in zip(factor.stages, factor.shares(vector), strict=True):
+                    parameters[place] = shares
+            parts.append(parameters)
+            first += len(own) + 1
+        return np.concatenate(parts)
+
+    def _bounds(self, crew: Crew, deadline: float) -> Iterator[tuple[float, float]]:
+        self._state()
+        main, *others = self._blocks
+        span, kept, self._leak = self._solutions(main[:, 0])
+        blocks = self._blocks = [kept.T @ main @ kept if kept.shape[1] < len(kept) else main, *others]
+        del main
+        if time.perf_counter() > deadline:
+            return
+        unit = self._unit if span is None else self._unit @ span
+        if not (kept.shape[1] and len(unit) > 1 and unit.any()):
+            return
+        self._span, start = span, unit / (unit @ unit)
+        moves = np.linalg.qr(unit[:, None], mode="complete")[0][:, 1:]
+        self._start, moves = (start, moves) if span is None else (span @ start, span @ moves)
+        constants, slopes = ([mixed(weights, block) for block in blocks] for weights in (self._start, moves.T))
+        for iterate in iterates(self._cost @ moves, constants, slopes, crew.map):
+            self._moments = self._start + moves @ iterate.point
+            bound = self._certified(iterate)
+            yield min(bound, self.known), iterate.gap
+            if iterate.gap < _CONVERGED * max(bound, self.floor):
+                return
+
+    def _state(self) -> None:
+        """The cost, (tracking), (deadbeat) and the semidefinite blocks, in terms of the moments."""
+        model = self.model
+        on_actuation, on_sensing = tap_tensor(model.actuation), tap_tensor(model.sensing)
+        basis, unseen = self._basis(on_actuation)
+        self._sizes[len(self._actuation)] = basis.shape[1]
+        magnitude = np.abs(on_actuation).sum(axis=1).max() * np.sqrt(len(on_actuation))
+
+        def lifted(matrices: Array) -> Array:
+            """From (k, row, n) to rows for the product of the actuation side's factors and z."""
+            return np.asarray(np.concatenate(list(mixed(on_actuation, matrices) @ basis), axis=-1))
+
+        def blur(matrices: Array) -> float:
+            """The error of `lifted`."""
+            return ROUNDING * float(magnitude * np.linalg.norm(np.abs(matrices) @ np.abs(basis)))
+
+        bases = [_symmetric_basis(size)[:, None] for size in self._sizes]
+        driven = reduce(_kronecker, bases[: len(self._actuation) + 1])[:, 0]
+        sensed = reduce(_kronecker, bases[len(self._actuation) + 1 :], np.ones((1, 1, 1, 1)))
+        length = np.trace(sensed[:, 0], axis1=1, axis2=2)
+        errors, tracking = lifted(model.errors), lifted(model.tracking[:, None])[0]
+        if unseen.shape[1]:
+            others = np.linalg.qr(mixed(on_actuation[0], model.errors) @ unseen)[0]
+            errors = errors - others @ (others.T @ errors)
+        self._unit = np.kron(driven @ tracking @ tracking, length)
+        self._cost = np.kron(np.tensordot(driven, errors.T @ errors, 2), length)
+        self._cost_blur = 4 * blur(model.cost.matrices) * float(np.linalg.norm(errors))
+        self._unit_blur = 4 * blur(model.tracking[:, None]) * float(np.linalg.norm(tracking))
+
+        self._blocks, self._block_blurs = [_kronecker(driven[:, None], sensed)], [0.0]
+        numbers = [number for number in range(len(bases)) if number != len(self._actuation)]
+        for number, factor in zip(numbers, self._actuation + self._sensing, strict=True):
+            for fact in factor.facts():
+                own = np.tensordot(bases[number][:, 0], fact, 2)
+                self._blocks.append(reduce(_kronecker, [*bases[:number], own, *bases[number + 1 :]]))
+                self._block_blurs.append(ROUNDING * float(np.linalg.norm(fact)))
+        for signal, middle in model.ranges:
+            if signal.shape[1]:
+                # (1 - s)(1 + s) >= 0 for a signal s that lies within 1 of its middle.
+                rows = lifted(signal) - middle * tracking
+                scales = tracking @ tracking + (rows**2).sum(axis=1)
+                room = ((driven @ tracking @ tracking)[:, None] - ((driven @ rows.T) * rows.T).sum(axis=1)) / scales
+                self._blocks.append(_kronecker(room[..., None, None], sensed))
+                error = blur(signal) + (1 + abs(middle)) * blur(model.tracking[:, None])
+                self._block_blurs.append(4 * error / float(np.sqrt(scales.min())))
+
+        # Tracking makes the values homogeneous. Shapes are (k, l, pole, n), and then (sensing entry, pole, w).
+        whole = model.deadbeat - model.deadbeat_values[..., None] * model.tracking[:, None, None]
+        by_delay = mixed(on_sensing, lifted(whole))
+        self._equations = by_delay.transpose(1, 2, 0).reshape(by_delay.shape[1], len(tracking) * len(on_sensing))
+        ignored = (
+            2 * np.linalg.norm(whole @ unseen) * np.sqrt(self.known) / max(np.abs(tracking).max(), ROUNDING)
+            if unseen.size
+            else 0
+        )
+        self._equation_blur = float(
+            np.linalg.norm(on_sensing)
+            * (blur(model.cost.matrices) * model.deadbeat_doubt * np.sqrt(whole.shape[1]) + ignored)
+        )
+
+    def _basis(self, on_actuation: Array) -> tuple[Array, Array]:
+        """Columns for z that even out the cost, and those left out because only the cost depends on them."""
+        model, size = self.model, len(self.model.support)
+        if self._actuation:
+            stacked = mixed(on_actuation, model.cost.matrices).reshape(-1, size) / np.sqrt(len(on_actuation))
+            return np.linalg.inv(np.linalg.qr(stacked, mode="r")), np.zeros((size, 0))
+        # The last entry of z is the final output. With it at 1, the cost is the least plus the others' squares.
+        errors = model.errors[0]
+        whitening = np.linalg.inv(np.linalg.qr(errors[:, :-1], mode="r"))
+        best = np.append(-whitening @ (errors[:, :-1] @ whitening).T @ errors[:, -1], 1)
+        others = np.vstack([whitening, np.zeros(size - 1)])
+        seen = size - 1
+        if self._reduces and size > 1:
+            _, sizes, right = np.linalg.svd((model.deadbeat[0] @ others).reshape(-1, size - 1))
+            others, seen = others @ right.T, min(int(np.count_nonzero(sizes > _UNSEEN * sizes[:1])), self._sizes[0] - 1)
+        reach = np.sqrt(min(self.known - self.floor, max(self.floor, 1)))
+        return np.column_stack([best, reach * others[:, :seen]]), others[:, seen:]
+
+    def _solutions(self, products: Array) -> tuple[Array | None, Array, tuple[float, Array]]:
+        """Orthonormal bases of the moments and of the w that meet (deadbeat), and how far a true point may stray.
+
+        That is the share of its squared length outside the second basis, and rows that give the worst effect of its
+        part outside the first on a linear function.
+        """
+        if not len(self._equations):
+            return None, np.eye(products.shape[1]), (0.0, np.zeros((0, len(products))))
+        _, sizes, right = np.linalg.svd(self._equations)
+        rank = int(np.count_nonzero(sizes > _DEPENDENT * sizes[0]))
+        stray = (self._equation_blur + ROUNDING * sizes[0]) / sizes[max(rank - 1, 0)]
+        left, strengths, _ = np.linalg.svd((right[:rank] @ products).reshape(len(products), -1))
+        count = int(np.count_nonzero(strengths > _DEPENDENT))
+        return left[:, count:], right[rank:].T, (stray**2, (left[:, :count] / strengths[:count]).T * 2 * stray)
+
+    def _certified(self, iterate: Iterate) -> float:
+        """The bound that the dual matrices prove, or minus infinity.
+
+        For true moments y, (cost - bound unit) y is the sum of the blocks' inner products with their duals, plus
+        residual y. The first of those is at least its dual's least eigenvalue times |y|, and the others are not
+        negative. So the bound holds if that eigenvalue outweighs the residual and all rounding.
+        """
+        duals = [root @ root.mT for root in iterate.dual_roots]
+        rest = self._cost - sum(
+            block.reshape(len(block), -1) @ dual.ravel() for block, dual in zip(self._blocks, duals, strict=True)
+        )
+        bound = float(rest @ self._start)
+        residual = rest - bound * self._unit
+        outside, leak = self._leak
+        doubt = np.linalg.norm(residual if self._span is None else residual @ self._span)
+        doubt += np.linalg.norm(leak @ residual) + ROUNDING * np.linalg.norm(residual)
+        doubt += self._cost_blur + abs(bound) * self._unit_blur
+        for dual, blur in zip(duals, self._block_blurs, strict=True):
+            doubt += (ROUNDING + blur) * np.linalg.norm(dual)
+        return bound if np.linalg.eigvalsh(duals[0][0])[0] * (1 - outside) > doubt and outside < 1 else -np.inf
+
+
+def _pairs(size: int) -> int:
+    return size * (size + 1) // 2
+
+
+@cache
+def _symmetric_basis(size: int) -> Array:
+    """(pair, entry, entry): an orthonormal basis of the symmetric matrices."""
+    first, second = np.triu_indices(size)
+    basis = np.zeros((len(first), size, size))
+    basis[np.arange(len(first)), first, second] = basis[np.arange(len(first)), second, first] = 1
+    return np.asarray(basis / np.linalg.norm(basis, axis=(1, 2), keepdims=True))
+
+
+def _kronecker(first: Array, second: Array) -> Array:
+    """Of two stacks (moment, block, side, side), along every axis."""
+    product = first[:, None, :, None, :, None, :, None] * second[None, :, None, :, None, :, None, :]
+    return np.asarray(product.reshape([own * other for own, other in zip(first.shape, second.shape, strict=True)]))

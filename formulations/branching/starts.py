@@ -1,0 +1,74 @@
+"""Where descents start: at the solution of a weaker relaxation, at multiple zeros, and at random."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from polyopt_mcn.model.fitting import fit_shares
+from polyopt_mcn.model.realization import TapSet
+from polyopt_mcn.model.series import Array
+
+from ..convex.completion import Completion, Relaxed
+from ..convex.factoring import tap_candidates
+from ..convex.sensing import SensingEquations
+from .factors import stage_shares
+from .sides import Side, places
+from .tap_model import TapModel
+
+_MOST_FACTORS = 2
+_RANDOM_RANGE = 3.0
+"""Random shares keep within this ratio, as far as the rate limits let them."""
+_PARTING = 0.02
+"""Stages that start exactly equal would stay equal."""
+
+
+def near_relaxed(model: TapModel, completion: Completion, relaxed: Relaxed, deadline: float) -> Iterator[Array]:
+    """Parameters whose taps come near to what the relaxation's point asks for."""
+    system, sensing = completion.system, np.zeros(0)
+    if model.sensing.cones:
+        taps = relaxed.sensing_taps
+        taps = SensingEquations(system, relaxed.error).least_squares() if taps is None else taps
+        sensing = _shares(model.sensing, completion.sensing, taps, deadline)
+    if not model.actuation.cones:
+        yield sensing
+        return
+    side, delays = model.actuation, system.actuation.delays
+    if relaxed.product is None:
+        assert relaxed.actuation_taps is not None
+        yield np.append(_shares(side, completion.actuation, relaxed.actuation_taps, deadline), sensing)
+        return
+    if side.equal_stages and len(side.equal_stages[0]) == len(side.cones) == delays[-1] - delays[0]:
+        yield np.append(stage_shares(relaxed.product[delays[0] :], len(side.cones), side.cones[0]), sensing)
+    candidates = tap_candidates(relaxed.product, delays, system.order, completion.actuation.cone)
+    for taps in itertools.islice(candidates, _MOST_FACTORS):
+        yield np.append(_shares(side, completion.actuation, taps, deadline), sensing)
+
+
+def at_random(model: TapModel, rng: np.random.Generator) -> Array:
+    """Parameters within the limits."""
+    pieces = [cone.random_pieces(rng, 1) for cone in model.cones]
+    low, high = (np.concatenate(ends, axis=1)[0] for ends in zip(*pieces, strict=True))
+    return np.asarray(rng.uniform(np.clip(-_RANDOM_RANGE, low, high), np.clip(_RANDOM_RANGE, low, high)))
+
+
+def one_moved(model: TapModel, parameters: Array, rng: np.random.Generator) -> Array:
+    """The parameters with one cone's shares drawn anew or, if it is a stage, put on another stage's zero.
+
+    The local optima of a ladder differ in how many stages share each multiple zero.
+    """
+    moved, where = parameters.copy(), places(model.cones)
+    chosen = int(rng.integers(len(where)))
+    moved[where[chosen]] = at_random(model, rng)[where[chosen]]
+    for side, first in ((model.actuation, 0), (model.sensing, len(model.actuation.cones))):
+        for members in side.equal_stages:
+            other = first + int(rng.choice(members))
+            if chosen - first in members and other != chosen:
+                moved[where[chosen]] = parameters[where[other]] * (1 + _PARTING * rng.normal(size=2))
+    return moved
+
+
+def _shares(side: Side, realizable: TapSet, taps: Array, deadline: float) -> Array:
+    if side.is_direct:
+        return taps if taps.sum() >= 0 else -taps
+    return fit_shares(realizable.mixing, taps, deadline) if taps.any() else np.ones(side.size)
