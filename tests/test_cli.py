@@ -18,12 +18,22 @@ def test_solve_prints_the_controller_weights_and_rates(cli):
     assert "<svg" in Path("p.svg").read_text()
 
 
+def test_solve_shows_the_plant_and_a_solvers_own_claim(cli):
+    output = cli("solve", "paper-3-free", "--method", "global", "--no-assist")[1]
+    lines = {name: text.strip() for name, _, text in (line.strip().partition("  ") for line in output.splitlines())}
+    assert lines["plant"].startswith("1 / (z")
+    assert (lines["design from"], lines["proof rests on"]) == ("the solver itself", "scip")
+    assert lines["solver claimed"].startswith("optimal")
+    assert "solver claimed" not in cli("solve", "poles-28")[1]
+
+
 @pytest.mark.parametrize(
     ("arguments", "status"),
     [
         ("solve merging-delays --method two-stage", 0),
         ("solve paper-4a-all-positive", 1),
         ("solve motor-speed --method two-stage", 1),
+        ("solve poles-28", 0),
         ("solve no-such-problem", 2),
         ("solve paper-4a --method atuo", 2),
         ("solve paper-4a --time-limit -1", 2),

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import typer
@@ -21,10 +22,10 @@ def test_every_option_says_what_it_does_and_its_default(name):
     assert [flags for flags, text in records if text.count("[default: ") + text.count("required]") != 1] == []
 
 
-def test_importing_the_command_line_imports_no_solver():
-    code = "import sys, polyopt_mcn.cli; print(*sys.modules)"
-    modules = set(
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    )
+def test_check_imports_no_solver(cli):
+    Path("r.json").write_text(cli("solve", "paper-4a", "--json", "--certificate", "proof.json")[1])
+    code = "import atexit, sys, polyopt_mcn.cli as cli; atexit.register(lambda: print(*sys.modules)); cli.main()"
+    arguments = [sys.executable, "-c", code, "check", "paper-4a", "r.json", "--certificate", "proof.json"]
+    modules = set(subprocess.run(arguments, capture_output=True, text=True, check=True).stdout.split())
     assert "polyopt_mcn.cli" in modules
     assert not modules & {*SOLVERS, "polyopt_mcn_formulations", "scipy.optimize", "matplotlib"}

@@ -216,3 +216,10 @@ def test_a_plant_that_is_hard_for_doubles_gives_j(poles, frame):
     simulation = simulate(*small(plant=plant, slot=frame / 2, controller={"order": 2}))
     assert simulation.cost.mean == pytest.approx(simulation.nominal_cost, rel=1e-8)
     assert simulation.unsettled == 0
+
+
+def test_a_wide_network_gives_j():
+    relays = [f"r{number}" for number in range(12)]
+    links = [("s", relay, 1) for relay in relays] + [(relay, "t", 1 + (relay == "r0")) for relay in relays]
+    simulation = simulate(*small(actuation=network(*links), controller={"order": 1}))
+    assert simulation.cost.mean == pytest.approx(simulation.nominal_cost)

@@ -100,7 +100,9 @@ class Disturbances:
 
     def _channel(self, role: str) -> Channel:
         network = self.problem.networks[role]
-        links = sorted(on_route(getattr(self.design, role), network.source, network.sink), key=lambda link: link.slot)
+        links = on_route(getattr(self.design, role), network.source, network.sink)
+        # Links into one node lie side by side, so that their sum is quick.
+        links.sort(key=lambda link: (link.slot, link.head))
         keys = [(role, link.tail, link.head) for link in links]
         loss = np.array([(self.loss or {}).get(key, 0.0) for key in keys])
         fails_at = np.array([(self.failures or {}).get(key, math.inf) for key in keys])

@@ -13,17 +13,18 @@ class Filter:
 
     def __init__(self, section: Section, runs: int) -> None:
         num, den = section
-        self._inputs, self._outputs = _Ring(num, runs), _Ring(-den[1:], runs) if len(den) > 1 else None
+        self._inputs = None if num.tolist() == [1] else _Ring(num, runs)
+        self._outputs = _Ring(-den[1:], runs) if len(den) > 1 else None
 
     def step(self, value: Array, ceiling: float) -> Array:
         """This frame's output, kept within the ceiling so that a diverging run overflows nothing."""
-        self._inputs.push(value)
-        output = self._inputs.weighted_sum()
-        if self._outputs is not None:
-            output += self._outputs.weighted_sum()
+        if self._inputs is not None:
+            self._inputs.push(value)
+            value = self._inputs.weighted_sum()
+        output = value if self._outputs is None else value + self._outputs.weighted_sum()
         # One product shows that nothing is near the ceiling, which is quicker than clipping.
         if not np.dot(output, output) <= ceiling**2:
-            np.clip(output, -ceiling, ceiling, out=output)
+            output = np.clip(output, -ceiling, ceiling)
         if self._outputs is not None:
             self._outputs.push(output)
         return output

@@ -1,6 +1,5 @@
 """A network played slot by slot, in many runs at once."""
 
-import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -12,8 +11,8 @@ from ..model.series import Array
 from ..problem import WeightedLink
 from .losses import lost_transmissions
 
-_SPARSE = 12
-"""A sparse product is the quicker one where fewer than one entry in so many is used."""
+_FEW_NODES = 8
+"""Up to so many, a product for each node is quicker than one sparse product for all."""
 _NONE = np.zeros(0, dtype=np.intp)
 
 
@@ -64,16 +63,24 @@ class PlayedNetwork:
         """A function that gives what these nodes hold now, by node and run."""
         columns = np.array([index for node in nodes for index in self._incoming[node]])
         rows = np.repeat(np.arange(len(nodes)), [len(self._incoming[node]) for node in nodes])
-        first = columns.min()
-        received = self._received[first : columns.max() + 1]
-        if len(nodes) * len(received) <= _SPARSE * len(columns):
-            matrix = np.zeros((len(nodes), len(received)))
-            matrix[rows, columns - first] = self._weights[columns]
-            return functools.partial(np.dot, matrix, received, np.empty((len(nodes), received.shape[1])))
-        from scipy.sparse import csr_array
+        if len(nodes) > _FEW_NODES:
+            from scipy.sparse import csr_array
 
-        sparse = csr_array((self._weights[columns], (rows, columns - first)))
-        return lambda: sparse @ received
+            sparse = csr_array((self._weights[columns], (rows, columns)), shape=(len(nodes), len(self._weights)))
+            return lambda: sparse @ self._received
+        held, products = np.empty((len(nodes), self._received.shape[1])), []
+        for node, into in zip(nodes, held, strict=True):
+            own = self._incoming[node]
+            weights = np.zeros(own[-1] + 1 - own[0])
+            weights[np.array(own) - own[0]] = self._weights[own]
+            products.append((weights, self._received[own[0] : own[-1] + 1], into))
+
+        def holdings() -> Array:
+            for weights, received, into in products:
+                np.dot(weights, received, into)
+            return held
+
+        return holdings
 
     def step(self, value: Array) -> Array:
         channel, received = self._channel, self._received
