@@ -51,12 +51,17 @@ nav:
   - Worked paths:
       - robustness.md
       - library.md
+      - robustness.md
       - benchmarking.md
+      - relaxations.md
   - Topics:
       - problem-file.md
       - link-and-plant-files.md
       - plants.md
+      - plants.md
       - formulations.md
+      - solvers.md
+      - certificates.md
       - schedules.md
       - simulation.md
       - suites.md

@@ -149,7 +149,7 @@ def _show(benchmark: Benchmark, strict: bool) -> None:
         terminal.say(text)
     counts = f"{len(benchmark.inconsistencies)} refuted claims"
     if failed := benchmark.tables["failed-claims"]:
-        counts += f", {len(failed)} that failed verification"
+        counts += f" in the results; {len(failed)} of the solvers' own failed verification"
     terminal.say(f"{counts}; the whole report is {benchmark.page}")
     if strict and not benchmark.ok:
         raise typer.Exit(terminal.NOTHING)
