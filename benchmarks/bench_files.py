@@ -33,9 +33,8 @@ def traces(tmp_path_factory):
         if row % 100:
             percents[tail, head].append(percent)
         when = f"2026-01-05T10:{row // 60_000:02}:{row // 1000 % 60:02}.0"
-        lines.append(
-            f"{when},{tail},{head if row % 100 else ''},{11 + row % 16},{rng.uniform(-95, -50):.2f},{percent / 100},100\n"
-        )
+        heard = f"{11 + row % 16},{rng.uniform(-95, -50):.2f},{percent / 100},100"
+        lines.append(f"{when},{tail},{head if row % 100 else ''},{heard}\n")
     body, folder = gzip.compress("".join(lines).encode(), 1), tmp_path_factory.mktemp("traces")
     for times in (1, 10):
         (folder / f"{times}.k7.gz").write_bytes(gzip.compress(HEAD) + body * times)
@@ -101,6 +100,5 @@ def test_refusals(benchmark, figure, tmp_path):
             yield name, with_peak_mb(seconds_to_refuse, tmp_path / "links")
 
     measured = benchmark.pedantic(lambda: dict(refuse_all()), rounds=1)
-    print(measured)
     figure("the slowest refusal of a file past a limit: CPU s", max(seconds for seconds, _ in measured.values()))
     figure("refusing a file past a limit: peak MB", max(megabytes for _, megabytes in measured.values()), at_most=400)

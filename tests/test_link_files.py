@@ -276,6 +276,7 @@ def test_numbered_nodes_keep_their_numbers(read, form):
         ),
         ("src,dst,slot_offset\nctl,valve,3\n", "line 2: slot_offset + 1: slot 4 is out of range"),
         ("src,dst,slot,Type\nctl,valve,1,Undirected\n", "line 2: a link with a slot needs a direction"),
+        ("date,src,dst,pdr\n1,ctl,valve,1\n1,ctl,,1\n", "line 3: the link lacks its source or its destination"),
         ("src,dst,prr,delivery ratio\n", "mean the same"),
         ("src,dst\nctl,#REF!\n", "line 2: dst: the cell holds the error #REF!"),
         ("src,dst\nctl,Relay\nrelay,valve\n", "'relay' and 'Relay' are different nodes"),

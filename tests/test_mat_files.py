@@ -51,6 +51,7 @@ def with_system_object():
         (with_system_object() + mat_bytes()[128:], {}, MODEL),
         ({"sys": MODEL}, {}, MODEL),
         (POLYNOMIALS | {"sys": MODEL, "other": LARGER}, {"variable": "sys"}, MODEL),
+        (POLYNOMIALS | MODEL, {"variable": "num"}, POLYNOMIALS),
         (LARGER, CHANNEL, MODEL),
         (POLYNOMIALS, {}, POLYNOMIALS),
         (mat_bytes(POLYNOMIALS, oned_as="column"), {}, POLYNOMIALS),
@@ -83,6 +84,11 @@ def test_a_problem_file_names_its_model_from_its_own_folder(tmp_path):
 def test_ts_gives_the_domain(read, step, domain, sample_time):
     plant = read(MODEL | {"Ts": step}).plant
     assert (plant.domain, plant.sample_time) == (domain, sample_time)
+
+
+def test_a_workspaces_ts_gives_no_domain(read):
+    with pytest.raises(mcn.InputError, match="domain: is missing"):
+        read(MODEL | {"Ts": 0.03, "Ad": np.eye(2)})
 
 
 @pytest.mark.parametrize(

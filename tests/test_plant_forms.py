@@ -65,6 +65,7 @@ def test_the_written_form_survives_every_route(plant, tmp_path):
     [
         (signal.ZerosPolesGain([-3], [-0.1, -1 + 2j, -1 - 2j], 0.7), WRITTEN_ROOTS),
         (ROOTS | {"poles": [-0.1 + 1e-18j, -1 + 2j, -1 - 2.0000000000000004j]}, WRITTEN_ROOTS),
+        (ROOTS | {"poles": [-0.1, [-1, 2], "-1 - 2j"]}, WRITTEN_ROOTS),
         (ROOTS | {"zeros": -3, "poles": "[-0.1; -1+2i; -1 - 2i]"}, WRITTEN_ROOTS),
         (signal.StateSpace(MATRICES["A"], [[0], [1]], [[1, 0.1]], 0), MATRICES),
         (control.ss(MATRICES["A"], [[0], [1]], [[1, 0.1]], 0), MATRICES),

@@ -33,15 +33,15 @@ class Problem(ProblemFields):
     _notes: _Notes
 
     def __init__(self, **fields: Any) -> None:
-        self._adopt(*validated(fields, Path()))
+        self._adopt(*validated(fields, Path()), known=(), calls=1)
 
-    def _adopt(self, fields: ProblemFields, found: Iterable[Fault], known: Iterable[Fault] = ()) -> None:
-        """Take the fields, and warn of what is `found` and not yet `known`."""
+    def _adopt(self, fields: ProblemFields, found: Iterable[Fault], known: Iterable[Fault], calls: int) -> None:
+        """Take the fields, and warn of what is `found` and not yet `known`. `calls` lie between here and the user."""
         notes = {_identity(fault): fault for fault in known}
         for fault in found:
             if _identity(fault) not in notes:
                 notes[_identity(fault)] = fault
-                warnings.warn(str(fault), stacklevel=3)
+                warnings.warn(str(fault), stacklevel=2 + calls)
         private = {"_notes": _Notes(tuple(notes.values()))}
         state = {"__pydantic_fields_set__": set(ProblemFields.model_fields), "__pydantic_private__": private}
         self.__setstate__(fields.__getstate__() | state)
@@ -52,12 +52,17 @@ class Problem(ProblemFields):
     @classmethod
     def _of(cls, fields: ProblemFields, found: Iterable[Fault], known: Iterable[Fault] = ()) -> Self:
         problem = cls.__new__(cls)
-        problem._adopt(fields, found, known)
+        problem._adopt(fields, found, known, calls=2)
         return problem
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], folder: Path | str = ".") -> Self:
-        """The problem for data in the file's schema. A `links_file` or a plant's `file` is relative to `folder`."""
+        """The problem for data in the file's schema. Bad input raises InputError.
+
+        Args:
+            data: The keys and values of a problem file.
+            folder: What a `links_file` or a plant's `file` is relative to.
+        """
         if not isinstance(data, Mapping):
             raise InputError(f"a problem is a mapping of keys to values, not {printable(data)}")
         return cls._of(*validated(data, Path(folder)))
@@ -81,6 +86,10 @@ class Problem(ProblemFields):
         A dotted path may hold list positions, as in "actuation.links.0.slot". None removes an optional field.
         A plant is edited in the form that the path names: "plant.gain" keeps the zeros and poles as written,
         and "plant.den" makes num and den the plant.
+
+        Args:
+            changes: New values by dotted path.
+            **fields: New values for keys at the top level.
         """
         paths = {str(path): value for path, value in {**(changes or {}), **fields}.items()}
         replaced = tuple(f"{path.removesuffix('_file')}." for path in paths)

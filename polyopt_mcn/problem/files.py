@@ -19,7 +19,11 @@ from .validation import validated
 
 
 def load(source: str | os.PathLike[str]) -> Problem:
-    """Read a problem from a YAML or JSON file, or by a bundled example's name. Bad input raises InputError."""
+    """Read a problem. Bad input raises InputError, and what looks doubtful is issued as a UserWarning.
+
+    Args:
+        source: The path of a YAML or JSON file, or a bundled example's name.
+    """
     path = find(source)
     decoding = Decoding()
     tree = parse(read_text(path, decoding=decoding), str(path))

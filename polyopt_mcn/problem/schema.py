@@ -23,7 +23,7 @@ def json_schema() -> dict[str, Any]:
         "gain": {"type": "number"},
         **dict.fromkeys("ABCD", matrix),
         "file": _text("A .mat file, relative to this file, with A, B, C, D or num, den or z, p, k."),
-        "variable": _text("The struct in the .mat file that holds the model."),
+        "variable": _text("Of several models in the .mat file: its struct, or one of its variables."),
         **dict.fromkeys(("input", "output"), channel),
     }
     del plant["required"]

@@ -36,6 +36,8 @@ class XmlReader:
 
     def read(self, data: bytes) -> None:
         """Raises InputError."""
+        if self.elements + data.count(b"<") - data.count(b"</") > MAX_ELEMENTS:
+            raise InputError(f"{self.file}: the file is over the limit of {MAX_ELEMENTS:,} elements")
         self._parser = parser = expat.ParserCreate()
         self.around.clear()
         parser.buffer_text = True
@@ -62,8 +64,6 @@ class XmlReader:
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         self.elements += 1
-        if self.elements > MAX_ELEMENTS:
-            raise self.refusal(f"the file is over the limit of {MAX_ELEMENTS:,} elements")
         if len(self.around) >= MAX_ELEMENT_DEPTH:
             raise self.refusal(f"the nesting is over the limit of {MAX_ELEMENT_DEPTH} levels")
         tag = name.rpartition(":")[2]

@@ -28,6 +28,8 @@ _OTHERS = (
     ("slot", 2, "(tsch|tx)?(time)?slotoffset"),
     ("pdr", 1, "(mean|avg|average|link)?(pdr|prr|(packet)?(delivery|reception)(ratio|rate))(mean|avg)?"),
 )
+_ANY_OTHER = re.compile("|".join(f"(?P<_{index}>{own[2]})" for index, own in enumerate(_OTHERS)))
+_FIRST_END = re.compile("src|from|source|sender|transmitter|tx")
 _PERCENT = re.compile(r"[ _]*[(\[]?(?:in )?(?:%|percent|pct)[)\]]?$")
 _LONGEST = 60
 
@@ -59,13 +61,20 @@ def in_percent(heading: str) -> bool:
 def _meaning(heading: str) -> Meaning | None:
     if key := _PLAIN.get(_PERCENT.sub("", heading.strip().lstrip("# ").lower())):
         return Meaning(key, PLAIN)
-    word = letters(heading)
-    return next((Meaning(key, rank) for key, rank, pattern in _OTHERS if re.fullmatch(pattern, word)), None)
+    found = _ANY_OTHER.fullmatch(letters(heading))
+    return Meaning(*_OTHERS[int(str(found.lastgroup)[1:])][:2]) if found else None
 
 
 def meaning(heading: str) -> Meaning | None:
     """The field that a column with this heading could give."""
     return _meaning(heading[:_LONGEST])
+
+
+def names_both_ends(cells: Sequence[str]) -> bool:
+    """Whether these could be the headings of a list of links."""
+    if not _FIRST_END.search("".join(cells).lower()):
+        return False
+    return set(ENDS) <= {own.key for cell in cells if (own := meaning(cell))}
 
 
 def ignored_columns(ignored: Sequence[str], read: dict[str, str], noun: str) -> Iterator[str]:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from ...bounds import MAX_NAME_LENGTH
 from ...likeness import likeness
 from .columns import is_blank
-from .headings import ENDS, PLAIN, Meaning, letters, meaning
+from .headings import ENDS, PLAIN, Meaning, letters, meaning, names_both_ends
 
 Row = tuple[int, list[str]]
 """Its line, and its cells."""
@@ -17,8 +17,8 @@ PREVIEW_ROWS = MOST_TITLE_ROWS + 10
 
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)? ?%?")
 _TIMES = ("datetime", "timestamp", "time", "date", "asn")
-_WIDEST = 5_000
-"""Of a row's cells, no more are looked at. A wider matrix would be over the limit on a file's size."""
+_WIDEST = 1_000
+"""Of a row's cells, no more are looked at to tell the layout."""
 
 
 class Layout(NamedTuple):
@@ -36,11 +36,11 @@ class Layout(NamedTuple):
 def find_layout(preview: Sequence[Row]) -> Layout | None:
     """From the table's first rows."""
     rows = [(line, [cell.strip() for cell in cells]) for line, cells in preview]
-    found = None
+    rows, found = [row for row in rows if any(row[1])], None
     for index, (line, cells) in enumerate(rows[:MOST_TITLE_ROWS]):
-        if not found and (matrix := _matrix(line, cells, [own for _, own in rows[index + 1 :] if any(own)])):
+        if not found and (matrix := _matrix(line, cells, [own for _, own in rows[index + 1 :]])):
             return matrix
-        if not set(ENDS) <= set(keys(cells)):
+        if not names_both_ends(cells[:_WIDEST]):
             continue
         # A title such as "Sender, gw, Receiver, pump" gives way to a plain header below it.
         is_plain = all(Meaning(end, PLAIN) in map(meaning, cells[:_WIDEST]) for end in ENDS)
@@ -79,21 +79,21 @@ def _matrix(line: int, cells: list[str], below: list[list[str]]) -> Layout | Non
         return None
     corner, names = cells[side], [cell for cell in cells[side + 1 :] if cell]
     labels = [row[side] for row in below if side < len(row)]
-    if _NUMBER.fullmatch(corner) or not any(map(_is_entry, below[0][side + 1 :] or [""])):
+    if _NUMBER.fullmatch(corner) or not any(map(_is_entry, below[0][side + 1 : _WIDEST] or [""])):
         return None
-    shared = len(_outlines(labels) & _outlines(names))
+    shared = max(len(set(labels) & set(names)), len(_outlines(labels) & _outlines(names)))
     if corner and not any(keys(re.split(r"[\\/|>]", corner))) and "%" not in corner:
         # Only a full match tells this from a list that has no header.
         is_matrix = shared == min(len(names), len(labels)) >= 2 and corner not in names + labels
     else:
         is_matrix = shared >= max(
-            min(len(names), len(labels)) // 2, 2 if corner or set(ENDS) <= set(keys(names)) else 1
+            min(len(names), len(labels)) // 2, 2 if corner or names_both_ends(names[:_WIDEST]) else 1
         )
     return Layout("matrix", line, cells, side) if is_matrix and len(set(labels)) > len(labels) // 2 else None
 
 
 def _outlines(names: list[str]) -> set[str]:
-    return {likeness(name[:MAX_NAME_LENGTH]) for name in names[:_WIDEST]}
+    return {likeness(name[:MAX_NAME_LENGTH]) for name in names[:PREVIEW_ROWS]}
 
 
 def _is_entry(cell: str) -> bool:

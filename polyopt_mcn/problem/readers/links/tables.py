@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
-from ...bounds import MAX_ROWS
+from ...bounds import MAX_LINKS, MAX_ROWS
 from .columns import Columns
 from .headings import ENDS, letters
 from .layouts import Layout, Row, keys
@@ -50,19 +50,23 @@ class Table:
             may_be_split = may_be_split and ratio is not None and not _DECIMAL_POINT.search(",".join(cells))
             if may_be_split and re.fullmatch(r"0,\d+", ",".join(cells[ratio:][:2])):
                 split.append(line)
-            self.columns.add(
-                self.found, line, {index: cells[index] for index in used if cells[index:] and cells[index]}
-            )
+            filled = {index: cells[index] for index in used if index < len(cells) and cells[index]}
+            self.columns.add(self.found, line, filled)
         for line in split if may_be_split else ():
             cause = "the delivery ratio looks split at a decimal comma; write a decimal point, also in 0.0"
             self.found.refuse(line, cause)
 
     def _data(self, rows: Iterable[Row], by_commas: bool) -> Iterator[Row]:
-        filled = ((line, [cell.strip() for cell in cells]) for line, cells in rows if any(cells))
-        for count, (line, cells) in enumerate(filled):
+        """A row that comes again is passed over."""
+        seen = set()
+        for count, (line, cells) in enumerate(row for row in rows if any(row[1])):
             if count >= MAX_ROWS:
                 raise self.found.error(line, f"the rows are over the limit of {MAX_ROWS:,}")
-            if self._is_data(line, cells, by_commas):
+            if (text := "\0".join(cells)) in seen:
+                continue
+            if len(seen) < MAX_LINKS:
+                seen.add(text)
+            if self._is_data(line, cells := [cell.strip() for cell in cells], by_commas):
                 yield line, cells
 
     def _is_data(self, line: int, cells: list[str], by_commas: bool) -> bool:

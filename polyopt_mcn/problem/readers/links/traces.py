@@ -42,9 +42,10 @@ def read_trace(
             if mean or not is_k7:
                 found.add(tally.line, {"from": tails[tail], "to": heads[head]} | mean)
     if not is_k7 and any(tally.rows > 1 for tally in trace.tallies.values()):
-        found.warn(0, "links repeat, so the table is read as a trace: each delivery ratio is the mean of a link's rows")
-    if not is_k7 and trace.first_open_row:
-        found.warn(trace.first_open_row, "rows that lack a source or a destination are skipped, as in a trace")
+        skipped = ", and rows without both ends are skipped" * bool(trace.first_open_row)
+        found.warn(0, f"links repeat, so it is read as a trace: a delivery ratio is the mean of a link's rows{skipped}")
+    elif not is_k7 and trace.first_open_row:
+        found.refuse(trace.first_open_row, "the link lacks its source or its destination")
 
 
 class _Trace:

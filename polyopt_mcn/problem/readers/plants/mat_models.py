@@ -30,10 +30,13 @@ _EXPLICIT = _UNPACK.replace("sys", "dss(A, B, C, D, E)")
 
 def model_fields(path: Path, fields: dict[str, Any], warnings: list[Fault]) -> dict[str, Any]:
     """The model under the keys of a problem file. `fields` may choose a struct and a channel. Raises InputError."""
-    model = _Model(str(path), _chosen(str(path), *read_variables(path), fields.pop("variable", None)))
-    form, *others = model.forms
+    wanted = None if (given := fields.pop("variable", None)) is None else printable(given, 100)
+    model = _chosen(str(path), *read_variables(path), wanted)
+    named = [form for form in model.forms if wanted in map(model.names.get, form)]
+    form, *others = named or model.forms
     if others:
-        model.warn(f"{model.spelt(form)} are read, and not {model.spelt(others[0])}")
+        choice = f"variable: {model.names[others[0][0]]}"
+        model.warn(f"{model.spelt(form)} are read, and not {model.spelt(others[0])}; for those, give {choice}")
     own = model.matrices() if form[0] == "A" else model.channel(form, fields)
     own |= model.timing(fields.get("domain"), form)
     if fields.get("delay") is None:
@@ -42,15 +45,16 @@ def model_fields(path: Path, fields: dict[str, Any], warnings: list[Fault]) -> d
     return own
 
 
-def _chosen(file: str, variables: dict[str, Any], objects: list[str], wanted: Any) -> dict[str, Any]:
-    """The variables themselves, or the fields of the struct that holds the model."""
-    structs = {name: own for name, value in variables.items() if (own := struct_fields(value))}
-    models = {name: own for name, own in structs.items() if _Model(file, own).forms}
-    if wanted is None and _Model(file, variables).forms:
-        return variables
+def _chosen(file: str, variables: dict[str, Any], objects: list[str], wanted: str | None) -> "_Model":
+    """From the variables themselves, or from the fields of a struct."""
+    loose = _Model(file, variables)
+    if any(wanted in (None, *map(loose.names.get, form)) for form in loose.forms):
+        return loose
+    structs = {name: _Model(file, own) for name, value in variables.items() if (own := struct_fields(value))}
+    models = {name: own for name, own in structs.items() if own.forms}
     if wanted is None and len(models) > 1:
         raise InputError(f"{file}: it holds the models {_listed(models)}; choose one with plant.variable")
-    name = next(iter(models or objects), None) if wanted is None else printable(wanted, 100)
+    name = next(iter(models or objects), None) if wanted is None else wanted
     if name in models:
         return models[name]
     if name in objects:
@@ -83,6 +87,8 @@ class _Model:
             if named and key not in self.names and key not in ("D", "E"):
                 self.names[key] = named[0]
         self.forms = [form for form in _FORMS if self.names.keys() >= set(form)]
+        # In a workspace, a, b and c are as likely to be three constants.
+        self.forms.sort(key=lambda form: self.names[form[0]] == "a")
 
     def spelt(self, form: tuple[str, ...]) -> str:
         return ", ".join(self.names[key] for key in form)
@@ -125,8 +131,8 @@ class _Model:
         own = {"domain": "z" if step.item() else "s"} | ({"sample_time": step.item()} if step.item() > 0 else {})
         name = self.names["Ts"]
         is_workspace = self.variables.keys() - {self.names.get(key) for key in (*form, "D", "Ts")}
-        if is_workspace and values.word(domain) == "s" and step.item():
-            # A script that samples a continuous model leaves its Ts lying beside it.
+        # A script that samples a continuous model leaves its Ts lying beside it, so there Ts tells no domain.
+        if is_workspace and step.item() and values.word(domain) != "z":
             self.warn(f"{name} is {step.item():g}, but is ignored, since the plant's domain is s")
             return {}
         return own

@@ -1,6 +1,7 @@
 """Vectors and matrices from lists, from arrays, or from text as MATLAB has it, such as [0 1; 0 -2]."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,7 @@ def matrix(value: Any) -> NDArray[Any]:
     if isinstance(value, np.ndarray):
         rows: Any = np.atleast_1d(value).tolist()
     elif isinstance(value, list | tuple):
-        # To YAML, [0, 1; 0, -2] is a list of the three texts "0", "1; 0" and "-2".
-        is_split = any(map(_has_gaps, value)) and all(isinstance(item, str | int | float) for item in value)
-        rows = _rows(f"[{', '.join(map(str, value))}]") if is_split else value
+        rows = _rows(f"[{', '.join(map(str, value))}]") if _is_matlab_text(value) else value
     else:
         rows = _rows(value) if isinstance(value, str) else [value]
     rows = [_row(row) for row in rows]
@@ -37,12 +36,17 @@ def matrix(value: Any) -> NDArray[Any]:
 
 def vector(value: Any) -> list[Any]:
     """The entries of one row or one column. Raises ValueError."""
-    if isinstance(value, list | tuple) and not any(map(_has_gaps, value)):
+    if isinstance(value, list | tuple) and not _is_matlab_text(value):
         return list(value)
     cells = matrix(value)
     if min(cells.shape) > 1:
         raise ValueError("has several rows and columns, but must be one list of numbers")
     return list(cells.ravel())
+
+
+def _is_matlab_text(items: Sequence[Any]) -> bool:
+    """To YAML, [0, 1; 0, -2] is a list of the three texts "0", "1; 0" and "-2"."""
+    return any(map(_has_gaps, items)) and all(isinstance(item, str | int | float) for item in items)
 
 
 def _has_gaps(item: Any) -> bool:
