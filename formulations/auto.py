@@ -15,7 +15,7 @@ _PRECISION = 1e-8
 
 
 class Auto(Certifying):
-    """The convex program in Q, then branch and bound on whichever taps stand in its way."""
+    """The convex program in Q, then a search of whichever taps stand in its way."""
 
     def check_options(self, run: Run) -> None:
         check_clarabel_options(run)
@@ -27,17 +27,13 @@ class Auto(Certifying):
         proof = model.prove()
         details: dict[str, object] = {"boxes": proof.boxes}
         if proof.bound == np.inf:
-            message = (
-                "branching on the taps leaves no design" if proof.boxes else "the convex relaxation has no solution"
-            )
+            message = f"{proof.route} leaves no design" if proof.route else "the convex relaxation has no solution"
             if run.settings.explain:
                 reasons, details["cures"] = explain(model.system, model.program, run)
                 message = "; ".join([message, *reasons])
             return Candidate(infeasible=True, message=message, details=details)
         if closes_gap(model.system.problem, run.best_cost, proof.bound, run.settings.gap):
-            message = (
-                f"proved by branching on the taps ({proof.boxes} boxes)" if proof.boxes else "the convex bound is met"
-            )
+            message = f"proved by {proof.route}" if proof.route else "the convex bound is met"
         elif closes_gap(model.system.problem, run.settings.cutoff, proof.bound, run.settings.gap):
             message = "no design beats the cutoff"
         else:

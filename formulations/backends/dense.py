@@ -22,7 +22,8 @@ class LeastSquares:
         left, sizes, right = np.linalg.svd(equalities)
         rank = int(np.count_nonzero(sizes > _DEPENDENT * sizes[0]))
         start, free = right[:rank].T @ (left[:, :rank].T @ values / sizes[:rank]), right[rank:].T
-        self._is_solvable = bool(np.abs(equalities @ start - values).max() <= _MET)
+        allowed = _MET + _DEPENDENT / 100 * sizes[0] * np.linalg.norm(start)
+        self._is_solvable = bool(np.abs(equalities @ start - values).max() <= allowed)
         if self._is_solvable and free.shape[1]:
             factors = np.asarray(np.linalg.qr(np.column_stack([matrix @ free, target - matrix @ start]), mode="r"))
             inverse, singular = lapack.dtrtri(factors[: free.shape[1], :-1])

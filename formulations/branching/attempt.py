@@ -12,7 +12,7 @@ from .charts import Charts
 from .crew import Crew
 from .incumbent import Incumbent
 from .products import ProductRelaxation
-from .search import Search
+from .search import CEILING_MARGIN, Search
 from .starts import at_random, one_moved
 from .tap_model import TapModel
 
@@ -75,7 +75,8 @@ class Attempt:
             self.incumbent.descend_from(start)
             yield
         operations = ProductRelaxation(self.model, self.bound, self.incumbent.value).operations()
-        if operations < np.inf:
+        # It knows nothing of the sensitivity, which is then what usually binds.
+        if operations < np.inf and (self.model.most_sensitivity is None or not self.searches):
             yield from self._boxes(crew, _EASY_WORK + operations / _OPERATIONS_PER_WORK)
             if operations < _SLOW_MACHINE * (self._deadline - time.perf_counter()):
                 yield from self._products(crew)
@@ -107,7 +108,7 @@ class Attempt:
         relaxation = ProductRelaxation(self.model, self.bound, self.incumbent.value)
         next_look = np.inf
         for bound, lacking in relaxation.bounds(crew, self._deadline):
-            self._raise_bound(np.inf if bound > self.model.cost.ceiling * 1.001 else bound, by_products=True)
+            self._raise_bound(np.inf if bound > self.model.cost.ceiling * CEILING_MARGIN else bound, by_products=True)
             # Once it is clear that the bound will fall short of the best point, the relaxation may know a better one.
             if 0 < bound + 2 * lacking < self.incumbent.value * (1 - self._gap) and lacking < min(
                 next_look, bound / 100

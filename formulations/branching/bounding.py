@@ -19,13 +19,15 @@ FEW_LIMITS = 8
 """This many limits are cheaper to keep than to choose from."""
 
 _MOST_RETRIES = 8
+_WORTH_A_RETRY = 0.05
+"""More limits or cuts are tried while the last ones gained this share of what the bound lacks."""
 _NEARLY_BINDING = 0.02
 """A limit or a cut stays with a box while the relaxed solution comes this close to it."""
 _EXCESS_RANGE = (1e-9, 1e-2)
 """An excess over a limit always counts above this range, and never below it."""
 _EXCESS_PER_GAP = 0.1
 """Within that range it counts from this share of the relative gap, since the bound moves about as much as a limit."""
-_NEGLIGIBLE_LOSS = 1e-3
+_NEGLIGIBLE_LOSS = 0.03
 """Losses below this share of the gap explain nothing, so the widest axis is split."""
 
 
@@ -106,7 +108,7 @@ class Bounder:
             found = relax(frames, held, np.maximum(own.bound, 1e-3), aim)
             own.bound[:] = np.maximum(own.bound, found.bound)
             guesses[live], running_sums[live] = self._learn(own, frames, found, actuation, sensing, aim)
-            for name in ("bound", "losses", "share", "limits", "cuts", "retries"):
+            for name in ("bound", "losses", "share", "limits", "cuts", "attained", "retries"):
                 getattr(boxes, name)[live] = getattr(own, name)
         is_open = boxes.bound < goal
         guesses = self.charts.outside_holes(boxes.chart[is_open], guesses[is_open])
@@ -153,7 +155,9 @@ class Bounder:
                 lacks_rows |= self._choose_limits(boxes, by_tap, weights.sum(axis=2), noticed)
             if boxes.cuts.shape[1]:
                 lacks_rows |= self._choose_cuts(boxes, by_tap, weights.sum(axis=2), sensing.taps, noticed)
-        again = lacks_rows & (boxes.losses.sum(axis=1) < lacking) & (boxes.retries < _MOST_RETRIES)
+        has_gained = (boxes.retries == 0) | (found.bound - boxes.attained > _WORTH_A_RETRY * lacking)
+        boxes.attained[:] = found.bound
+        again = lacks_rows & has_gained & (boxes.losses.sum(axis=1) < lacking) & (boxes.retries < _MOST_RETRIES)
         boxes.retries[:] = np.where(again, boxes.retries + 1, 0)
 
         on_actuation, on_sensing = weights.sum(axis=1) * actuation.scales, weights.sum(axis=2) * sensing.scales

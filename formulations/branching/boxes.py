@@ -31,6 +31,8 @@ class Boxes:
     """(box, limit): whether the bound takes the limit into account."""
     cuts: Array
     """(box, cut, 2): angles and phases of the cuts on the sensitivity. Unused ones are NaN, and come last."""
+    attained: Array
+    """What the box's own relaxation gave last, which can be less than a bound that it inherited."""
     retries: Array
     """How often in a row the box was found to lack limits or cuts. Unless 0, it is bounded again and not split."""
 

@@ -19,7 +19,13 @@ from .tap_model import TapModel, mixed
 
 _MOST_UNKNOWNS = 150
 """The method's dense updates take cubic time."""
-_MOST_ITERATIONS = 80
+_MOST_EVALUATIONS = 120
+_PATIENCE = 12
+"""So many evaluations in a row that improve neither the cost nor the constraints end a descent."""
+_PROGRESS = 0.7
+"""Far from the constraints, only a miss that falls to this share is an improvement."""
+_NEARLY_MET, _TRUSTED = 1e-4, 1e-2
+"""A miss below the first needs no more progress, and below the second a lower cost is progress."""
 _TOLERANCE = 1e-11
 """On the cost, relative to that of the start."""
 _ANGLES_PER_DEGREE = 4
@@ -29,15 +35,21 @@ _WORTH_A_RESTART = 1e-4
 _MENDING_REACH = 1e-3
 
 
-class _OutOfTimeError(Exception):
+class _GiveUpError(Exception):
     pass
 
 
-def descend(model: TapModel, parameters: Array, deadline: float, running_sum: Array | None = None) -> Point | None:
-    """A local optimum near the start, which need not be feasible. `deadline` is on `time.perf_counter`'s clock."""
-    best = at_taps(model, model.cost, parameters)
-    if len(model.support) + len(parameters) > _MOST_UNKNOWNS:
-        return best
+def descend(
+    model: TapModel, parameters: Array, deadline: float, running_sum: Array | None = None
+) -> tuple[Point | None, int]:
+    """A local optimum near the start, which need not be feasible, and how many evaluations it took.
+
+    `deadline` is on the clock of `time.perf_counter`.
+    """
+    best, evaluations = at_taps(model, model.cost, parameters), 1
+    unknowns = len(model.support) + model.dimension
+    if not model.deadbeat.shape[2] < unknowns <= _MOST_UNKNOWNS:
+        return best, evaluations
     if best is not None:
         running_sum = best.running_sum
     elif running_sum is None or not np.isfinite(running_sum).all():
@@ -45,9 +57,11 @@ def descend(model: TapModel, parameters: Array, deadline: float, running_sum: Ar
         running_sum = np.full(len(model.support), 1 / (float((actuation @ model.tracking).sum()) or 1))
     for _ in range(_RESTARTS):
         try:
-            parameters, running_sum = _Descent(model, parameters, running_sum, deadline).run()
+            descent = _Descent(model, parameters, running_sum, deadline)
+            parameters, running_sum = descent.run()
         except np.linalg.LinAlgError:
             break
+        evaluations += descent.evaluations
         if not np.isfinite(np.append(parameters, running_sum)).all():
             break
         found = at_taps(model, model.cost, parameters, best)
@@ -58,7 +72,7 @@ def descend(model: TapModel, parameters: Array, deadline: float, running_sum: Ar
         if not gained or time.perf_counter() > deadline:
             break
         parameters, running_sum = best.parameters, best.running_sum
-    return best
+    return best, evaluations
 
 
 class _Descent:
@@ -84,6 +98,9 @@ class _Descent:
             angles = np.append(np.linspace(0, np.pi, _ANGLES_PER_DEGREE * length), peaks(near.sensitivity.value, 1)[0])
             self.waves = np.exp(-1j * np.outer(angles, np.arange(length)))
         self.unknowns, self.near = np.zeros(len(self.basis)), near
+        self.evaluations = self._last_progress = 0
+        self._least_miss = self._least_cost = np.inf
+        self._best = self.unknowns
 
     def run(self) -> tuple[Array, Array]:
         """The last parameters and running sum."""
@@ -94,7 +111,7 @@ class _Descent:
             for kind, own in (("eq", self._misses), ("ineq", self._slacks))
             if len(own(self.unknowns).value)
         ]
-        with contextlib.suppress(_OutOfTimeError), warnings.catch_warnings():
+        with contextlib.suppress(_GiveUpError), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
             answer = minimize(
                 self._cost,
@@ -103,10 +120,10 @@ class _Descent:
                 method="SLSQP",
                 bounds=[(None, None)] * size + list(zip(lows, highs, strict=True)),
                 constraints=constraints,
-                options={"maxiter": _MOST_ITERATIONS, "ftol": _TOLERANCE},
+                options={"maxiter": _MOST_EVALUATIONS, "ftol": _TOLERANCE},
             )
-            self.unknowns = answer.x
-        return self._point(self.unknowns)
+            self._best = answer.x if answer.success else self._best
+        return self._point(self._best)
 
     def _point(self, unknowns: Array) -> tuple[Array, Array]:
         change, parameters, size = self.basis @ unknowns, self.parameters.copy(), len(self.running_sum)
@@ -115,11 +132,22 @@ class _Descent:
 
     def _at(self, unknowns: Array) -> Linearized:
         if (unknowns != self.unknowns).any():
-            if time.perf_counter() > self.deadline:
-                raise _OutOfTimeError
+            self.evaluations += 1
+            is_stuck = self.evaluations > min(self._last_progress + _PATIENCE, _MOST_EVALUATIONS)
+            if is_stuck or time.perf_counter() > self.deadline:
+                raise _GiveUpError
             self.unknowns = unknowns.copy()
             self.near = Linearized(self.model, self.model.cost, *self._point(unknowns), self.free)
+            self._note_progress()
         return self.near
+
+    def _note_progress(self) -> None:
+        near = self.near
+        miss = max(np.abs(near.misses.value * self.row_scales).max(), near.excess.value.max(initial=0), _NEARLY_MET)
+        cost = float(near.residual.value[:-1] @ near.residual.value[:-1])
+        if miss < _PROGRESS * self._least_miss or (cost < self._least_cost and miss < _TRUSTED):
+            self._last_progress, self._best = self.evaluations, self.unknowns
+            self._least_miss, self._least_cost = miss, cost
 
     def _cost(self, unknowns: Array) -> tuple[float, Array]:
         residual = self._at(unknowns).residual

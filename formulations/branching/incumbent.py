@@ -10,10 +10,12 @@ from .points import LEAST_SENSING_GAIN, Point, at_taps, evaluated, step_from
 from .tap_model import Objective, TapModel
 
 _BOXES_PER_GUESS = 150
-_BOXES_BEFORE_DESCENT = 100
-"""A descent takes as long as this many boxes, and most searches with one parameter end sooner."""
-_DESCENT_GROWTH = 1.6
-"""Descents from open boxes come at box counts that grow by this factor, so that they take ever less of the time."""
+_FIRST_DESCENT = 6e5
+"""In units of `Search.work`. Most searches with one or two parameters end sooner, and need no descent."""
+_WORK_PER_EVALUATION = 3e4
+"""Boxes get this much work for each evaluation of a descent, which leaves descents about a quarter of the time."""
+_DESCENT_GROWTH = 1.25
+"""Descents from open boxes are spaced by at least this factor, so that in a long search they take ever less."""
 _WORTH_POLISHING = 1e-4
 """A guess that gains less than this share has only refined the same optimum."""
 
@@ -26,7 +28,7 @@ class Incumbent:
         self.points: list[Point] = []
         """Each better than the one before."""
         self._rng = np.random.default_rng(seed)
-        self._next_descent = float(_BOXES_BEFORE_DESCENT)
+        self._next_descent = _FIRST_DESCENT
         self._polished = np.inf
         self._failed_steps = self._steps_to_skip = 0
 
@@ -41,14 +43,16 @@ class Incumbent:
         self.record(evaluated(self.model, self.objective, point.parameters, point.running_sum))
         self.record(at_taps(self.model, self.objective, point.parameters))
 
-    def descend_from(self, parameters: Array, running_sum: Array | None = None) -> None:
-        """Record the local optimum near these parameters."""
+    def descend_from(self, parameters: Array, running_sum: Array | None = None) -> int:
+        """Record the local optimum near these parameters. Returns the number of evaluations."""
         before = self.value
-        self.record(descend(self.model, parameters, self.deadline, running_sum))
+        point, evaluations = descend(self.model, parameters, self.deadline, running_sum)
+        self.record(point)
         if self.value < before:
             self._polished = self.value
+        return evaluations
 
-    def look_in(self, found: Bounded, boxes_so_far: int, hopeless: float) -> None:
+    def look_in(self, found: Bounded, work: float, hopeless: float) -> None:
         """Try the guesses of the most promising boxes."""
         boxes = found.boxes
         # A box's best point lies about its losses above its bound.
@@ -64,15 +68,15 @@ class Incumbent:
             if point is None and not rank and promise[box] < self.value and self.model.dimension:
                 point = self._step_from(parameters, found.running_sums[box], boxes.high[box] - boxes.low[box])
             self.record(point)
-        if self.objective is not self.model.cost or boxes_so_far < _BOXES_BEFORE_DESCENT or not self.model.dimension:
+        if self.objective is not self.model.cost or work < _FIRST_DESCENT or not self.model.dimension:
             return
         if self.points and self.value < self._polished * (1 - _WORTH_POLISHING):
             self._polished = self.value
             self.descend_from(self.points[-1].parameters, self.points[-1].running_sum)
-        if boxes_so_far >= self._next_descent:
-            self._next_descent = _DESCENT_GROWTH * boxes_so_far
+        elif work >= self._next_descent:
             box = self._rng.choice(ranked[: 1 + len(ranked) // 2])
-            self.descend_from(found.guesses[box], found.running_sums[box])
+            evaluations = self.descend_from(found.guesses[box], found.running_sums[box])
+            self._next_descent = max(_DESCENT_GROWTH * work, work + evaluations * _WORK_PER_EVALUATION)
 
     def _step_from(self, parameters: Array, running_sum: Array, widths: Array) -> Point | None:
         """Where the feasible taps are a thin set only a step finds them. It is dear, so failures make it rarer."""

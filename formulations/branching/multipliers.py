@@ -15,6 +15,8 @@ _MOST_STEPS = 30
 _TO_THE_BOUNDARY = 0.97
 _CLOSE_ENOUGH = 0.05
 """A bound is good enough once it can gain only this share of what it lacks."""
+_SETTLED = 0.02
+"""Until the error in the optimality conditions has fallen to this share, what a bound can gain is not known."""
 _RIDGE = 1e-13
 """Keeps the steps finite where rows repeat or the box is infeasible. The curvatures' diagonals are about 1."""
 _RESOLUTION = 1e-11
@@ -41,6 +43,9 @@ class _State:
     """(box, j, i + signed multiplier): by how much each corner exceeds the level, and then the signed multipliers."""
     weights: Array
     """The multipliers of the slacks. Those of the corners sum to 1."""
+
+    unsettled: Array
+    """(box): the share of the start's error in the optimality conditions that is still left."""
 
     def only(self, chosen: Array) -> "_State":
         return _State(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -93,7 +98,7 @@ def _start(gains: Array, curvatures: Array, shared: int, signed: Array, goal: Ar
     slacks = np.concatenate([values - level[:, None, None], point[..., signed]], axis=2)
     weights = 1 / slacks
     weights /= weights[..., :corners].sum(axis=(1, 2), keepdims=True)
-    return _State(np.arange(boxes), goal, gains, curvatures, point, level, slacks, weights)
+    return _State(np.arange(boxes), goal, gains, curvatures, point, level, slacks, weights, np.full(boxes, float(len(signed) > 0)))
 
 
 def _advance(state: _State, values: Array, slopes: Array, shared: int, signed: Array) -> Array:
@@ -139,6 +144,8 @@ def _advance(state: _State, values: Array, slopes: Array, shared: int, signed: A
     state.level = state.level + length[:, 0, 0] * step[:, 0, 0]
     state.point = state.point + length * step[..., 1:]
     state.slacks, state.weights = slacks + length * on_slacks, weights + length * on_weights
+    upper[state.unsettled > _SETTLED] = np.finfo(float).max
+    state.unsettled = state.unsettled * (1 - length[:, 0, 0])
     return np.asarray(upper)
 
 

@@ -30,6 +30,8 @@ _DEPENDENT = 1e-9
 """An equation on the moments that is this nearly a sum of others is dropped, which only relaxes."""
 _DEAREST = 1e6
 """With no design known, the bound is sought up to this many times the floor."""
+_LIMIT_TOLERANCE = 3e-6
+"""A design may pass a limit by a millionth, and so its square by less than this."""
 _CONVERGED = 1e-10
 _STEPS = 20
 """About as many as the method takes."""
@@ -109,8 +111,8 @@ class ProductRelaxation:
         for iterate in iterates(self._cost @ moves, constants, slopes, crew.map):
             self._moments = self._start + moves @ iterate.point
             bound = self._certified(iterate)
-            yield min(bound, self.known), iterate.gap
-            if iterate.gap < _CONVERGED * max(bound, self.floor):
+            yield min(bound, self._valid_up_to), iterate.gap
+            if iterate.gap < _CONVERGED * max(bound, self.floor) or bound >= min(self._valid_up_to, _DEAREST**3 * self.known):
                 return
 
     def _state(self) -> None:
@@ -119,6 +121,7 @@ class ProductRelaxation:
         on_actuation, on_sensing = tap_tensor(model.actuation), tap_tensor(model.sensing)
         basis, unseen = self._basis(on_actuation)
         self._sizes[len(self._actuation)] = basis.shape[1]
+        self._valid_up_to = self.known if unseen.size else np.inf
         magnitude = np.abs(on_actuation).sum(axis=1).max() * np.sqrt(len(on_actuation))
 
         def lifted(matrices: Array) -> Array:
@@ -149,6 +152,7 @@ class ProductRelaxation:
                 own = np.tensordot(bases[number][:, 0], fact, 2)
                 self._blocks.append(reduce(_kronecker, [*bases[:number], own, *bases[number + 1 :]]))
                 self._block_blurs.append(ROUNDING * float(np.linalg.norm(fact)))
+        self._loosening = [np.zeros(block.shape[1]) for block in self._blocks]
         for signal, middle in model.ranges:
             if signal.shape[1]:
                 # (1 - s)(1 + s) >= 0 for a signal s that lies within 1 of its middle.
@@ -156,6 +160,7 @@ class ProductRelaxation:
                 scales = tracking @ tracking + (rows**2).sum(axis=1)
                 room = ((driven @ tracking @ tracking)[:, None] - ((driven @ rows.T) * rows.T).sum(axis=1)) / scales
                 self._blocks.append(_kronecker(room[..., None, None], sensed))
+                self._loosening.append(_LIMIT_TOLERANCE * (1 + abs(middle)) * (tracking @ tracking) / scales)
                 error = blur(signal) + (1 + abs(middle)) * blur(model.tracking[:, None])
                 self._block_blurs.append(4 * error / float(np.sqrt(scales.min())))
 
@@ -207,7 +212,7 @@ class ProductRelaxation:
         return left[:, count:], right[rank:].T, (stray**2, (left[:, :count] / strengths[:count]).T * 2 * stray)
 
     def _certified(self, iterate: Iterate) -> float:
-        """The bound that the dual matrices prove, or minus infinity.
+        """The bound that the dual matrices prove, which may be infinite either way.
 
         For true moments y, (cost - bound unit) y is the sum of the blocks' inner products with their duals, plus
         residual y. The first of those is at least its dual's least eigenvalue times |y|, and the others are not
@@ -225,7 +230,12 @@ class ProductRelaxation:
         doubt += self._cost_blur + abs(bound) * self._unit_blur
         for dual, blur in zip(duals, self._block_blurs, strict=True):
             doubt += (ROUNDING + blur) * np.linalg.norm(dual)
-        return bound if np.linalg.eigvalsh(duals[0][0])[0] * (1 - outside) > doubt and outside < 1 else -np.inf
+        margin = np.linalg.eigvalsh(duals[0][0])[0] * (1 - outside) - doubt
+        if not (outside < 1 and margin > 0):
+            return -np.inf
+        # If the same holds with no cost at all, even for limits as loose as the verifier's, then 0 >= bound unit y.
+        loosening = sum(np.linalg.norm(dual, axis=(1, 2)) @ own for dual, own in zip(duals, self._loosening, strict=True))
+        return np.inf if bound > 0 and margin > np.linalg.norm(self._cost) + loosening else bound
 
 
 def _pairs(size: int) -> int:

@@ -17,7 +17,7 @@ _HOPELESS = 1e13
 """A cost beyond this many times the first bound is past what double precision can verify."""
 _MOST_RANK_TESTS = 20_000
 """Beyond that cost a box is split only in the hope of showing that its equations have no solution."""
-_CEILING_MARGIN = 1.001
+CEILING_MARGIN = 1.001
 """A design may pass a limit by a millionth, so a proof of infeasibility must clear the ceiling by more."""
 
 _FREE_WORK = 8e4
@@ -52,13 +52,13 @@ class Search:
     @property
     def goal(self) -> float:
         """A box with this bound needs no more work."""
-        return min(self.incumbent.value * (1 - self.gap), self.objective.ceiling * _CEILING_MARGIN)
+        return min(self.incumbent.value * (1 - self.gap), self.objective.ceiling * CEILING_MARGIN)
 
     @property
     def bound(self) -> float:
         """Over all boxes; infinite when no point is feasible."""
         bound = max(min(self._left_behind, float(self._open.bound.min(initial=np.inf))), self._floor)
-        return np.inf if bound >= self.objective.ceiling * _CEILING_MARGIN else bound
+        return np.inf if bound >= self.objective.ceiling * CEILING_MARGIN else bound
 
     @property
     def is_over(self) -> bool:
@@ -98,7 +98,7 @@ class Search:
                 np.concatenate([answer.running_sums for answer in done]),
                 np.inf,
             )
-            self.incumbent.look_in(found, self.boxes, self._hopeless)
+            self.incumbent.look_in(found, self.work, self._hopeless)
 
     def _roots(self) -> Boxes:
         """The charts, marked as yet to be bounded."""
@@ -121,6 +121,7 @@ class Search:
             share=np.full(count, share),
             limits=np.full((count, len(model.ceilings)), len(model.ceilings) <= FEW_LIMITS),
             cuts=np.full((count, room, 2), np.nan),
+            attained=np.full(count, -np.inf),
             retries=np.ones(count, dtype=np.int8),
         )
 

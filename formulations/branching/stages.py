@@ -22,6 +22,7 @@ from ..convex.minimize import minimize
 from ..convex.signals import coefficients
 from .attempt import Attempt
 from .crew import Crew
+from .loop_gain import best_loop_gain
 from .points import Point
 from .sides import Side
 from .starts import near_relaxed
@@ -85,6 +86,7 @@ class Stages:
         self._stages: list[_Stage] = []
         self._root: Relaxed | None = None
         self._root_is_settled = False
+        self._loop_gain: Array | None = None
         self._deadline = run.deadline - min(_FINISHING_SHARE * run.settings.time_limit, _FINISHING_SECONDS)
 
     @property
@@ -105,6 +107,9 @@ class Stages:
         if root.point is not None:
             self._root = completion.relaxed(self.program, root.point)
             obstacle = None if self._finished else completion.attain(self._root)
+        if obstacle and self.system.problem.limits.sensitivity is not None and completion.known_sensing is None:
+            is_impossible, self._loop_gain = best_loop_gain(self.system, completion.solver)
+            proof.bound = np.inf if is_impossible else proof.bound
         if obstacle and not self._finished and self._refine(obstacle):
             with Crew(self.run.settings.jobs) as crew:
                 self._search(crew)
@@ -199,7 +204,7 @@ class Stages:
         last = self._stages[-1] if self._stages else None
         weaker = self._relaxed(last, last.tried) if last and last.tried else self._root
         assert weaker is not None
-        starts, unit = near_relaxed(model, self.completion, weaker, self._deadline), self.completion.unit
+        starts, unit = near_relaxed(model, self.completion, weaker, self._loop_gain, self._deadline), self.completion.unit
         attempt = Attempt(
             model, starts, self.proof.bound / unit, self._to_beat / unit, self.run.settings, self._deadline
         )

@@ -23,9 +23,17 @@ _PARTING = 0.02
 """Stages that start exactly equal would stay equal."""
 
 
-def near_relaxed(model: TapModel, completion: Completion, relaxed: Relaxed, deadline: float) -> Iterator[Array]:
-    """Parameters whose taps come near to what the relaxation's point asks for."""
+def near_relaxed(
+    model: TapModel, completion: Completion, relaxed: Relaxed, loop_gain: Array | None, deadline: float
+) -> Iterator[Array]:
+    """Parameters whose taps come near to what the relaxation's point asks for. `loop_gain` is a good Q G_O."""
     system, sensing = completion.system, np.zeros(0)
+    if loop_gain is not None and not model.actuation.cones:
+        # An order above 0 only says that the sensing taps are a proper factor.
+        factors = tap_candidates(np.append(np.zeros(system.sensing.delays[0]), np.trim_zeros(loop_gain, "f")), system.sensing.delays, 1, completion.sensing.cone)
+        for taps in itertools.islice(factors, _MOST_FACTORS):
+            yield _shares(model.sensing, completion.sensing, taps, deadline)
+        return
     if model.sensing.cones:
         taps = relaxed.sensing_taps
         taps = SensingEquations(system, relaxed.error).least_squares() if taps is None else taps
