@@ -60,8 +60,7 @@ class Global(PolynomialFormulation):
         if run.settings.assist:
             ours = side_run(system, run, _FIRST_DESIGN_SHARE * run.settings.time_limit)
             Completion(system, ours).polish(*map(plain_weights, system.routes.values()))
-            if ours.best:
-                run.verify(ours.best[0])
+            run.adopt(ours)
         model = None
         with suppress(OutOfTimeError):
             model = PolynomialModel(system, run.deadline)

@@ -108,10 +108,19 @@ class Run:
         started = time.perf_counter()
         verification = self._verifier.check(design)
         self.verify_seconds += time.perf_counter() - started
+        self._keep(design, verification)
+        return verification
+
+    def adopt(self, other: "Run") -> None:
+        """Take over the best design of another run on the same problem, and its time for verifying."""
+        self.verify_seconds, other.verify_seconds = self.verify_seconds + other.verify_seconds, 0.0
+        if other.best is not None:
+            self._keep(*other.best)
+
+    def _keep(self, design: Design, verification: Verification) -> None:
         if verification.ok and (verification.cost or 0.0) < self.best_cost:
             self.best = design, verification
             self.report()
-        return verification
 
     def report(self, lower_bound: float | None = None) -> None:
         """Pass on a lower bound that holds for the problem as stated. It is shown, and kept after Ctrl-C."""

@@ -81,7 +81,7 @@ class Answers:
             cost = self._polish(actuation, sensing, errors) or cost
         if self.design and self.cost < before:
             self.origin = "assist" if not moved else "solver" if verdict.ok and verdict.cost == self.cost else "polish"
-            self.run.verify(self.design)
+        self.run.adopt(self._own)
         return Judged(verdict, cost, bool(model.frequencies and len(model.frequencies.breaking())))
 
     def _polish(self, actuation: Array, sensing: Array, errors: Array) -> float | None:
