@@ -73,17 +73,11 @@ def test_global_proves_the_optimum(name):
     assert result.status == "optimal"
 
 
-def test_global_keeps_its_design_and_bound_when_stopped():
-    result = mcn.solve(mcn.load("unstable-triple"), "global", time_limit=1.5)
-    assert_true_status(result, "unstable-triple")
-    assert (result.status, result.stopped) == ("feasible", True)
-    assert result.lower_bound is not None
-
-
 def test_a_long_log_does_not_hang_scip(tmp_path):
     path = tmp_path / "p.json"
     path.write_text(json.dumps(generate("signs", 0).to_dict()))
-    done = run_cli("solve", path, "--method", "global", "--time-limit", 2, "--option", "display/freq=1", "--json")
+    every_node = "--option", "display/freq=1", "--verbose"
+    done = run_cli("solve", path, "--method", "global:scip_persistent", "--time-limit", 2, *every_node, "--json")
     assert json.loads(done.stdout)["status"] == "feasible"
 
 

@@ -2,10 +2,11 @@
 
 import math
 import os
+import signal
 import time
-from dataclasses import replace
 
 import numpy as np
+import pyscipopt
 import pytest
 
 import polyopt_mcn as mcn
@@ -112,12 +113,27 @@ def test_a_solver_that_overruns_is_killed_and_keeps_what_it_held():
         solve_by(math.inf, lambda hold: os._exit(1))
 
 
-def test_ctrl_c_keeps_the_solvers_design(monkeypatch):
-    real = scip.solve
-    monkeypatch.setattr(scip, "solve", lambda *arguments: replace(real(*arguments), interrupted=True))
-    with pytest.raises(KeyboardInterrupt) as interrupt:
-        mcn.solve(mcn.load("paper-3-case-2"), "global", assist=False)
-    assert interrupt.value.result.cost == pytest.approx(182.625)
+def test_ctrl_c_stops_scip_keeps_its_design_and_reaches_the_callers_handler(monkeypatch):
+    class Pressing(pyscipopt.Model):
+        def optimizeNogil(self):  # noqa: N802
+            self.attachEventHandlerCallback(press, [pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND])
+            self.optimize()
+
+    def press(*_):
+        signal.raise_signal(signal.SIGINT)
+
+    def handler(*_):
+        handled.append(True)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pyscipopt, "Model", Pressing)
+    handled, earlier = [], signal.signal(signal.SIGINT, handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) as interrupt:
+            mcn.solve(mcn.load("unstable-pair"), "global", assist=False)
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    assert (interrupt.value.result.status, handled) == ("feasible", [True])
 
 
 def test_a_point_that_fails_verification_is_polished_only_with_assistance(monkeypatch):

@@ -53,8 +53,8 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
         "randomization/randomseedshift": request.seed,
         "numerics/feastol": FEASIBILITY,
         "nlp/disable": model.size > _MOST_VARIABLES_FOR_NLP,
-        # SCIP's own handler stops it promptly, which Python's cannot. Any other handler is left in charge.
-        "misc/catchctrlc": signal.getsignal(signal.SIGINT) is signal.default_int_handler,
+        # SCIP's own handler stops it promptly, which Python's cannot. That one gets the signal afterwards.
+        "misc/catchctrlc": callable(signal.getsignal(signal.SIGINT)),
     }
     scip = _configured({**ours, **request.options}, request.verbose)
     variables = [scip.addVar(lb=_or_none(low), ub=_or_none(high)) for low, high in model.ranges]
@@ -81,7 +81,16 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
         seconds=scip.getSolvingTime(),
         nodes=scip.getNTotalNodes(),
     )
-    return Outcome(claim, points, stopped=word == "timelimit", interrupted=word == "userinterrupt")
+    interrupted = word == "userinterrupt" and _ctrl_c_raises()
+    return Outcome(claim, points, stopped=word == "timelimit", interrupted=interrupted)
+
+
+def _ctrl_c_raises() -> bool:
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except KeyboardInterrupt:
+        return True
+    return False
 
 
 def _or_none(bound: float) -> float | None:
