@@ -45,8 +45,6 @@ class Bounded:
     """Positive where the box is expected to reach the goal."""
     angles: Array
     """Where the limit on the sensitivity binds."""
-    weights: Array
-    """How the relaxation's solution mixes the corners."""
     is_settled: bool = True
     """Whether more cuts are not expected to make the margin positive."""
 
@@ -222,7 +220,7 @@ class Corners:
         by_corner = np.array([duals[place].reshape(actuation_count, -1) for place in places])
         mixture = np.einsum("jiqn,jin->jq", self.products, by_corner[..., 2:]) * math.sqrt(goal)
         is_active = cuts[:, 0] > _ACTIVE_CUT * cuts[:, 0].max(initial=0)
-        return Bounded(box, float(values[0]), angles[is_active], by_corner[..., 0] - by_corner[..., 1]), mixture
+        return Bounded(box, float(values[0]), angles[is_active]), mixture
 
     def _multipliers(self, tracking: float, product: Array, limits: Array) -> Multipliers:
         program = self.dense.program

@@ -24,7 +24,6 @@ _PROBE_EVERY = 8
 """So often the worst box's centre is solved on its own: if it falls short of the goal, no halving can help."""
 _SHORT = -1e-7
 """A margin below this is not the solver's error."""
-_MOST_BOXES = 200_000
 _MOST_CORNER_PAIRS = 1024
 _LOPSIDED = 4.0
 """A cut is moved from the middle while the taps turn so many times further on one side as on the other."""
@@ -40,6 +39,8 @@ class Plan:
     """The networks whose taps are branched on."""
     free_taps: tuple[Role, ...]
     energy: Energy
+    dimension: int
+    """How many shares it leaves free."""
 
 
 class Tree:
@@ -52,25 +53,24 @@ class Tree:
         self.tangent = 1.0 if goal == math.inf else min(max(math.sqrt(max(1 - floor / goal, 0)), 0.01), 1.0)
         self.closed: list[Box] = []
         self.bound = math.inf
-        self._open: list[tuple[float, int, Box, Bounded | None, Array]] = []
+        self._open: list[tuple[float, int, Box, Array]] = []
+        self.is_hopeless = False
         self._numbers = itertools.count(0, -1)
 
-    def grow(self) -> bool:
-        """Whether `closed` now covers all taps."""
-        whole = {role: Range([0.0] * len(self.axes[role].ends), self.axes[role].ends) for role in self.plan.roles}
-        self._visit(Box(whole.get("actuation"), whole.get("sensing"), energy=self.plan.energy), np.zeros(0))
-        for count in range(_MOST_BOXES):
-            if not self._open:
-                return True
-            _, _, box, found, angles = heapq.heappop(self._open)
-            if time.perf_counter() > self.deadline or (count % _PROBE_EVERY == 0 and self._falls_short(box, angles)):
-                return False
-            halves = self._halves(box, found)
-            if not halves:
-                return False
+    def grow(self, most_cuts: int) -> bool:
+        """Whether `closed` covers all taps, after at most so many more cuts. It may be called again."""
+        if not (self._open or self.closed or self.is_hopeless):
+            whole = {role: Range([0.0] * len(self.axes[role].ends), self.axes[role].ends) for role in self.plan.roles}
+            self._visit(Box(whole.get("actuation"), whole.get("sensing"), energy=self.plan.energy), np.zeros(0))
+        for count in range(most_cuts):
+            if not self._open or self.is_hopeless or time.perf_counter() > self.deadline:
+                break
+            _, _, box, angles = heapq.heappop(self._open)
+            halves = [] if count % _PROBE_EVERY == 0 and self._falls_short(box, angles) else self._halves(box)
+            self.is_hopeless = not halves
             for half in halves:
                 self._visit(half, angles)
-        return False
+        return not (self._open or self.is_hopeless)
 
     def _visit(self, box: Box, angles: Array) -> None:
         for role in self.plan.roles:
@@ -90,7 +90,7 @@ class Tree:
                 self.bound = min(self.bound, bound)
                 return
         margin, angles = (-math.inf, angles) if found is None else (found.margin, found.angles)
-        heapq.heappush(self._open, (margin, next(self._numbers), box, found, angles))
+        heapq.heappush(self._open, (margin, next(self._numbers), box, angles))
 
     def _taps(self, role: Role, extent: Range | None) -> Array | None:
         """A row for each corner; None for a network that is relaxed."""
@@ -109,7 +109,7 @@ class Tree:
             actuation, sensing = self._taps("actuation", box.actuation), self._taps("sensing", box.sensing)
             box = replace(box, tangent=self._tangent(actuation, sensing))
             if box.energy == "remainder":
-                return Bounded(box, 1.0, angles, np.zeros(0))
+                return Bounded(box, 1.0, angles)
             pairs = (1 if sensing is None else len(sensing)) * (
                 len(actuation) if box.tangent and actuation is not None else 1
             )
@@ -160,7 +160,7 @@ class Tree:
             return np.zeros(1)
         return np.asarray(taps / np.linalg.norm(taps))
 
-    def _halves(self, box: Box, found: Bounded | None) -> list[Box]:
+    def _halves(self, box: Box) -> list[Box]:
         """Faces are parted first. After that, the axis along which the taps turn furthest is cut."""
         choices = []
         for role in self.plan.roles:

@@ -12,7 +12,7 @@ from flint import arb_poly, ctx
 from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Candidate, Run
 from polyopt_mcn.problem import Problem
-from polyopt_mcn.verify.certificate import Certificate, UnprovedError, obstacle_certificate
+from polyopt_mcn.verify.certificate import Certificate, obstacle_certificate
 from polyopt_mcn.verify.certificate.checker import TOLERANCE
 from polyopt_mcn.verify.certificate.format import FORMAT, Box, Energy, Multipliers, Role
 from polyopt_mcn.verify.certificate.junctions import MOST_CORNERS, Axes
@@ -21,11 +21,15 @@ from polyopt_mcn.verify.certificate.program import Program
 from .convex import Convex
 from .dense_program import DenseProgram
 from .precision import precise_program
+from .products import product_proof
 from .tree import Plan, Tree
 
 _CONVEX_BITS = 512
 """One box is cheap at any precision, and the equations of a violently unstable plant use hundreds of bits."""
 _BRANCHING_BITS = 192
+_FEW_SHARES, _FEW_CUTS = 3, 100
+"""Boxes go first where they are likely to be quicker than a semidefinite program."""
+_MOST_CUTS = 100_000
 _MOST_DENSE_ENTRIES = 2e6
 """Of the matrix from Q to the error."""
 
@@ -87,13 +91,25 @@ def _prove(problem: Problem, aim: _Aim, deadline: float) -> tuple[Certificate, f
         return None
     program, bits = precise_program(problem, _BRANCHING_BITS)
     with ctx.workprec(bits):
-        dense = DenseProgram(program)
-        for plan in _plans(program, aim.goal):
-            if time.perf_counter() > deadline:
-                break
-            tree = Tree(dense, plan, aim.goal, floor, deadline)
-            if tree.grow():
-                return Certificate(bits, free_taps=list(plan.free_taps), boxes=tree.closed), tree.bound
+        return _prove_over_taps(DenseProgram(program), bits, aim.goal, floor, deadline)
+
+
+def _prove_over_taps(
+    dense: DenseProgram, bits: int, goal: float, floor: float, deadline: float
+) -> tuple[Certificate, float] | None:
+    """A few boxes if they do, else a proof in products, else as many boxes as there is time for."""
+    trees = [Tree(dense, plan, goal, floor, deadline) for plan in _plans(dense.program, goal)]
+    attempts = [(tree, _FEW_CUTS) for tree in trees if tree.plan.dimension <= _FEW_SHARES]
+    attempts += [(tree, 0) for tree in trees if tree.plan.roles]
+    attempts += [(tree, _MOST_CUTS) for tree in trees if 2 ** (tree.plan.dimension + 1) <= MOST_CORNERS]
+    for tree, cuts in attempts:
+        if time.perf_counter() > deadline:
+            break
+        free_taps = list(tree.plan.free_taps)
+        if cuts and tree.grow(cuts):
+            return Certificate(bits, free_taps=free_taps, boxes=tree.closed), tree.bound
+        if not (cuts or tree.is_hopeless) and (proof := product_proof(dense, tree.plan, goal, deadline)):
+            return Certificate(bits, free_taps=free_taps, products=proof), goal
     return None
 
 
@@ -119,8 +135,8 @@ def _plans(program: Program, goal: float) -> list[Plan]:
         unknowns = program.length - program.actuation.delays[0] if is_free else program.order + 1
         if not energies and has_sensing and unknowns < len(program.kept):
             energies = ["remainder"]
-        plans += [(sum(own[1] for own in choice), Plan(roles, free_taps, energy)) for energy in energies]
-    return [plan for _, plan in sorted(plans, key=lambda pair: pair[0])]
+        plans += [Plan(roles, free_taps, energy, sum(own[1] for own in choice)) for energy in energies]
+    return sorted(plans, key=lambda plan: plan.dimension)
 
 
 def _descriptions(program: Program, role: Role) -> Iterator[tuple[Role, int, bool]]:
@@ -131,13 +147,9 @@ def _descriptions(program: Program, role: Role) -> Iterator[tuple[Role, int, boo
         return
     exact = Axes(network)
     dimension = sum(len(junction.sums) - 1 for junction in exact.junctions)
-    if len(network.delays) - 1 < dimension and 2 ** len(network.delays) <= MOST_CORNERS:
+    if len(network.delays) - 1 < dimension:
         yield role, len(network.delays) - 1, True
-    try:
-        if 2 ** (dimension + 1) <= MOST_CORNERS and exact.ends:
-            yield role, dimension, False
-    except UnprovedError:
-        return
+    yield role, dimension, False
 
 
 def _plain(value: Any) -> Any:

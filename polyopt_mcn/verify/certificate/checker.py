@@ -12,6 +12,7 @@ from .covering import uncovered
 from .format import Box, Certificate, UnprovedError
 from .junctions import Axes
 from .obstacles import OBSTACLES
+from .products import product_bound
 from .program import Program
 
 TOLERANCE = 1e-9
@@ -41,13 +42,10 @@ def proved_bound(problem: Problem, certificate: Certificate) -> float:
     with ctx.workprec(certificate.bits):
         program = Program(problem, certificate.bits)
         axes = program_axes(program, list(certificate.free_taps))
-        _require_cover(axes, certificate.boxes)
-        lowest = math.inf
-        for number, box in enumerate(certificate.boxes):
-            try:
-                lowest = min(lowest, _bound(program, axes, box))
-            except UnprovedError as error:
-                raise UnprovedError(f"boxes[{number}]: {error}") from None
+        if certificate.products is None:
+            lowest = _least_of_boxes(program, axes, certificate.boxes)
+        else:
+            lowest = product_bound(program, axes, certificate.products)
     return lowest if lowest == math.inf else min(lowest * problem.reference**2, sys.float_info.max)
 
 
@@ -55,6 +53,17 @@ def program_axes(program: Program, free_taps: list[str]) -> dict[str, Axes]:
     """Both networks' axes."""
     networks = {"actuation": program.actuation, "sensing": program.sensing}
     return {role: Axes(network, role in free_taps) for role, network in networks.items()}
+
+
+def _least_of_boxes(program: Program, axes: dict[str, Axes], boxes: list[Box]) -> float:
+    _require_cover(axes, boxes)
+    lowest = math.inf
+    for number, box in enumerate(boxes):
+        try:
+            lowest = min(lowest, _bound(program, axes, box))
+        except UnprovedError as error:
+            raise UnprovedError(f"boxes[{number}]: {error}") from None
+    return lowest
 
 
 def _bound(program: Program, axes: dict[str, Axes], box: Box) -> float:

@@ -36,6 +36,8 @@ def _number(value: Any) -> float | str:
 Float = Annotated[float, PlainValidator(_float)]
 Number = Annotated[float | str, PlainValidator(_number)]
 """Where a double has too few digits, a decimal in a string."""
+Root = list[list[Float]]
+"""The rows of a lower triangular matrix L, which stands for L L'."""
 Role = Literal["actuation", "sensing"]
 Energy = Literal["cost", "input", "sensitivity", "remainder"]
 
@@ -91,21 +93,41 @@ class Box:
 
 
 @dataclass
+class Products:
+    """Multipliers for quadratic forms in the products of the factors' coefficients."""
+
+    squares: Root
+    """The positive definite form."""
+    networks: list[Role] = field(default_factory=list)
+    """Those that are written as factors. Any other is relaxed."""
+    bound: Float | None = None
+    """The cost, over the reference squared, that a design is assumed to reach. None assumes nothing."""
+    cost: Root = field(default_factory=list)
+    limits: list[tuple[Literal["input", "output"], StrictInt, Root]] = field(default_factory=list)
+    """Each for one signal in one frame."""
+    facts: list[Root] = field(default_factory=list)
+    """One for each fact about a factor: real zeros, or two coefficients of one sign."""
+    deadbeat: list[list[Number]] = field(default_factory=list)
+    """For each product, one multiplier for each kept pole."""
+
+
+@dataclass
 class Certificate:
-    """An obstacle, or boxes that cover all taps."""
+    """An obstacle, a proof in products, or boxes that cover all taps."""
 
     bits: Annotated[StrictInt, Field(ge=LEAST_BITS, le=MOST_BITS)] = LEAST_BITS
     """The precision at which to check."""
     obstacle: Literal["plant", "rates", "gain", "limits"] | None = None
     free_taps: list[Role] = field(default_factory=list)
     """Networks whose axes are their taps themselves, although their delays merge."""
+    products: Products | None = None
     boxes: list[Box] = field(default_factory=list)
 
 
 def parse_certificate(data: Any) -> Certificate:
     """The certificate for this JSON data. Raises InputError."""
-    if not isinstance(data, dict) or not {"boxes", "obstacle"} & data.keys():
-        raise InputError('not a certificate: that is a JSON object with "boxes" or an "obstacle"')
+    if not isinstance(data, dict) or not {"boxes", "products", "obstacle"} & data.keys():
+        raise InputError('not a certificate: that is a JSON object with "boxes", "products" or an "obstacle"')
     if data.get("format") != FORMAT or isinstance(data["format"], bool):
         raise InputError(f"format: is {printable(data.get('format'))}, but this release reads format {FORMAT}")
     return read_record(Certificate, data)

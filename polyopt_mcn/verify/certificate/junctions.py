@@ -35,7 +35,7 @@ class Junction:
     sums: tuple[tuple[Interval, ...], ...]
     """For each share, the intervals that it lies in, after one scaling of them all."""
     waveforms: tuple[tuple[Signal, ...], ...]
-    """Those that it makes, each as one signal for each share."""
+    """Those that it makes, each as one signal for each share. The least delay in each is 0."""
 
     @cached_property
     def faces(self) -> list[tuple[int, tuple[Interval, ...]]]:
@@ -82,10 +82,12 @@ class Axes:
     def __init__(self, network: Scheduled, free_taps: bool = False) -> None:
         self.network = network
         self.junctions: list[Junction] = []
-        self._output: Signal = (0, 0)
+        self.output: Signal = (0, 0)
+        """The signal at the sink."""
         if network.known_taps is None and free_taps:
-            signals = tuple((0, delay) for delay in network.delays)
-            self.junctions, self._output = [Junction(_cube(len(signals), network.positive), (signals,))], (1, 0)
+            signals = tuple((0, delay - network.delays[0]) for delay in network.delays)
+            self.junctions = [Junction(_cube(len(signals), network.positive), (signals,))]
+            self.output = 1, network.delays[0]
         elif network.known_taps is None:
             self._find_junctions()
         stops = list(itertools.accumulate((len(own.sums) for own in self.junctions), initial=0))
@@ -113,7 +115,7 @@ class Axes:
                 count += len(made)
                 self.junctions.append(Junction(self._sums(keys, [groups[key] for key in keys]), tuple(made)))
             carried |= {link: leaving[link.slot or 0] for link in network.out_of[node]}
-            self._output = leaving[slots[0]]
+            self.output = leaving[slots[0]]
 
     def _sums(self, keys: list[tuple[Signal, ...]], groups: list[list[Link]]) -> tuple[tuple[Interval, ...], ...]:
         """Where all signals are delayed copies of one, shares are sums of link gains, which node model 1 limits."""
@@ -139,7 +141,7 @@ class Axes:
             if len(states) * len(vertices) > MOST_CORNERS:
                 raise UnprovedError("a box has too many corners")
             states = [junction.mix(state, shares, frame) for state in states for shares in vertices]
-        number, delay = self._output
+        number, delay = self.output
         different = {str(state[number]): state[number].left_shift(delay) for state in states if state[number]}
         if not different:
             raise UnprovedError("a box has no taps")
@@ -158,7 +160,7 @@ class Axes:
             waveforms = [frame**0]
             for junction, place in zip(self.junctions, places, strict=True):
                 waveforms = junction.mix(waveforms, symbols[place], frame)
-            taps.append(waveforms[self._output[0]])
+            taps.append(waveforms[self.output[0]])
         return bool(taps[0] == taps[1])
 
     def is_mirror(self, low: Sequence[float], high: Sequence[float], first: int, second: int) -> bool:

@@ -54,6 +54,7 @@ class Program:
         self.peak = None if problem.limits.sensitivity is None else arb(rational(problem.limits.sensitivity))
         self.length = self.order + self.actuation.delays[-1] + 1
         """How many coefficients Q has."""
+        self.support = sorted({delay + k for delay in self.actuation.delays for k in range(self.order + 1)})
         self.frames = {name: self.length + len(kernel) - 1 for name, kernel in self.kernels.items()}
         """After so many, each signal stays as it is."""
         self.loop_length = self.frames["output"] + self.sensing.delays[-1]
@@ -115,7 +116,7 @@ class Program:
         if corners is None and self.order == 0 and self.actuation.positive:
             corners = [fmpq_poly([1]).left_shift(delay) for delay in delays]
         if corners is None:
-            support = {delay + k - delays[0] for delay in delays for k in range(self.order + 1)}
+            support = {power - delays[0] for power in self.support}
             return Affine(-arb_poly([0 if k in support else own for k, own in enumerate(given)]).left_shift(delays[0]))
         weights = arb_poly(given).left_shift(delays[0])
         sign = 1 if any(taps(1) > 0 for taps in corners) else -1
