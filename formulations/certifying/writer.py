@@ -35,7 +35,7 @@ _MOST_DENSE_ENTRIES = 2e6
 
 
 @dataclass(frozen=True)
-class _Aim:
+class Aim:
     """Costs in units of the reference squared. All are infinite where there is no design."""
 
     claimed: float
@@ -52,7 +52,7 @@ def certified(problem: Problem, candidate: Candidate, run: Run) -> Candidate:
     aim, unit = _aim(problem, candidate, run), problem.reference**2
     if aim.claimed == math.inf and (obstacle := obstacle_certificate(problem)):
         return replace(candidate, certificate=obstacle)
-    proof = _prove(problem, aim, run.deadline)
+    proof = prove(problem, aim, run.deadline)
     if proof is None:
         why = "the checker's relaxations do not reach this proof" if run.remaining() else "the time limit came first"
         return replace(candidate, details=candidate.details | {"no_certificate": why})
@@ -62,19 +62,19 @@ def certified(problem: Problem, candidate: Candidate, run: Run) -> Candidate:
     return replace(candidate, certificate=data, lower_bound=bound * unit if is_lower else candidate.lower_bound)
 
 
-def _aim(problem: Problem, candidate: Candidate, run: Run) -> _Aim:
+def _aim(problem: Problem, candidate: Candidate, run: Run) -> Aim:
     if candidate.infeasible or candidate.lower_bound is None:
-        return _Aim(math.inf, math.inf, math.inf)
+        return Aim(math.inf, math.inf, math.inf)
     gap, unit = run.settings.gap, problem.reference**2
     claimed = min(candidate.lower_bound, run.best_cost)
     top = run.best_cost if closes_gap(problem, run.best_cost, claimed, gap) else claimed
     if closes_gap(problem, top, 0.0, 0.0):
-        return _Aim(claimed / unit, 0.0, 0.0)
+        return Aim(claimed / unit, 0.0, 0.0)
     goal, least = (min(claimed * (1 - TOLERANCE / 10), top * (1 - share * gap)) for share in (0.5, 0.999))
-    return _Aim(claimed / unit, goal / unit, least / unit)
+    return Aim(claimed / unit, goal / unit, least / unit)
 
 
-def _prove(problem: Problem, aim: _Aim, deadline: float) -> tuple[Certificate, float] | None:
+def prove(problem: Problem, aim: Aim, deadline: float) -> tuple[Certificate, float] | None:
     program, bits = precise_program(problem, _CONVEX_BITS)
     box, floor = Box(multipliers=[Multipliers()]), 0.0
     with ctx.workprec(bits):
