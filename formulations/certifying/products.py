@@ -84,7 +84,7 @@ class _Relaxation:
         if math.prod(size * (size + 1) // 2 for size in sizes) * entries > _MOST_NUMBERS:
             raise UnprovedError("the relaxation is too large")
         self.moments = [_symmetric_basis(size) for size in sizes]
-        self.squares = _Block(reduce(np.kron, self.moments), _product(self.inverses).T)
+        self.squares = _Block(_product(self.moments), _product(self.inverses).T)
         rooms = [statement.limit_room(name, frame) for name, frame in self.limits]
         rooms += [statement.cost_room(goal)] if goal < math.inf else []
         self.blocks = [self._fact_block(*own) for own in statement.facts] + [self._room_block(own) for own in rooms]
@@ -114,7 +114,7 @@ class _Relaxation:
             form[i, j, row, column] += factor
         slopes = scaling @ np.tensordot(basis @ self.moments[place] @ basis.T, form, 2) @ scaling
         size = np.abs(slopes).max()
-        slopes = reduce(np.kron, [*self.moments[:place], slopes / size, *self.moments[place + 1 :]])
+        slopes = _product([*self.moments[:place], slopes / size, *self.moments[place + 1 :]])
         return _Block(
             slopes, _product([*self.inverses[:place], scaling / math.sqrt(size), *self.inverses[place + 1 :]]).T
         )
@@ -123,9 +123,9 @@ class _Relaxation:
         split = self.statement.split
         basis = _product(self.bases[:split])
         form = basis.T @ np.array(room.tolist(), dtype=float) @ basis
-        slopes = np.tensordot(reduce(np.kron, self.moments[:split]), form, 2)
+        slopes = np.tensordot(_product(self.moments[:split]), form, 2)
         size = np.abs(slopes).max() or 1.0
-        slopes = reduce(np.kron, self.moments[split:], slopes[:, None, None] / size)
+        slopes = _product([slopes[:, None, None] / size, *self.moments[split:]])
         return _Block(slopes, _product(self.inverses[split:]).T / math.sqrt(size))
 
     def proofs(self, plan: Plan, deadline: float) -> Iterator[Products]:
@@ -203,7 +203,7 @@ def _dual_roots(blocks: list[Array], start: Array, moves: Array, deadline: float
 
 def _triangle(root: Array) -> list[list[float]]:
     """The rows of the lower triangular matrix that has the same product with its transpose."""
-    lower = np.linalg.qr(np.vstack([root.T, np.zeros((len(root), len(root)))]), mode="r").T
+    lower = np.asarray(np.linalg.qr(np.vstack([root.T, np.zeros((len(root), len(root)))]), mode="r")).T
     return [row[: number + 1] for number, row in enumerate(lower.tolist())]
 
 

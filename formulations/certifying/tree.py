@@ -14,8 +14,9 @@ from polyopt_mcn.verify.certificate.boxes import box_bound
 from polyopt_mcn.verify.certificate.checker import program_axes
 from polyopt_mcn.verify.certificate.format import Box, Energy, Range, Role, UnprovedError
 
-from .corners import Bounded, Corners
+from .corners import Corners
 from .dense_program import DenseProgram
+from .multipliers import Active, Bounded, best_multipliers
 from .precision import doubles
 
 _NARROWEST = 1e-8
@@ -53,33 +54,33 @@ class Tree:
         self.tangent = 1.0 if goal == math.inf else min(max(math.sqrt(max(1 - floor / goal, 0)), 0.01), 1.0)
         self.closed: list[Box] = []
         self.bound = math.inf
-        self._open: list[tuple[float, int, Box, Array]] = []
+        self._open: list[tuple[float, int, Box, Active]] = []
         self.is_hopeless = False
         self._numbers = itertools.count(0, -1)
 
     def grow(self, most_cuts: int) -> bool:
         """Whether `closed` covers all taps, after at most so many more cuts. It may be called again."""
         if not (self._open or self.closed or self.is_hopeless):
-            whole = {role: Range([0.0] * len(self.axes[role].ends), self.axes[role].ends) for role in self.plan.roles}
-            self._visit(Box(whole.get("actuation"), whole.get("sensing"), energy=self.plan.energy), np.zeros(0))
+            whole = {role: self.axes[role].whole for role in self.plan.roles}
+            self._visit(Box(whole.get("actuation"), whole.get("sensing"), energy=self.plan.energy), Active())
         for count in range(most_cuts):
             if not self._open or self.is_hopeless or time.perf_counter() > self.deadline:
                 break
-            _, _, box, angles = heapq.heappop(self._open)
-            halves = [] if count % _PROBE_EVERY == 0 and self._falls_short(box, angles) else self._halves(box)
+            _, _, box, active = heapq.heappop(self._open)
+            halves = [] if count % _PROBE_EVERY == 0 and self._falls_short(box, active) else self._halves(box)
             self.is_hopeless = not halves
             for half in halves:
-                self._visit(half, angles)
+                self._visit(half, active)
         return not (self._open or self.is_hopeless)
 
-    def _visit(self, box: Box, angles: Array) -> None:
+    def _visit(self, box: Box, active: Active) -> None:
         for role in self.plan.roles:
             axes, extent = self.axes[role], getattr(box, role)
             for first, second in itertools.combinations(range(len(axes.junctions)), 2):
                 if axes.is_mirror(extent.low, extent.high, first, second):
                     self.closed.append(Box(box.actuation, box.sensing, (role, first, second)))
                     return
-        found = self._solve(box, angles)
+        found = self._solve(box, active)
         if found is not None and found.margin > 0:
             try:
                 bound = box_bound(self.program, self.axes, found.box)
@@ -89,8 +90,8 @@ class Tree:
                 self.closed.append(found.box)
                 self.bound = min(self.bound, bound)
                 return
-        margin, angles = (-math.inf, angles) if found is None else (found.margin, found.angles)
-        heapq.heappush(self._open, (margin, next(self._numbers), box, angles))
+        margin, active = (-math.inf, active) if found is None else (found.margin, found.binding)
+        heapq.heappush(self._open, (margin, next(self._numbers), box, active))
 
     def _taps(self, role: Role, extent: Range | None) -> Array | None:
         """A row for each corner; None for a network that is relaxed."""
@@ -100,7 +101,7 @@ class Tree:
         known = axes.network.known_taps
         return None if known is None or role == "actuation" else doubles(known, length)[None]
 
-    def _solve(self, box: Box, angles: Array) -> Bounded | None:
+    def _solve(self, box: Box, active: Active) -> Bounded | None:
         """None for a box that is too wide to bound."""
         for role in self.plan.roles:
             if not self.axes[role].network.positive and self._several_faces(role, getattr(box, role)) is not None:
@@ -109,7 +110,7 @@ class Tree:
             actuation, sensing = self._taps("actuation", box.actuation), self._taps("sensing", box.sensing)
             box = replace(box, tangent=self._tangent(actuation, sensing))
             if box.energy == "remainder":
-                return Bounded(box, 1.0, angles)
+                return Bounded(box, 1.0, active)
             pairs = (1 if sensing is None else len(sensing)) * (
                 len(actuation) if box.tangent and actuation is not None else 1
             )
@@ -120,7 +121,7 @@ class Tree:
             if goal == math.inf:
                 ceiling = self.program.ceiling(box.energy, [arb_poly([gain]) for gain in corners.gains.tolist()])
                 goal = max(float(ceiling or 0) * _ENERGY_MARGIN, 1e-12)
-            return corners.bound(goal, angles, self.deadline)
+            return best_multipliers(corners, goal, active, self.deadline)
         except (UnprovedError, np.linalg.LinAlgError):
             return None
 
@@ -146,9 +147,9 @@ class Tree:
             low[place.start], high[place.start] = extent.low[place.start], extent.low[place.start] + 1
         return Range(low, high)
 
-    def _falls_short(self, box: Box, angles: Array) -> bool:
+    def _falls_short(self, box: Box, active: Active) -> bool:
         centre = replace(box, **{role: self._centre(role, getattr(box, role)) for role in self.plan.roles})  # type: ignore[arg-type]
-        found = self._solve(centre, angles)
+        found = self._solve(centre, active)
         return found is not None and found.is_settled and found.margin < _SHORT
 
     def _direction(self, role: Role, centre: Range, axis: int, place: float) -> Array:

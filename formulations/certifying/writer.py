@@ -7,14 +7,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
+import numpy as np
 from flint import arb_poly, ctx
 
 from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Candidate, Run
 from polyopt_mcn.problem import Problem
-from polyopt_mcn.verify.certificate import Certificate, obstacle_certificate
+from polyopt_mcn.verify.certificate import Certificate, UnprovedError, obstacle_certificate
 from polyopt_mcn.verify.certificate.checker import TOLERANCE
-from polyopt_mcn.verify.certificate.format import FORMAT, Box, Energy, Multipliers, Role
+from polyopt_mcn.verify.certificate.format import FORMAT, Energy, Role
 from polyopt_mcn.verify.certificate.junctions import MOST_CORNERS, Axes
 from polyopt_mcn.verify.certificate.program import Program
 
@@ -23,6 +24,9 @@ from .dense_program import DenseProgram
 from .precision import precise_program
 from .products import product_proof
 from .tree import Plan, Tree
+
+Proof = tuple[Certificate, float]
+"""With the bound that it proves, in units of the reference squared."""
 
 _CONVEX_BITS = 512
 """One box is cheap at any precision, and the equations of a violently unstable plant use hundreds of bits."""
@@ -52,9 +56,12 @@ def certified(problem: Problem, candidate: Candidate, run: Run) -> Candidate:
     aim, unit = _aim(problem, candidate, run), problem.reference**2
     if aim.claimed == math.inf and (obstacle := obstacle_certificate(problem)):
         return replace(candidate, certificate=obstacle)
-    proof = prove(problem, aim, run.deadline)
+    try:
+        proof, why = prove(problem, aim, run.deadline), "the checker's relaxations do not reach this proof"
+    except (ArithmeticError, np.linalg.LinAlgError, UnprovedError) as error:
+        proof, why = None, f"the search for one broke down: {error}"
     if proof is None:
-        why = "the checker's relaxations do not reach this proof" if run.remaining() else "the time limit came first"
+        why = why if run.remaining() else "the time limit came first"
         return replace(candidate, details=candidate.details | {"no_certificate": why})
     certificate, bound = proof
     data = {"format": FORMAT, "problem": problem.name, "bits": certificate.bits} | _plain(certificate)
@@ -74,9 +81,9 @@ def _aim(problem: Problem, candidate: Candidate, run: Run) -> Aim:
     return Aim(claimed / unit, goal / unit, least / unit)
 
 
-def prove(problem: Problem, aim: Aim, deadline: float) -> tuple[Certificate, float] | None:
+def prove(problem: Problem, aim: Aim, deadline: float) -> Proof | None:
     program, bits = precise_program(problem, _CONVEX_BITS)
-    box, floor = Box(multipliers=[Multipliers()]), 0.0
+    floor = 0.0
     with ctx.workprec(bits):
         for energy in (
             ["cost"] if aim.goal < math.inf else _capped_energies(program, program.sensing.known_taps is not None)
@@ -94,22 +101,32 @@ def prove(problem: Problem, aim: Aim, deadline: float) -> tuple[Certificate, flo
         return _prove_over_taps(DenseProgram(program), bits, aim.goal, floor, deadline)
 
 
-def _prove_over_taps(
-    dense: DenseProgram, bits: int, goal: float, floor: float, deadline: float
-) -> tuple[Certificate, float] | None:
+def _prove_over_taps(dense: DenseProgram, bits: int, goal: float, floor: float, deadline: float) -> Proof | None:
     """A few boxes if they do, else a proof in products, else as many boxes as there is time for."""
     trees = [Tree(dense, plan, goal, floor, deadline) for plan in _plans(dense.program, goal)]
-    attempts = [(tree, _FEW_CUTS) for tree in trees if tree.plan.dimension <= _FEW_SHARES]
-    attempts += [(tree, 0) for tree in trees if tree.plan.roles]
-    attempts += [(tree, _MOST_CUTS) for tree in trees if 2 ** (tree.plan.dimension + 1) <= MOST_CORNERS]
-    for tree, cuts in attempts:
+
+    def in_boxes(tree: Tree, cuts: int) -> Proof | None:
+        if not tree.grow(cuts):
+            return None
+        return Certificate(bits, free_taps=list(tree.plan.free_taps), boxes=tree.closed), tree.bound
+
+    for tree in trees:
+        plan = tree.plan
+        if plan.dimension <= _FEW_SHARES and (proof := in_boxes(tree, _FEW_CUTS)):
+            return proof
         if time.perf_counter() > deadline:
+            return None
+        if not tree.is_hopeless and (products := product_proof(dense, plan, goal, deadline)):
+            return Certificate(bits, free_taps=list(plan.free_taps), products=products), goal
+    # The relaxations take turns, since a weak one can take long to show that it falls short.
+    trees = [tree for tree in trees if 2 ** (tree.plan.dimension + 1) <= MOST_CORNERS]
+    for _ in range(_MOST_CUTS // _FEW_CUTS):
+        trees = [tree for tree in trees if not tree.is_hopeless]
+        if not trees or time.perf_counter() > deadline:
             break
-        free_taps = list(tree.plan.free_taps)
-        if cuts and tree.grow(cuts):
-            return Certificate(bits, free_taps=free_taps, boxes=tree.closed), tree.bound
-        if not (cuts or tree.is_hopeless) and (proof := product_proof(dense, tree.plan, goal, deadline)):
-            return Certificate(bits, free_taps=free_taps, products=proof), goal
+        for tree in trees:
+            if proof := in_boxes(tree, _FEW_CUTS):
+                return proof
     return None
 
 
@@ -147,7 +164,8 @@ def _descriptions(program: Program, role: Role) -> Iterator[tuple[Role, int, boo
         return
     exact = Axes(network)
     dimension = sum(len(junction.sums) - 1 for junction in exact.junctions)
-    if len(network.delays) - 1 < dimension:
+    # Outside a chain, different routes can cancel, and no box round such shares ever closes.
+    if len(network.delays) - 1 < dimension or not exact.is_chain:
         yield role, len(network.delays) - 1, True
     yield role, dimension, False
 

@@ -22,6 +22,8 @@ _LARGEST = 1e300
 
 def box_bound(program: Program, axes: dict[str, Axes], box: Box) -> float:
     """The least cost in the box, in units of the reference squared; infinite if it holds no design."""
+    if box.energy == "cost" and not box.multipliers:
+        return 0.0
     sensing = _corners(axes["sensing"], box.sensing)
     if sensing is None:
         if box.deadbeat or box.cuts or box.energy in ("sensitivity", "remainder"):

@@ -79,18 +79,14 @@ def _bound(program: Program, axes: dict[str, Axes], box: Box) -> float:
 def _require_cover(axes: dict[str, Axes], boxes: list[Box]) -> None:
     roles = [role for role in axes if any(getattr(box, role) for box in boxes)]
     ends = np.array([end for role in roles for end in axes[role].ends])
-    extents = np.empty((2, len(boxes), len(ends)))
+    lows, highs = np.empty((2, len(boxes), len(ends)))
     for number, box in enumerate(boxes):
-        low, high = [], []
-        for role in roles:
-            extent, own = getattr(box, role), axes[role].ends
-            low += extent.low if extent else [0.0] * len(own)
-            high += extent.high if extent else own
-            if extent and not len(extent.low) == len(extent.high) == len(own):
-                raise UnprovedError(f"boxes[{number}]: the {role} network has {len(own)} axes")
-        if not all(0 <= a < b <= end for a, b, end in zip(low, high, ends, strict=True)):
-            raise UnprovedError(f"boxes[{number}]: it is empty, or reaches beyond the axes")
-        extents[:, number] = low, high
-    if gap := uncovered(extents[0], extents[1], ends):
+        extents = {role: getattr(box, role) or axes[role].whole for role in roles}
+        for role, extent in extents.items():
+            if not axes[role].holds(extent.low, extent.high):
+                raise UnprovedError(f"boxes[{number}]: it is no box on the {role} axes, which end at {axes[role].ends}")
+        lows[number] = [end for extent in extents.values() for end in extent.low]
+        highs[number] = [end for extent in extents.values() for end in extent.high]
+    if gap := uncovered(lows, highs, ends):
         where = f" between {gap[0].tolist()} and {gap[1].tolist()}" * bool(len(ends))
         raise UnprovedError(f"its boxes do not cover all taps{where}")

@@ -117,7 +117,7 @@ class Certificate:
 
     bits: Annotated[StrictInt, Field(ge=LEAST_BITS, le=MOST_BITS)] = LEAST_BITS
     """The precision at which to check."""
-    obstacle: Literal["plant", "rates", "gain", "limits"] | None = None
+    obstacle: Literal["plant", "rates", "gain", "zero", "limits"] | None = None
     free_taps: list[Role] = field(default_factory=list)
     """Networks whose axes are their taps themselves, although their delays merge."""
     products: Products | None = None

@@ -16,7 +16,7 @@ from functools import cache, cached_property
 from flint import fmpq, fmpq_poly, fmpz_mpoly_ctx
 
 from ...problem import Link
-from .format import UnprovedError
+from .format import Range, UnprovedError
 from .networks import Exact, Ratio, Scheduled, waits
 
 Signal = tuple[int, int]
@@ -36,6 +36,8 @@ class Junction:
     """For each share, the intervals that it lies in, after one scaling of them all."""
     waveforms: tuple[tuple[Signal, ...], ...]
     """Those that it makes, each as one signal for each share. The least delay in each is 0."""
+    levels: bool = False
+    """Whether it scales the earlier waveforms to the steady-state gain of its own, so that shares are gains."""
 
     @cached_property
     def faces(self) -> list[tuple[int, tuple[Interval, ...]]]:
@@ -56,8 +58,8 @@ class Junction:
 
     def vertices(self, low: Sequence[float], high: Sequence[float]) -> list[list[Exact]]:
         """The shares at the corners of this range of its axes."""
-        if not (low[0].is_integer() and high[0].is_integer()) or 2 ** len(low) > MOST_CORNERS:
-            raise UnprovedError("a box must take whole faces, of a junction with few shares")
+        if 2 ** len(low) > MOST_CORNERS:
+            raise UnprovedError("a junction has too many shares")
         found: dict[tuple[Ratio, ...], None] = {}
         for pinned, face in self.faces[int(low[0]) : int(high[0])]:
             places = list(zip(low[1:], high[1:], strict=True))
@@ -70,7 +72,8 @@ class Junction:
 
     def mix(self, waveforms: list[Exact], shares: Sequence[Exact], delay: Exact) -> list[Exact]:
         """The waveforms so far and its own, in any ring in which `delay` is one frame."""
-        return waveforms + [
+        earlier = [own * sum(shares) for own in waveforms] if self.levels else waveforms
+        return earlier + [
             sum(share * waveforms[number] * delay**frames for share, (number, frames) in zip(shares, own, strict=True))
             for own in self.waveforms
         ]
@@ -97,9 +100,14 @@ class Axes:
 
     def _find_junctions(self) -> None:
         network, count = self.network, 1
+        # Under such a limit no gain is zero, so each waveform can be taken at the same steady-state gain.
+        is_limited = network.problem.node_model == 1 and any(
+            network.kappa(own.max_rate) < math.inf for own in network.links
+        )
         carried: dict[Link, Signal] = dict.fromkeys(network.out_of[network.nodes[0]], (0, 1))
         for node in network.nodes[1:]:
-            slots = sorted({link.slot or 0 for link in network.out_of[node]}) or [math.inf]
+            # The sink is read after the last slot.
+            slots = sorted({link.slot or 0 for link in network.out_of[node]}) or [network.problem.period + 1]
             groups: dict[tuple[Signal, ...], list[Link]] = {}
             for link in network.into[node]:
                 number, delay = carried[link]
@@ -113,25 +121,44 @@ class Axes:
                     waveform = tuple((number, delay - lead) for number, delay in signals)
                     leaving[slot] = made.setdefault(waveform, count + len(made)), lead
                 count += len(made)
-                self.junctions.append(Junction(self._sums(keys, [groups[key] for key in keys]), tuple(made)))
+                sums = self._sums([groups[key] for key in keys]) if is_limited else _cube(len(keys), network.positive)
+                self.junctions.append(Junction(sums, tuple(made), is_limited))
             carried |= {link: leaving[link.slot or 0] for link in network.out_of[node]}
             self.output = leaving[slots[0]]
 
-    def _sums(self, keys: list[tuple[Signal, ...]], groups: list[list[Link]]) -> tuple[tuple[Interval, ...], ...]:
-        """Where all signals are delayed copies of one, shares are sums of link gains, which node model 1 limits."""
+    def _sums(self, groups: list[list[Link]]) -> tuple[tuple[Interval, ...], ...]:
+        """The ranges of shares that are sums of link gains, in units of the least gain."""
         network = self.network
-        if network.problem.node_model == 1 and len({key[0][0] for key in keys}) == 1:
-            kappas = [sorted(max(network.kappa(link.max_rate), 1) for link in group) for group in groups]
-            sums = tuple(_gain_sums(own, network.positive) for own in kappas)
-            is_free = not network.positive and all(any(low < 0 < high for low, high in own) for own in sums)
-            if not is_free and min(own[-1][1] for own in sums) < _WIDEST:
-                return sums
-        return _cube(len(groups), network.positive)
+        kappas = [sorted(max(network.kappa(link.max_rate), 1) for link in group) for group in groups]
+        sums = tuple(_gain_sums(own, network.positive) for own in kappas)
+        is_free = not network.positive and all(any(low < 0 < high for low, high in own) for own in sums)
+        return _cube(len(groups), network.positive) if is_free or min(own[-1][1] for own in sums) >= _WIDEST else sums
+
+    @property
+    def is_chain(self) -> bool:
+        """Whether each junction mixes only delayed copies of what the one before made. The taps are then a product."""
+        return self.output[0] == len(self.junctions) and all(
+            len(junction.waveforms) == 1 and {number for number, _ in junction.waveforms[0]} == {place}
+            for place, junction in enumerate(self.junctions)
+        )
 
     @cached_property
     def ends(self) -> list[float]:
         """The upper end of each axis. All start at 0."""
         return [float(end) for own in self.junctions for end in (len(own.faces), *[1] * (len(own.sums) - 1))]
+
+    @property
+    def whole(self) -> Range:
+        """The box that holds all taps."""
+        return Range([0.0] * len(self.ends), self.ends)
+
+    def holds(self, low: Sequence[float], high: Sequence[float]) -> bool:
+        """Whether these are the ends of a box on these axes, which takes whole faces."""
+        return (
+            len(low) == len(high) == len(self.ends)
+            and all(0 <= a < b <= end for a, b, end in zip(low, high, self.ends, strict=True))
+            and all(own[place.start].is_integer() for own in (low, high) for place in self.places)
+        )
 
     def corners(self, low: Sequence[float], high: Sequence[float]) -> list[Exact]:
         """The different taps at a box's corners, but for those that are all zero."""

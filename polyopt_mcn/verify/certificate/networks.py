@@ -78,6 +78,6 @@ class Scheduled:
         return kappa if kappa < 2**_MOST_BITS else math.inf
 
 
-def waits(arrival: Link, slot: float) -> int:
+def waits(arrival: Link, slot: int) -> int:
     """The frames for which what the link brought is held, before it is passed on in this slot."""
     return int(slot <= (arrival.slot or 0))

@@ -1,14 +1,16 @@
 """Reasons for infeasibility that need no multipliers."""
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from flint import fmpq
+from flint import ctx, fmpq, fmpq_poly
 
 from ...problem import Problem
 from ..plant import ball_plant
-from .format import FORMAT
+from ..transfer import Transfer, roots_by_factor
+from .format import FORMAT, LEAST_BITS
 from .networks import RATE_ROUNDING, Scheduled
 from .program import signal_ranges
 
@@ -48,6 +50,19 @@ def _gain(problem: Problem) -> bool:
     return bool(blocks or (sensing.known_taps is not None and abs(sensing.known_taps(1) - 1) > _TRACKING))
 
 
+def _zero(problem: Problem) -> bool:
+    """Given weights put a zero exactly on a kept pole. Sampling leaves no pole but 1 a root of rational taps."""
+    if problem.plant.domain != "z":
+        return False
+    taps = [Scheduled(problem, role).known_taps for role in problem.networks]
+    in_z = math.prod((fmpq_poly(own.coeffs()[::-1]) for own in taps if own is not None), start=fmpq_poly([1]))
+    plant = ball_plant(problem)
+    with ctx.workprec(LEAST_BITS):
+        zeros = [zero for zero, _ in roots_by_factor(in_z.gcd(Transfer(problem.plant).den))]
+    others = plant.cancelled_poles + plant.hidden_poles
+    return any(any(map(zero.overlaps, plant.kept_poles)) and not any(map(zero.overlaps, others)) for zero in zeros)
+
+
 def _limits(problem: Problem) -> bool:
     """The output must end at the reference, and starts at 0 unless nothing delays it."""
     if "output" not in (ranges := signal_ranges(problem)):
@@ -57,7 +72,13 @@ def _limits(problem: Problem) -> bool:
     return not low <= 1 <= high or (is_delayed and not low <= 0 <= high)
 
 
-OBSTACLES: dict[str, Callable[[Problem], bool]] = {"plant": _plant, "rates": _rates, "gain": _gain, "limits": _limits}
+OBSTACLES: dict[str, Callable[[Problem], bool]] = {
+    "plant": _plant,
+    "rates": _rates,
+    "gain": _gain,
+    "zero": _zero,
+    "limits": _limits,
+}
 
 
 def obstacle_certificate(problem: Problem) -> dict[str, Any] | None:

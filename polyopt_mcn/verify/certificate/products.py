@@ -65,11 +65,9 @@ def _factors(axes: Axes) -> tuple[Ball, list[Factor]]:
     network = axes.network
     if network.known_taps is not None:
         return arb_poly(network.known_taps), []
-    stages = [junction.waveforms[0] for junction in axes.junctions]
-    is_chain = all(len(own.waveforms) == 1 for own in axes.junctions) and axes.output[0] == len(stages)
-    if not (is_chain and all(number == place for place, own in enumerate(stages) for number, _ in own)):
+    if not axes.is_chain:
         return arb_poly([1]), [Factor(network.delays, network.positive)]
-    delays = [sorted({delay for _, delay in own}) for own in stages]
+    delays = [sorted({delay for _, delay in junction.waveforms[0]}) for junction in axes.junctions]
     steps = Counter(own[1] for own in delays if len(own) == 2)
     factors = [Factor(range(0, step * count + 1, step), network.positive, True) for step, count in steps.items()]
     factors += [Factor(own, network.positive) for own in delays if len(own) > 2]

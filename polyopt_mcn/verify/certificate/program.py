@@ -32,7 +32,8 @@ class Affine:
 
 def signal_ranges(problem: Problem) -> dict[str, tuple[Exact, Exact]]:
     """The lowest and highest "input" and "output" that the limits allow, where there are any."""
-    reference, ranges = rational(problem.reference), {}
+    reference = rational(problem.reference)
+    ranges: dict[str, tuple[Exact, Exact]] = {}
     for name, ends in problem.limits.intervals.items():
         low, high = sorted(rational(end) / reference + int(name == "error") for end in ends)
         signal = "input" if name == "input" else "output"
