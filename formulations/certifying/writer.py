@@ -82,16 +82,15 @@ def _aim(problem: Problem, candidate: Candidate, run: Run) -> Aim:
 
 
 def prove(problem: Problem, aim: Aim, deadline: float) -> Proof | None:
+    """A certificate that the checker has accepted, if one is found in time."""
     program, bits = precise_program(problem, _CONVEX_BITS)
     floor = 0.0
     with ctx.workprec(bits):
-        for energy in (
-            ["cost"] if aim.goal < math.inf else _capped_energies(program, program.sensing.known_taps is not None)
-        ):
+        for energy in _energies(program, aim.goal, program.sensing.known_taps is not None):
             scale = aim.claimed
             if scale == math.inf:
-                scale = float(program.ceiling(energy, [arb_poly([1])]) or 1)  # type: ignore[arg-type]
-            box, floor = Convex(program, energy, deadline).prove(aim.claimed * (1 - TOLERANCE / 10), scale or 1.0)  # type: ignore[arg-type]
+                scale = float(program.ceiling(energy, [arb_poly([1])]) or 1)
+            box, floor = Convex(program, energy, deadline).prove(aim.claimed * (1 - TOLERANCE / 10), scale or 1.0)
             if floor >= aim.least:
                 return Certificate(bits, boxes=[box]), floor
     if program.length * program.loop_length > _MOST_DENSE_ENTRIES:
@@ -130,8 +129,10 @@ def _prove_over_taps(dense: DenseProgram, bits: int, goal: float, floor: float, 
     return None
 
 
-def _capped_energies(program: Program, has_sensing: bool) -> list[Energy]:
-    """Those that a limit keeps down, so that a lower bound on them can show that there is no design."""
+def _energies(program: Program, goal: float, has_sensing: bool) -> list[Energy]:
+    """Those worth bounding. To show that there is no design, they are those that a limit keeps down."""
+    if goal < math.inf:
+        return ["cost"]
     caps: dict[Energy, bool] = {
         "input": "input" in program.ranges,
         "cost": "output" in program.ranges,
@@ -147,7 +148,7 @@ def _plans(program: Program, goal: float) -> list[Plan]:
         roles = tuple(role for role, dimension, _ in choice if dimension)
         free_taps = tuple(role for role, _, is_free in choice if is_free)
         has_sensing = "sensing" in roles or program.sensing.known_taps is not None
-        energies: list[Energy] = ["cost"] if goal < math.inf else _capped_energies(program, has_sensing)[:1]
+        energies = _energies(program, goal, has_sensing)[:1]
         is_free = "actuation" not in roles and program.actuation.known_taps is None
         unknowns = program.length - program.actuation.delays[0] if is_free else program.order + 1
         if not energies and has_sensing and unknowns < len(program.kept):
