@@ -76,6 +76,9 @@ SAME_LINKS = {
     "graphml, UTF-16": graph_bytes(graph_of(), "graphml", encoding="utf-16"),
     "xlsx": workbook_bytes(),
     "xlsx, with margins": workbook_bytes([["Hall 3"], [], *([None, *row] for row in (HEADER, *LINKS))]),
+    "xlsx, merged": workbook_bytes(
+        [HEADER, *sorted(LINKS)], lambda own: [own.merge_cells(x) for x in ("A3:A4", "C3:C4")]
+    ),
     "xlsx, wrong size": with_part(workbook_bytes(), "sheet1.xml", lambda xml: xml.replace(b"A1:D5", b"A1:B2")),
     "xlsx, second sheet": workbook_bytes(change=lambda own: own.parent.create_sheet("Notes", 0).append(["by", "us"])),
     **{
@@ -92,6 +95,7 @@ SAME_LINKS = {
     "duplicates": csv_bytes([HEADER, *LINKS, HEADER, *LINKS, ("ctl", "007", "1.0", "50%")]),
     "a title that could be a header": csv_bytes([("Sender", "ctl", "Receiver", "valve"), HEADER, *LINKS]),
     "spaces": csv_bytes([HEADER, *((f'"{a}"', f'"{b}"', *rest) for a, b, *rest in LINKS)], " "),
+    "markdown": csv_bytes([("", *row, "") for row in (HEADER, [":---"] * 4, *LINKS)], " | "),
     "fenced": b"```csv\n" + csv_bytes([HEADER, *LINKS]) + b"```\n",
 }
 
@@ -190,7 +194,6 @@ def test_a_link_that_never_delivers_is_not_chosen(read):
         ("src,dst\nctl,valve\n00:1a:2b,00-1A-2B", "look alike"),
         (",ctl,valve,mean\nctl,0,1,0.5\nvalve,1,0,0.5", "the column mean is read as a node"),
         (graph_bytes(graph_of([("ctl", "valve", 2)], names=["weight"]), "gexf"), "the attribute weight is ignored"),
-        (workbook_bytes(change=lambda sheet: sheet.merge_cells("C2:C3")), "merged across rows"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -13,6 +13,7 @@ from .matrices import read_matrix
 from .traces import read_trace
 
 _DECIMAL_POINT = re.compile(r"\d\.\d")
+_RULE = re.compile(":?---[-:]*")
 
 
 class Table:
@@ -58,7 +59,7 @@ class Table:
 
     def _data(self, rows: Iterable[Row], by_commas: bool) -> Iterator[Row]:
         """A row that comes again is passed over."""
-        seen = set()
+        seen: set[str] = set()
         for count, (line, cells) in enumerate(row for row in rows if any(row[1])):
             if count >= MAX_ROWS:
                 raise self.found.error(line, f"the rows are over the limit of {MAX_ROWS:,}")
@@ -70,10 +71,10 @@ class Table:
                 yield line, cells
 
     def _is_data(self, line: int, cells: list[str], by_commas: bool) -> bool:
-        """Not so a remark, the header once more, or a row that is refused for its length."""
+        """Not so a remark, a ruled line, the header once more, or a row that is refused for its length."""
         if not any(cells[1:]) and (not any(cells) or cells[0].startswith(("#", "```"))):
             return False
-        if self._repeats_header(cells[: self.width]):
+        if self._repeats_header(cells[: self.width]) or _RULE.fullmatch("".join(cells)):
             return False
         if any(cells[self.width :]) and (by_commas or len(cells) > len(self.layout.header)):
             hint = "; a decimal comma needs quotes, or semicolons between the columns" * by_commas

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections import defaultdict
 from contextlib import suppress
 
 from ....errors import InputError
@@ -14,15 +15,16 @@ _STREAMED = {"worksheet": "row", "sst": "si", "calcChain": "c"}
 """For each kind of part, the element that openpyxl reads one at a time, or not at all. It keeps the others."""
 _MOST_KEPT = MAX_ELEMENTS // 10
 _MOST_PARTS = 10_000
-_ROWS = re.compile(r"[A-Z]+([0-9]{1,7}):[A-Z]+([0-9]{1,7})")
+_RANGE = re.compile(r"([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})")
 
 
 class Survey(XmlReader):
     def __init__(self, file: str) -> None:
         super().__init__(file)
         self.has_formulas = False
-        self.merged_rows: set[int] = set()
-        """The first row of each range that is merged across rows, on any sheet."""
+        self.part = ""
+        self.merged: defaultdict[tuple[str, int], list[tuple[str, int]]] = defaultdict(list)
+        """The ranges that are merged down a column: by part and first row, their column and last row."""
         self._sheets = self._kept = self._before_record = 0
         self._record: str | None = None
         self._record_depth = 0
@@ -43,8 +45,8 @@ class Survey(XmlReader):
             self._sheets += tag == "sheet"
             if self._sheets > MAX_SHEETS:
                 raise self.refusal(f"the workbook is over the limit of {MAX_SHEETS} sheets")
-            if tag == "mergeCell" and (rows := _ROWS.fullmatch(attributes.get("ref", ""))) and rows[1] != rows[2]:
-                self.merged_rows.add(int(rows[1]))
+            if tag == "mergeCell" and (cells := _RANGE.fullmatch(attributes.get("ref", ""))):
+                self.merged[self.part, int(cells[2])].append((cells[1], int(cells[3])))
         if self._kept > _MOST_KEPT or (self._record_depth and self.elements - self._before_record > _MOST_KEPT):
             raise self.refusal(f"one row, or all but the cells, is over the limit of {_MOST_KEPT:,} elements")
 
@@ -61,6 +63,7 @@ def survey(data: bytes, file: str) -> Survey:
         for part in parts:
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise zipfile.BadZipFile
+            found.part = part.filename
             with archive.open(part) as stream, suppress(MalformedXmlError):
                 # Given a size, zipfile unpacks no more, even if the part lies about its own. Images are no XML.
                 found.read(stream.read(part.file_size + 1))

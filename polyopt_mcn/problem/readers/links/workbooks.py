@@ -56,8 +56,6 @@ class _Workbook:
             raise found.error(0, f"several sheets hold links ({names}); name one under the network's key sheet")
         [(title, (layout, preview, rows))] = tables.items()
         found.file, found.unit = f"{found.file}, sheet {printable(title)}", "row"
-        if self.survey.merged_rows - set(range(layout.line + 1)):
-            found.warn(0, "the workbook has cells merged across rows; their value counts for the first row alone")
         width = len(layout.header)
         body = chain((row for row in preview if row[0] > layout.line), rows)
         Table(found, layout, preview).read((line, cells[:width]) for line, cells in body)
@@ -72,7 +70,12 @@ class _Workbook:
         raise self.found.error(0, f"there is no sheet '{printable(wanted)}', only {names}")
 
     def _rows(self, title: str) -> Iterator[Row]:
-        """Those that are not empty."""
+        """Those that are not empty. A cell that is merged down a column gives its value to each of its rows."""
+        from openpyxl.utils import column_index_from_string
+
+        # In its streaming mode openpyxl knows nothing of merged cells.
+        part = self.values[title]._worksheet_path
+        spanning: dict[int, tuple[int, str]] = {}
         written = _cells(self.formulas[title]) if self.formulas else repeat(())
         for line, (cells, formulas) in enumerate(zip(_cells(self.values[title]), written, strict=False), 1):
             self.cells += len(cells) or 1
@@ -82,8 +85,17 @@ class _Workbook:
             for index, formula in enumerate(formulas):
                 if formula.data_type == "f" and not texts[index] and cells[index].data_type == "n":
                     texts[index] = UNCOMPUTED
-            if any(texts):
-                yield line, texts
+            if not any(texts):
+                continue
+            for column, last in self.survey.merged.get((part, line), ()):
+                if (index := column_index_from_string(column) - 1) < len(texts):
+                    spanning[index] = last, texts[index]
+            spanning = {index: own for index, own in spanning.items() if own[0] >= line}
+            texts += [""] * (max(spanning, default=0) + 1 - len(texts))
+            self.cells += len(texts) - len(cells)
+            for index, (_, text) in spanning.items():
+                texts[index] = text
+            yield line, texts
 
 
 def _cells(sheet: Any) -> Iterator[Any]:
