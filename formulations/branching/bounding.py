@@ -54,9 +54,11 @@ class _Corners:
     """(box, corner, tap), of length 1."""
     scales: Array
     """(box, corner): the factors that gave them that length."""
+    cancellation: Array
+    """(box): how much larger than the taps the terms are from which they were summed."""
 
     def __getitem__(self, chosen: Array) -> "_Corners":
-        return _Corners(self.points[chosen], self.taps[chosen], self.scales[chosen])
+        return _Corners(self.points[chosen], self.taps[chosen], self.scales[chosen], self.cancellation[chosen])
 
 
 class Bounder:
@@ -85,7 +87,7 @@ class Bounder:
             sensing.taps[sensing.taps.sum(axis=(1, 2)) < 0] *= -1
         empty = ~(actuation.scales.any(axis=1) & sensing.scales.any(axis=1))
         if model.deadbeat.shape[2] >= len(model.support):
-            held = conditions(model, actuation.taps, sensing.taps, boxes.limits[:, :0], boxes.cuts[:, :0])
+            held = conditions(model, actuation.taps, sensing.taps, boxes.limits[:, :0], boxes.cuts[:, :0], actuation.cancellation * sensing.cancellation)
             empty |= has_no_solution(held)
         boxes.bound[empty] = np.inf
         retries = boxes.retries.copy()
@@ -103,7 +105,7 @@ class Bounder:
         if frames is not None and len(live):
             own, actuation, sensing = replace(boxes[live], retries=retries[live]), actuation[live], sensing[live]
             cuts = own.cuts[:, : most_used(own.cuts)]
-            held = conditions(model, actuation.taps, sensing.taps, own.limits, cuts)
+            held = conditions(model, actuation.taps, sensing.taps, own.limits, cuts, actuation.cancellation * sensing.cancellation)
             aim = min(goal, hopeless)
             found = relax(frames, held, np.maximum(own.bound, 1e-3), aim)
             own.bound[:] = np.maximum(own.bound, found.bound)
@@ -119,16 +121,19 @@ class Bounder:
         points = np.where(corner_bits(side.dimension), boxes.high[:, None, axes], boxes.low[:, None, axes])
         parameters = np.ones((*points.shape[:2], side.size))
         np.put_along_axis(parameters, self.charts.axes[boxes.chart, None, axes] - first, points, axis=2)
-        taps = side.taps(parameters.reshape(points.shape[0] * points.shape[1], side.size))
-        taps = taps.reshape(*points.shape[:2], -1)
+        parameters = parameters.reshape(points.shape[0] * points.shape[1], side.size)
+        taps = side.taps(parameters).reshape(*points.shape[:2], -1)
         lengths = np.linalg.norm(taps, axis=2)
         scales = np.where(lengths > 0, 1 / lengths, 0)
         taps = taps * scales[..., None]
+        cancellation = np.ones(len(taps))
+        if side.mixing is not None and not side.mixing.routes.positive:
+            cancellation = (side.taps(np.abs(parameters)).max(axis=1).reshape(scales.shape) * scales).max(axis=1, initial=1)
         if not lengths.all():
             # A zero adds nothing to a cone, so a copy of another corner stands in for it.
             longest = taps[np.arange(len(taps)), lengths.argmax(axis=1)]
             taps = np.where(lengths[..., None] > 0, taps, longest[:, None])
-        return _Corners(points, taps, scales)
+        return _Corners(points, taps, scales, cancellation)
 
     def _learn(
         self, boxes: Boxes, frames: Frames, found: Relaxation, actuation: _Corners, sensing: _Corners, goal: float

@@ -6,7 +6,7 @@ from polyopt_mcn.model.series import Array
 
 from .bounding import Bounded
 from .descent import descend
-from .points import LEAST_SENSING_GAIN, Point, at_taps, evaluated, step_from
+from .points import LEAST_SENSING_GAIN, Point, at_taps, centred, evaluated, step_from
 from .tap_model import Objective, TapModel
 
 _BOXES_PER_GUESS = 150
@@ -95,7 +95,7 @@ class Incumbent:
         wanted = 3 * LEAST_SENSING_GAIN * np.abs(taps).sum()
         if abs(taps.sum()) >= wanted / 2 or not side.size:
             return parameters
-        slopes = side.taps(parameters[split:] * (1 + np.eye(side.size))).sum(axis=1) - taps.sum()
+        slopes = side.taps(parameters[split:] + np.eye(side.size)).sum(axis=1) - taps.sum()
         steepest, moved = int(np.abs(slopes).argmax()), parameters.copy()
-        moved[split + steepest] *= 1 - wanted / max(abs(slopes[steepest]), 2 * wanted, np.finfo(float).tiny)
-        return moved
+        moved[split + steepest] += wanted / max(abs(slopes[steepest]), wanted, np.finfo(float).tiny)
+        return centred(self.model, moved, np.zeros(0))[0]

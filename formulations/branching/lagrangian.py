@@ -67,6 +67,7 @@ class Conditions:
     """(box, j, row)"""
     sizes: Array
     """(box, row): the size of the terms from which a row was summed, to which its rounding is proportional."""
+    cancellation: Array
     poles: int
     """The first rows are (deadbeat)."""
     shared: int
@@ -74,8 +75,11 @@ class Conditions:
     signed: Array
 
 
-def conditions(model: TapModel, actuation: Array, sensing: Array, limits: Array, cuts: Array) -> Conditions:
-    """(deadbeat), the cuts, (tracking) and the limits that the mask `limits` (box, limit) chooses, in that order."""
+def conditions(model: TapModel, actuation: Array, sensing: Array, limits: Array, cuts: Array, cancellation: Array) -> Conditions:
+    """(deadbeat), the cuts, (tracking) and the limits that the mask `limits` (box, limit) chooses, in that order.
+
+    The taps' errors are `cancellation` (box) times as large as rounding alone would make them.
+    """
     boxes, sides, corners = len(sensing), sensing.shape[1], actuation.shape[1]
     poles, size = model.deadbeat.shape[2:]
     shared, count = poles + cuts.shape[1], int(limits.sum(axis=1).max())
@@ -96,7 +100,7 @@ def conditions(model: TapModel, actuation: Array, sensing: Array, limits: Array,
         values[..., shared + 1 :] = np.where(used, model.ceilings[chosen], 1.0)[:, None]
         sizes[:, shared + 1 :] = np.sqrt((by_tap**2).sum(axis=(1, 3)))
     signed = np.concatenate([np.arange(poles, shared), np.arange(shared + 1, shared + 1 + count)])
-    return Conditions(rows, values, sizes, poles, shared, signed)
+    return Conditions(rows, values, sizes * cancellation[:, None], cancellation, poles, shared, signed)
 
 
 @dataclass(frozen=True)
@@ -193,12 +197,14 @@ def _certified(
 
     # `blur` bounds the error of the gradient in z.
     length = np.sqrt(_squares(plane) + normal + _squares(minimizers))
-    blur = ROUNDING * (frames.size * length + np.abs(on_rows) @ held.sizes[..., None])
+    size = frames.size * held.cancellation[:, None, None]
+    blur = ROUNDING * (size * length + np.abs(on_rows) @ held.sizes[..., None])
     doubt = blur * np.sqrt(_squares(np.abs(minimizers) @ np.abs(frames.to_sums.mT)[:, None]))
     doubt += blur + ROUNDING * (length**2 + np.abs(on_rows * held.values).sum(axis=2, keepdims=True))
     steepest = np.sqrt(_squares(slope)) + blur * frames.stretch[:, None, None]
     doubt += steepest**2 / (share[..., 0] * _LEAST_CURVATURE / 2)
     bound = (value - doubt).min(axis=(1, 2)) - frames.objective.offset
+    bound[size[:, 0, 0] * frames.stretch >= _WORST_CONDITION] = -np.inf
 
     # A corner loses about |tilt + share moved|^2 / share.
     moved = residual - start

@@ -30,6 +30,10 @@ _ROUND_SHARE = 0.4
 _MOST_LEVELS = 4
 _MOST_BYTES = 2e8
 """The open boxes' memory. Past it the least promising are given up, and their bound caps the search's."""
+_SHARE_AT_ORDER_0 = 0.01
+"""There the bound tends to the least cost over the corners' cone as the share falls."""
+_LARGEST_FIRST_SHARE = 0.3
+"""The smaller the share, the wider the boxes that can be bounded at all."""
 _CUTS_PER_UNKNOWN = 2
 _LEAST_CUTS = 16
 
@@ -75,6 +79,7 @@ class Search:
         size = max(int(_BATCH_WORK / work), 1)
         children, waiting = self._take(goal, size * _BATCHES_PER_ROUND, max(int(_FREE_WORK / work), 2))
         self._lend_binding_rows(children)
+        children.share[children.attained == -np.inf] = self._first_share()
         # An even number of batches, so that two jobs finish together.
         count = 1 if 2 * len(children) <= size else 2 * -(-len(children) // (2 * size))
         batches = [children[start::count] for start in range(min(count, len(children)))]
@@ -100,17 +105,18 @@ class Search:
             )
             self.incumbent.look_in(found, self.work, self._hopeless)
 
+    def _first_share(self) -> float:
+        """For a box that has not learnt its own: the square root of the cost's share that the floor leaves open."""
+        if not self.model.actuation.dimension:
+            return 1.0
+        if len(self.model.support) == 1:
+            return _SHARE_AT_ORDER_0
+        open_share = max(1 - self._floor / self.incumbent.value, 0) if self.incumbent.value else 0
+        return float(np.clip(np.sqrt(open_share), LEAST_SHARE, _LARGEST_FIRST_SHARE))
+
     def _roots(self) -> Boxes:
         """The charts, marked as yet to be bounded."""
         model, charts, count = self.model, self.charts, len(self.charts.low)
-        share = np.sqrt(max(1 - self._floor / self.incumbent.value, 0)) if self._floor else 1.0
-        share = (
-            1.0
-            if not model.actuation.dimension
-            else 0.01
-            if len(model.support) == 1
-            else min(max(share, LEAST_SHARE), 0.5)
-        )
         room = 0 if model.most_sensitivity is None else _LEAST_CUTS + _CUTS_PER_UNKNOWN * len(model.support)
         return Boxes(
             chart=np.arange(count),
@@ -118,7 +124,7 @@ class Search:
             high=charts.high.copy(),
             bound=np.full(count, float(self._floor)),
             losses=np.zeros(charts.low.shape),
-            share=np.full(count, share),
+            share=np.ones(count),
             limits=np.full((count, len(model.ceilings)), len(model.ceilings) <= FEW_LIMITS),
             cuts=np.full((count, room, 2), np.nan),
             attained=np.full(count, -np.inf),

@@ -13,6 +13,7 @@ import numpy as np
 
 from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Run
+from polyopt_mcn.model.mixing import Mixing
 from polyopt_mcn.model.recovery import plain_weights
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
@@ -35,6 +36,8 @@ _FINISHING_SHARE, _FINISHING_SECONDS = 0.05, 0.5
 """The share of the time limit, and the most, that is kept for turning the last point into a design."""
 _SECONDS_BETWEEN_DESIGNS = 0.3
 """A long search turns its best point into a design this often, for the progress display and for Ctrl-C."""
+_LOOSE_RATIO = 1e4
+"""A rate limit that lets gains differ this much hardly restricts the taps, and only makes the boxes harder."""
 _LAST_POINTS = 4
 """Where the best point fails verification, so many of the latest are tried."""
 
@@ -46,7 +49,9 @@ class Detail(IntEnum):
     """Q is free, or (deadbeat) is left out. Known taps are always used."""
     TAPS = 1
     """Any taps of the right sign on its delays, although they merge."""
-    EXACT = 2
+    JUNCTIONS = 2
+    """What its junctions could give if there were no rate limit."""
+    EXACT = 3
 
 
 @dataclass
@@ -190,11 +195,7 @@ class Stages:
         role = next((role for role in roles if self._can_refine(role, detail)), None)
         if role is None or self.proof.note:
             return False
-        taps = self._sets[role]
-        worth_a_stage = taps.mixing.dimension >= len(taps.routes.delays) and not taps.routes.disjoint
-        covered = detail[role] == Detail.TAPS or (role == "actuation" and self.system.order == 0)
-        detail[role] = Detail.TAPS if worth_a_stage and not covered else Detail.EXACT
-
+        detail[role] = self._next_detail(role, detail[role])
         actuation, sensing = (self._side(role, detail[role]) for role in ("actuation", "sensing"))
         entries = len(self.program.error.offset) * len(self.program.support) * len(self.system.actuation.delays)
         if sum(side.size for side in (actuation, sensing) if side) > _MOST_PARAMETERS or entries > _MOST_DENSE_ENTRIES:
@@ -216,7 +217,21 @@ class Stages:
         if detail == Detail.NONE:
             known = self.completion.known_sensing
             return Side.fixed(known) if role == "sensing" and known is not None else None
-        return Side.within(taps.cone) if detail == Detail.TAPS or taps.routes.disjoint else Side.mixed_by(taps.mixing)
+        if detail == Detail.TAPS or taps.routes.disjoint:
+            return Side.within(taps.cone, by_gain=role == "sensing")
+        return Side.mixed_by(taps.mixing if detail == Detail.EXACT else Mixing(taps.routes, taps.kappas * np.inf))
+
+    def _next_detail(self, role: str, detail: Detail) -> Detail:
+        """The next description that is much simpler than the exact one, or else that."""
+        taps = self._sets[role]
+        if taps.routes.disjoint:
+            return Detail.EXACT
+        has_spare_shares = Side.mixed_by(taps.mixing).dimension >= len(taps.routes.delays)
+        # At order 0 the convex program has the actuation taps free already.
+        if detail == Detail.NONE and has_spare_shares and (role == "sensing" or self.system.order > 0):
+            return Detail.TAPS
+        is_loose = taps.limited and taps.kappas.min() >= _LOOSE_RATIO
+        return Detail.JUNCTIONS if detail < Detail.JUNCTIONS and is_loose else Detail.EXACT
 
     def _seek_design(self, stage: _Stage) -> None:
         """Try to attain the stage's best point, unless that has been tried."""
@@ -230,16 +245,16 @@ class Stages:
         actuation, sensing = (taps[0] for taps in model.taps(point.parameters[None]))
         is_free = not model.actuation.cones and completion.known_actuation is None
 
-        def weights(role: str, shares: Array) -> Array | None:
-            return self._sets[role].weights_at(shares) if stage.detail[role] == Detail.EXACT else None
+        def weights(role: str, side: Side, parameters: Array) -> Array | None:
+            return self._sets[role].weights_at(side.to_shares(parameters)) if stage.detail[role] == Detail.EXACT else None
 
         return Relaxed(
             error=actuation @ (model.errors @ point.running_sum),
             product=coefficients(self.system, model.support, point.running_sum[:-1] - 1) if is_free else None,
             actuation_taps=actuation if model.actuation.cones else completion.known_actuation,
             sensing_taps=sensing / sensing.sum() if model.sensing.cones else completion.known_sensing,
-            actuation_weights=weights("actuation", point.parameters[: model.actuation.size]),
-            sensing_weights=weights("sensing", point.parameters[model.actuation.size :]),
+            actuation_weights=weights("actuation", model.actuation, point.parameters[: model.actuation.size]),
+            sensing_weights=weights("sensing", model.sensing, point.parameters[model.actuation.size :]),
         )
 
     def _settle(self, most_points: int = _LAST_POINTS) -> None:

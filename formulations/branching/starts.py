@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from polyopt_mcn.model.fitting import fit_shares
-from polyopt_mcn.model.realization import TapSet
 from polyopt_mcn.model.series import Array
 
 from ..convex.completion import Completion, Relaxed
@@ -32,25 +31,25 @@ def near_relaxed(
         # An order above 0 only says that the sensing taps are a proper factor.
         factors = tap_candidates(np.append(np.zeros(system.sensing.delays[0]), np.trim_zeros(loop_gain, "f")), system.sensing.delays, 1, completion.sensing.cone)
         for taps in itertools.islice(factors, _MOST_FACTORS):
-            yield _shares(model.sensing, completion.sensing, taps, deadline)
+            yield _shares(model.sensing, taps, deadline)
         return
     if model.sensing.cones:
         taps = relaxed.sensing_taps
         taps = SensingEquations(system, relaxed.error).least_squares() if taps is None else taps
-        sensing = _shares(model.sensing, completion.sensing, taps, deadline)
+        sensing = _shares(model.sensing, taps, deadline)
     if not model.actuation.cones:
         yield sensing
         return
     side, delays = model.actuation, system.actuation.delays
     if relaxed.product is None:
         assert relaxed.actuation_taps is not None
-        yield np.append(_shares(side, completion.actuation, relaxed.actuation_taps, deadline), sensing)
+        yield np.append(_shares(side, relaxed.actuation_taps, deadline), sensing)
         return
     if side.equal_stages and len(side.equal_stages[0]) == len(side.cones) == delays[-1] - delays[0]:
         yield np.append(stage_shares(relaxed.product[delays[0] :], len(side.cones), side.cones[0]), sensing)
     candidates = tap_candidates(relaxed.product, delays, system.order, completion.actuation.cone)
     for taps in itertools.islice(candidates, _MOST_FACTORS):
-        yield np.append(_shares(side, completion.actuation, taps, deadline), sensing)
+        yield np.append(_shares(side, taps, deadline), sensing)
 
 
 def at_random(model: TapModel, rng: np.random.Generator) -> Array:
@@ -76,7 +75,7 @@ def one_moved(model: TapModel, parameters: Array, rng: np.random.Generator) -> A
     return moved
 
 
-def _shares(side: Side, realizable: TapSet, taps: Array, deadline: float) -> Array:
-    if side.is_direct:
-        return taps if taps.sum() >= 0 else -taps
-    return fit_shares(realizable.mixing, taps, deadline) if taps.any() else np.ones(side.size)
+def _shares(side: Side, taps: Array, deadline: float) -> Array:
+    if side.mixing is None:
+        return side.from_shares(taps if taps.sum() >= 0 else -taps)
+    return side.from_shares(fit_shares(side.mixing, taps, deadline)) if taps.any() else np.ones(side.size)
