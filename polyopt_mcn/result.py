@@ -77,6 +77,8 @@ class Progress:
     lower_bound: float | None
     seconds: float
     """Since the solve began."""
+    design: Design | None = field(default=None, repr=False, compare=False)
+    """The design that has that cost, for a caller that cannot wait for the solve to end."""
 
     @property
     def gap(self) -> float | None:

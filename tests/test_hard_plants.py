@@ -78,6 +78,7 @@ def test_an_error_that_comes_back_late_fails(cli):
         ({"num": np.poly([-1 / 3] * 2), "den": np.poly([-1 / 3] * 3 + [-2])}, [-1 / 3, -2]),
         ({"num": np.poly([-1 / 3]), "den": np.poly([-1 / 3] * 3 + [0])}, [-1 / 3, -1 / 3, 0]),
         ({"num": [1, 1 / 7, 3], "den": np.polymul([1, 1 / 7, 3], [1, np.e])}, [-np.e]),
+        ({"zeros": [-3.4000000000000004], "poles": [-3.399999960886226, -3.400000039113774], "gain": 1}, [-3.4]),
         ({"zeros": [-0.30000000000000004], "poles": [-0.3, -2], "gain": 1}, [-2]),
         (turned(np.diag([-1, -0.05, -3]), np.array([1, 0, -1]), np.array([0.5, 1, 0.5])), [-1, -3]),
     ],
@@ -100,6 +101,7 @@ def test_a_zero_that_is_only_close_stays(zero):
     [
         ({"num": [1, -2], "den": [1, -1, -2]}, "s = 2 "),
         ({"num": [1, 0], "den": [1, 1, 0]}, "s = 0 "),
+        ({"num": [1, 1e-17], "den": [1, 1, 0]}, "s = 0 "),
         ({"num": np.poly([2 / 3]), "den": np.poly([2 / 3, -1])}, "s = 0.666667 "),
         (turned(np.diag([-1, 0.7]), np.array([1, 1]), np.array([1, 0])), "s = 0.7 "),
         (turned(np.diag([-1, 0]), np.array([1, 0]), np.array([1, 1])), "s = "),
@@ -114,6 +116,37 @@ def test_a_hidden_mode_that_is_not_stable_is_named_and_can_be_dropped(plant, mod
     assert mcn.verify(problem_of(**plant), dropped.design).stable is False
 
 
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"num": [1, -0.9995], "den": [1, -4, 6, -4, 1]},
+        {"num": [1, -1.0000005], "den": [1, -3, 3, -1]},
+        {"num": np.poly(np.exp([-5e-4])), "den": np.poly(np.exp([0, -1e-3, -2e-4, -8e-4, -1]))},
+    ],
+)
+def test_a_zero_beside_crowded_kept_poles_hides_no_mode(plant):
+    problem = problem_of(8, domain="z", **plant)
+    assert mcn.solve(problem).status in ("bound", "optimal")
+    assert ball_plant(problem).obstacle is None
+
+
+@pytest.mark.parametrize(
+    ("zeros", "order", "optimum", "closes"),
+    [
+        ([-1] * 8, 100, 1.14835, True),
+        ([-0.99] * 4, 1000, 1.000006, True),
+        ([-1] * 6, 400, 1.022, True),
+        ([0.95] * 7, 120, 7677, False),
+        ([0.7] * 12, 80, 1.00005, False),
+    ],
+)
+def test_repeated_zeros_at_a_high_order_give_no_false_bound(zeros, order, optimum, closes):
+    """The optima are from least squares in 900 bits, rounded."""
+    result = mcn.solve(problem_of(order, domain="z", zeros=zeros, poles=[0.5] * (len(zeros) + 1), gain=1))
+    assert result.lower_bound <= optimum * (1 + 1e-3)
+    assert not closes or (result.status, result.cost) == ("optimal", pytest.approx(optimum, rel=1e-3))
+
+
 def sampled_elsewhere(den):
     system = control.tf(control.c2d(control.ss(control.tf([1], den)), 0.05))
     return {"domain": "z", "num": [1], "den": system.den[0][0]}
@@ -126,6 +159,7 @@ def sampled_elsewhere(den):
         ({"domain": "z", "num": [1], "den": [1, -2.9999999999999996, 2.999999999999999, -0.9999999999999994]}, 3, True),
         ({"num": [1], "den": [1, 2, 4.4e-16]}, 1, True),
         ({"num": [1], "den": [1, 3, 1e-16, -1e-17]}, 2, True),
+        ({"num": [1], "den": [1, 5.2, 8.93, 6.23, 1.5288, 5.168953141844467e-15]}, 1, True),
         ({"num": [1], "den": [1, 1e-17, 4]}, 2, True),
         (
             {"domain": "z", "num": [1], "den": [1, -4.99, 9.960035, -9.94010495, 4.960104900024, -0.990034950024]},

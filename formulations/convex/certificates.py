@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polyopt_mcn.model.exact_plant import EPSILON
 from polyopt_mcn.model.series import Array
 
 from .gram import Gram
@@ -9,7 +10,8 @@ from .program import Program
 
 ROUNDING = 1e-14
 """The relative error allowed for in each term of a certificate, the rounding of the plant's coefficients included."""
-_POWER_STEPS = 4
+_UNDERESTIMATE = 4.0
+"""The factor by which the estimate of a condition number may fall short."""
 
 
 def _combination(program: Program, multipliers: Array, point: Array, reach: float = 0.0) -> tuple[float, Array]:
@@ -28,6 +30,12 @@ def _combination(program: Program, multipliers: Array, point: Array, reach: floa
     return float(value - ROUNDING * size), gradient
 
 
+def _gradient_terms(program: Program, multipliers: Array) -> float:
+    """The size of the terms that sum to the combination's gradient."""
+    free, signed = multipliers[: len(program.values)], np.maximum(multipliers[len(program.values) :], 0)
+    return float(np.linalg.norm(free) + np.linalg.norm(abs(program.inequalities).T @ signed))
+
+
 def dual_bound(program: Program, gram: Gram, multipliers: Array, near: Array) -> float:
     """The exact minimum of the Lagrangian: a lower bound for any multipliers, and a tight one for good ones."""
     value, gradient = _combination(program, multipliers, near)
@@ -35,6 +43,8 @@ def dual_bound(program: Program, gram: Gram, multipliers: Array, near: Array) ->
     gradient = gradient + 2 * (program.error.matrix.T @ error)
     terms = abs(program.error.matrix) @ np.abs(near) + np.abs(program.error.offset)
     value -= ROUNDING * float(np.abs(error) @ terms)
+    # Rounding in the gradient hides a way down, which is the longer the worse the matrix is conditioned.
+    value -= (_UNDERESTIMATE * EPSILON * gram.condition) ** 2 * float(error @ error)
     # The exact factor is 1/4. The margin covers the error of an ill-conditioned solve, and is nothing at an optimum.
     return float(error @ error + value - 0.5 * abs(gradient @ gram.solve(gradient)))
 
@@ -48,17 +58,9 @@ def proves_infeasible(program: Program, multipliers: Array) -> bool:
             continue
         centre = -gram.solve(signal.matrix.T @ signal.offset)
         radius = np.sqrt(len(signal.offset)) + np.linalg.norm(signal(centre))
-        reach = 2 * radius * _inverse_norm(gram, len(centre)) if len(program.values) else 0.0
+        reach = _UNDERESTIMATE * radius * gram.inverse_norm
         value, gradient = _combination(program, multipliers, centre, reach)
+        value -= _UNDERESTIMATE * EPSILON * reach * _gradient_terms(program, multipliers)
         if value > 2 * radius * np.sqrt(abs(gradient @ gram.solve(gradient))):
             return True
     return False
-
-
-def _inverse_norm(gram: Gram, size: int) -> float:
-    """About the largest |w| / |M w|, by the power method."""
-    direction, stretch = np.random.default_rng(0).normal(size=size), 0.0
-    for _ in range(_POWER_STEPS if size else 0):
-        direction = gram.solve(direction / np.linalg.norm(direction))
-        stretch = float(np.linalg.norm(direction))
-    return float(np.sqrt(stretch))

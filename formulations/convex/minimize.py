@@ -7,9 +7,9 @@ from scipy import sparse
 
 from polyopt_mcn.model.series import Array, padded
 
-from ..backends.matrices import stack_rows, with_column
+from ..backends.matrices import nonzero_rows, stack_rows, with_column
 from ..backends.quadratic import Answer, QuadraticProgram, QuadraticSolver
-from .certificates import dual_bound, proves_infeasible
+from .certificates import ROUNDING, dual_bound, proves_infeasible
 from .gram import Gram
 from .program import Program
 
@@ -59,7 +59,9 @@ def _minimize_linear(program: Program, solver: QuadraticSolver, shortcut: bool, 
         gram = Gram(program.error.matrix)
         point, multipliers = least_squares(program, gram, np.zeros(len(program.error.offset)))
     except np.linalg.LinAlgError:
-        return Solution(0.0)
+        # What no controller can change still costs.
+        unmoved = program.error.offset[~nonzero_rows(program.error.matrix)]
+        return Solution(float(unmoved @ unmoved) * (1 - ROUNDING))
     multipliers = padded(multipliers, len(program.values) + len(program.ceilings))
     best = Solution(max(dual_bound(program, gram, multipliers, point), 0.0))
     determined = len(program.values) == len(point)
@@ -137,8 +139,8 @@ def least_squares(program: Program, gram: Gram, target: Array) -> tuple[Array, A
     rows, transposed = program.equalities, program.error.matrix.T
     directions = gram.solve(rows.T)
     point, multipliers = np.zeros(rows.shape[1]), np.zeros(len(rows))
-    # The second pass wins back the digits that the normal equations lose.
-    for _ in range(2):
+    # Each further pass wins back digits that the normal equations lose.
+    for _ in range(6 if gram.is_ill_conditioned else 2):
         point -= gram.solve(transposed @ (program.error(point) - target) + rows.T @ multipliers)
         if len(rows):
             step = np.linalg.solve(rows @ directions, rows @ point - program.values)

@@ -13,6 +13,8 @@ from .series import Array
 EPSILON = float(np.finfo(float).eps)
 WORKED_OUT = 1e-14
 """The relative error that another program leaves in a matrix's entries or in a common factor."""
+_CONVERSION = 1e-13
+"""How far from 0 a conversion between forms may leave an integrator, against the plant's fastest mode."""
 
 
 def exact(number: float) -> Any:
@@ -52,29 +54,30 @@ class ExactPlant:
         """
         if isinstance(self._written, WrittenMatrices):
             return all(self._loses_rank(point, with_ports=False) for point in points)
-        sizes = [abs(float(arb(c))) for c in reversed(pole.factor.coeffs())]
-        errors = [len(sizes) * EPSILON * size for size in sizes]
-        if self.continuous:
-            # Conversions leave 1e-17 where a coefficient should be 0.
-            speed = speed if self._written is None else abs(points[0])
-            for k in range(1, len(sizes)):
-                is_noise = sizes[k - 1] <= errors[k - 1]
-                errors[k] = max(errors[k], speed * (errors[k - 1] if is_noise else EPSILON * sizes[k - 1]))
-        return all(_distance(point, pole.siblings) <= _horner(errors, abs(point)) < np.inf for point in points.tolist())
+        speed = speed if self._written is None else abs(points[0])
+        return self._factor_may_vanish(pole, points.tolist(), (len(pole.siblings) + 1) * EPSILON, speed)
 
-    def blurs(self, point: complex) -> bool:
-        """Whether the point is a zero or a pole to the rounding of the numbers given."""
+    def is_noise(self, root: Root, point: complex, speed: float) -> bool:
+        """Whether the root's distance from the point is lost in a conversion to polynomials or matrices in s."""
+        is_converted = self.continuous and not isinstance(self._written, WrittenRoots)
+        return is_converted and abs(root.value - point) <= _CONVERSION * speed
+
+    def blurs(self, root: Root, point: complex, speed: float) -> bool:
+        """Whether the point might be this zero or pole, to the rounding that another program leaves."""
         if isinstance(self._written, WrittenMatrices):
-            return self._loses_rank(point, with_ports=True) or self._loses_rank(point, with_ports=False)
+            return self._loses_rank(point, with_ports=root in self.zeros)
         if isinstance(self._written, WrittenRoots):
-            nearest = min(abs(root.value - point) for root in self.zeros + self.poles + self.hidden)
-            return nearest <= WORKED_OUT * abs(point)
-        for polynomial, roots in ((self._num, self.zeros), (self._den, self.poles)):
-            sizes = [abs(float(arb(c / polynomial[polynomial.degree()]))) for c in reversed(polynomial.coeffs())]
-            value = _distance(point, tuple(root.value for root in roots + self.hidden))
-            if value <= WORKED_OUT * _horner(sizes, abs(point)) < np.inf:
-                return True
-        return False
+            return abs(root.value - point) <= WORKED_OUT * abs(point)
+        return root.factor is not None and self._factor_may_vanish(root, [point], WORKED_OUT, speed)
+
+    def _factor_may_vanish(self, root: Root, points: list[complex], rounding: float, speed: float) -> bool:
+        sizes = [abs(float(arb(c))) for c in reversed(root.factor.coeffs())]
+        errors = [rounding * size for size in sizes]
+        # In s, conversions leave 1e-17 where a coefficient should be 0.
+        for k in range(1, len(sizes) if self.continuous else 0):
+            is_noise = sizes[k - 1] <= errors[k - 1]
+            errors[k] = max(errors[k], speed * (errors[k - 1] if is_noise else EPSILON * sizes[k - 1]))
+        return all(_distance(point, root.siblings) <= _horner(errors, abs(point)) < np.inf for point in points)
 
     def _loses_rank(self, point: complex, *, with_ports: bool) -> bool:
         """Whether the point is, to rounding, a pole, or with the input and output ports a zero."""

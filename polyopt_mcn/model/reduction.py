@@ -1,7 +1,8 @@
 """The plant in lowest terms, and the split of its poles into cancelled and kept ones. docs/plants.md has the rules."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,15 @@ from .exact_plant import WORKED_OUT, ExactPlant, Root, exact
 _BOUNDARY_WIDTH = 1e-30
 """Within this, a pole counts as on the boundary, so that no decision depends on the working precision."""
 _SCATTER = 1e-4
-"""The most that rounding moves the other copies of a multiple root when it happens to leave one on the boundary."""
+"""The most by which rounding is taken to scatter the copies of a multiple root, relatively."""
 _NEAR = 1e-2
 """A zero is near a pole within this share of the pole's distance from the boundary."""
 _UNNOTICED = 1e-6
 """A common factor is dropped only if the response changes by less than this share, the verifier's tolerance."""
+_SAME_MEAN = 1e-9
+"""Rounding moves the mean of a cluster by less than this share, unless other poles crowd it."""
+_SAME_SPLIT_ROOT = 1e-12
+"""Means that agree to this share, though the roots differ, are no coincidence."""
 _STEPS_TO_BOUNDARY = np.array([0.0, 0.25, 0.5, 0.75])
 _MOST_NAMED = 4
 
@@ -36,9 +41,11 @@ class Reduction:
         }
         self.zeros, self.poles = list(plant.zeros), list(plant.poles)
         self._dropped = [(pole, self._stable[pole]) for pole in plant.hidden]
-        for pole in dict.fromkeys(plant.poles if plant.zeros else ()):
-            if pole in self.poles:
-                self._drop_common_roots(pole)
+        for zeros, poles in self._clusters(self._are_blurred):
+            self._drop(zeros, poles, _UNNOTICED, _SAME_MEAN if self._any_unstable(poles) else math.inf)
+        # A program that finds roots splits a multiple one widely, and then prints each part to its last digit.
+        for zeros, poles in self._clusters(lambda zero, pole: self._gap(zero, pole) <= _SCATTER):
+            self._drop(zeros, poles, _SAME_MEAN, _SAME_SPLIT_ROOT)
         self.cancelled = [pole for pole in self.poles if self._cancels[pole]]
         self.kept = [pole for pole in self.poles if not self._cancels[pole]]
 
@@ -79,7 +86,11 @@ class Reduction:
         origin = 0 if self._plant.continuous else 1
         for pole in dict.fromkeys(self.poles if self.zeros else ()):
             zero = min(self.zeros, key=lambda zero: abs(zero.value - pole.value))
-            reach = self._reach(pole) if self._stable.get(pole) else abs(pole.value - origin)
+            reach = (
+                self._reach(pole)
+                if self._stable.get(pole)
+                else max(abs(pole.value - origin), _SCATTER * self._reach(pole))
+            )
             if pole.value.imag >= 0 and abs(zero.value - pole.value) <= _NEAR * reach:
                 yield (
                     f"plant: the zero at {self._named([zero], 15)} is close to the pole at {self._named([pole], 15)}, "
@@ -95,13 +106,18 @@ class Reduction:
             margin = 1 - abs(pole.ball) / exact(radius)
         return 0.0 if margin.contains(0) else float(margin)
 
+    def _boundary(self, root: Root, radius: float) -> complex:
+        """The nearest point that is sampled to the circle."""
+        if self._plant.continuous:
+            return math.log(radius) * self._rate + 1j * root.value.imag
+        return radius * (root.value / abs(root.value) if root.value else 1 + 0j)
+
     def _surely_within(self, pole: Root, radius: float) -> bool:
         if not self._margin(pole, radius) > _BOUNDARY_WIDTH:
             return False
-        if self._plant.continuous:
-            boundary = math.log(radius) * self._rate + 1j * pole.value.imag
-        else:
-            boundary = radius * (pole.value / abs(pole.value) if pole.value else 1 + 0j)
+        boundary = self._boundary(pole, radius)
+        if self._plant.is_noise(pole, boundary, self._speed):
+            return False
         if not self._plant.pole_may_reach(pole, boundary + _STEPS_TO_BOUNDARY * (pole.value - boundary), self._speed):
             return True
         least = _SCATTER * (self._rate if self._plant.continuous else 1)
@@ -117,37 +133,56 @@ class Reduction:
             return -pole.value.real if self._plant.continuous else 1 - abs(pole.value)
         return (max(abs(pole.value), self._speed) or self._rate) if self._plant.continuous else abs(pole.value)
 
-    def _drop_common_roots(self, pole: Root) -> None:
+    def _gap(self, zero: Root, pole: Root) -> float:
+        return abs(zero.value - pole.value) / self._reach(pole)
+
+    def _are_blurred(self, zero: Root, pole: Root) -> bool:
+        middle = (zero.value + pole.value) / 2
+        return self._gap(zero, pole) <= _NEAR and any(
+            self._plant.blurs(own, middle, self._speed) for own in (zero, pole)
+        )
+
+    def _any_unstable(self, poles: list[Root]) -> bool:
+        return not all(self._stable[pole] for pole in poles)
+
+    def _clusters(self, are_one: Callable[[Root, Root], bool]) -> list[tuple[list[Root], list[Root]]]:
+        """The zeros and the poles of each group that such pairs connect. What an earlier drop left takes no part."""
+        groups: list[set[Root]] = []
+        for zero, pole in itertools.product(dict.fromkeys(self.zeros), dict.fromkeys(self.poles)):
+            if zero.factor is not None and pole.factor is not None and are_one(zero, pole):
+                touching = [group for group in groups if zero in group or pole in group]
+                groups = [group for group in groups if group not in touching] + [{zero, pole}.union(*touching)]
+        return [([z for z in self.zeros if z in group], [p for p in self.poles if p in group]) for group in groups]
+
+    def _drop(self, zeros: list[Root], poles: list[Root], most_change: float, most_shift: float) -> None:
         """Rounding splits a multiple root, but keeps its mean. So what remains of a cluster is put at that mean."""
-        reach = self._reach(pole)
-        outside = {root for root in self.zeros + self.poles if abs(root.value - pole.value) <= _NEAR * reach}
-        if outside.isdisjoint(self.zeros):
-            return
-        cluster, latest = set(), {pole}
-        while latest:
-            cluster |= latest
-            outside -= latest
-            latest = {root for root in outside if any(self._plant.blurs((root.value + x.value) / 2) for x in latest)}
-        zeros, poles = ([root for root in roots if root in cluster] for roots in (self.zeros, self.poles))
-        if not zeros:
-            return
-        left = len(poles) - len(zeros)
-        total = sum([root.ball for root in poles] + [-root.ball for root in zeros], acb(0))
-        mean = total / left if left else pole.ball
+        reach, left = min(map(self._reach, poles)), len(poles) - len(zeros)
+        of_zeros, of_poles = (sum((root.ball for root in roots), acb(0)) for roots in (zeros, poles))
+        mean = (of_poles - of_zeros) / left if left else of_poles / len(poles)
         ratio = acb(1)
         for root in poles:
             ratio *= (mean - root.ball) / reach + 1
         for root in zeros:
             ratio /= (mean - root.ball) / reach + 1
-        if not abs(ratio - 1) < _UNNOTICED:
+        shift = abs(complex(of_zeros / len(zeros) - of_poles / len(poles))) / reach
+        if not abs(ratio - 1) < most_change or shift > most_shift:
+            return
+        # However close it is, a zero that is surely stable hides no unstable mode.
+        if self._any_unstable(poles) and not all(map(self._may_be_unstable, zeros)):
             return
         mean = acb(mean.real) if mean.imag.contains(0) else mean
         merged = Root(mean, complex(mean))
-        self._stable[merged] = all(self._stable[root] for root in poles)
+        self._stable[merged] = not self._any_unstable(poles)
         self._cancels[merged] = all(self._cancels[root] for root in poles)
         self._dropped += [(root, self._stable[merged]) for root in (zeros if left > 0 else poles)]
-        self.zeros = [root for root in self.zeros if root not in cluster] + [merged] * max(-left, 0)
-        self.poles = [root for root in self.poles if root not in cluster] + [merged] * max(left, 0)
+        self.zeros = [root for root in self.zeros if root not in zeros] + [merged] * max(-left, 0)
+        self.poles = [root for root in self.poles if root not in poles] + [merged] * max(left, 0)
+
+    def _may_be_unstable(self, zero: Root) -> bool:
+        edge = self._boundary(zero, 1.0)
+        if self._margin(zero, 1.0) <= _BOUNDARY_WIDTH or self._plant.is_noise(zero, edge, self._speed):
+            return True
+        return self._plant.blurs(zero, edge, self._speed)
 
     def _named(self, roots: list[Root], digits: int = 6) -> str:
         texts = list(dict.fromkeys(_text(root.value, digits) for root in roots))

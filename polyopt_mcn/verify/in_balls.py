@@ -52,12 +52,16 @@ def run_in_balls(parts: Parts) -> Behaviour | None:
     command = np.cumsum(_doubles(expansion(drive, loop.characteristic, frames), frames))
     if loop.stray < math.inf:
         others = [pole for pole in plant.cancelled_poles if not any(pole is own for own in loop.decay.poles)]
-        sensitivity = _doubles(loop.den * plant.kept * with_poles(others)), np.ones(1)
+        ideal = loop.den * plant.kept * with_poles(others)
+        sensitivity, doubt = (_doubles(ideal), np.ones(1)), loop.stray / (1 - loop.stray)
+        if doubt > _NEGLIGIBLE:
+            # A slow pole's stray is felt only at frequencies where S is small. The peak of S is at least 1.
+            stray = loop.decay.size(ideal * (loop.characteristic - loop.decay.polynomial)).total
+            doubt = min(doubt, stray / (1 - loop.stray))
     else:
-        sensitivity = _doubles(loop.den * plant.den), _doubles(loop.characteristic)
+        sensitivity, doubt = (_doubles(loop.den * plant.den), _doubles(loop.characteristic)), math.inf
     # A design may have been made for the plant with its hidden modes still in.
     has_order = any(loop.has_order(loop.decay.poles + hidden) for hidden in ([], plant.hidden_poles))
-    doubt = loop.stray / (1 - loop.stray) if loop.stray < math.inf else math.inf
     return Behaviour(error, received, command, deadline, has_order, loop.is_deadbeat(), sensitivity, doubt)
 
 

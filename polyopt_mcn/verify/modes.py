@@ -5,7 +5,7 @@ docs/plants.md states the rules. The formulations apply them with code of their 
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from flint import acb, arb
@@ -21,6 +21,12 @@ _CLOSE = 1e-2
 """Only roots this close, against their distance from the boundary, can be one root that rounding has split."""
 _NEGLIGIBLE = 1e-6
 """The most by which dropping a common factor may change the plant's response, relatively."""
+_SAME_CENTRE = 1e-9
+"""Rounding splits a multiple root widely, but moves its centre by less than this share."""
+_NO_COINCIDENCE = 1e-12
+"""Where centres agree to this share, a root finder has split one multiple root and printed each part in full."""
+_CONVERSION = 1e-13
+"""Converting a model leaves an integrator or an undamped mode this far from the boundary, against its speed."""
 _PATH = (1.0, 0.75, 0.5, 0.25)
 """Rounding must be able to carry a pole all the way to the boundary, and not only bring another pole there."""
 
@@ -38,6 +44,17 @@ class Modes:
     hides_unstable_mode: bool
 
 
+@dataclass(eq=False)
+class _Root:
+    ball: Ball
+    factor: Any
+    """The irreducible polynomial that has it. None for what is left of a group."""
+    is_zero: bool
+    stable: bool = False
+    cancelled: bool = False
+    scale: float = 0.0
+
+
 class _Plane:
     """Where poles lie, in s or in z."""
 
@@ -51,19 +68,35 @@ class _Plane:
             return float(arb(rational(radius)).log() - pole.real * self.frame)
         return math.inf if pole.is_zero() else float((rational(radius) / abs(pole)).log())
 
+    def edge(self, point: complex, radius: float) -> complex:
+        """The nearest point that is sampled to the circle."""
+        if self.transfer.continuous:
+            return complex(math.log(radius) / float(self.frame), point.imag)
+        return cmath.rect(radius, cmath.phase(point))
+
     def is_inside(self, pole: Ball, factor: Any, radius: float) -> bool:
         """Whether the sampled pole is inside the circle beyond doubt."""
         if self.depth(pole, radius) <= _ON_BOUNDARY:
             return False
         start = complex(pole)
-        if self.transfer.continuous:
-            edge, unit = complex(math.log(radius) / float(self.frame), start.imag), 1 / float(self.frame)
-        else:
-            edge, unit = cmath.rect(radius, cmath.phase(start)), 1.0
+        edge, unit = self.edge(start, radius), 1 / float(self.frame) if self.transfer.continuous else 1.0
+        if self.transfer.is_converted and abs(start - edge) <= _CONVERSION * self.speed:
+            return False
         if not all(self.transfer.may_be_pole(edge + (start - edge) * (1 - part), factor, self.speed) for part in _PATH):
             return True
         exact = [complex(other) for other, _ in self.poles if abs(self.depth(other, radius)) <= _ON_BOUNDARY]
         return any(_NEIGHBOUR * unit < abs(other - start) <= 2 * abs(edge - start) for other in exact)
+
+    def may_be(self, root: _Root, point: complex) -> bool:
+        """Whether rounding could have moved the root away from the point."""
+        return self.transfer.may_be_root(point, root.ball, root.factor, self.speed, is_zero=root.is_zero)
+
+    def is_stable_zero(self, zero: _Root) -> bool:
+        """Beyond doubt."""
+        edge = self.edge(complex(zero.ball), 1.0)
+        if self.transfer.is_converted and abs(complex(zero.ball) - edge) <= _CONVERSION * self.speed:
+            return False
+        return self.depth(zero.ball, 1.0) > _ON_BOUNDARY and not self.may_be(zero, edge)
 
     def scale(self, pole: Ball, is_stable: bool) -> float:
         """The distance over which the pole's mode shapes the response."""
@@ -79,55 +112,64 @@ def find_modes(problem: Problem, frame: Any) -> Modes:
     common = transfer.num.gcd(transfer.den)
     shown, hidden = roots_by_factor(transfer.den // common), roots_by_factor(common)
     plane = _Plane(transfer, frame, shown + hidden)
-    zeros = [zero for zero, _ in roots_by_factor(transfer.num // common)]
-    stable = [plane.is_inside(*pole, 1.0) for pole in shown]
-    cancels = stable if radius == 1 else [plane.is_inside(*pole, radius) for pole in shown]
-    poles = [pole for pole, _ in shown]
-    lost = [(pole, plane.is_inside(pole, factor, 1.0)) for pole, factor in hidden]
-    gain = arb(transfer.num.leading_coefficient() / transfer.den.leading_coefficient())
-
-    roots, left = poles + zeros, dict(enumerate(poles + zeros))
-    scales = [plane.scale(pole, own) for pole, own in zip(poles, stable, strict=True)]
-    for members, scale in _clusters(transfer, roots, scales):
-        tops, bottoms = [k for k in members if k >= len(poles)], [k for k in members if k < len(poles)]
-        surplus = len(bottoms) - len(tops)
-        total = sum(roots[k] for k in bottoms) - sum(roots[k] for k in tops)
-        centre = total / surplus if surplus else roots[bottoms[0]]
-        probe = centre + scale
-        change = math.prod(probe - roots[k] for k in bottoms) / math.prod(probe - roots[k] for k in tops)
-        if not tops or not abs(change / acb(scale) ** surplus - 1) < _NEGLIGIBLE:
-            continue
-        lost += [(roots[k], all(stable[k] for k in bottoms)) for k in bottoms[: len(tops)]]
-        cancel_all = all(cancels[k] for k in bottoms)
-        for k in members:
-            del left[k]
-        for k in (bottoms if surplus > 0 else tops)[: abs(surplus)]:
-            left[k] = centre
-        for k in bottoms:
-            cancels[k] = cancel_all
+    roots = [_Root(ball, factor, is_zero=True) for ball, factor in roots_by_factor(transfer.num // common)]
+    for ball, factor in shown:
+        stable = plane.is_inside(ball, factor, 1.0)
+        cancelled = stable if radius == 1 else plane.is_inside(ball, factor, radius)
+        roots.append(_Root(ball, factor, False, stable, cancelled, plane.scale(ball, stable)))
+    lost = [_Root(ball, factor, False, plane.is_inside(ball, factor, 1.0)) for ball, factor in hidden]
+    for blurred in (True, False):
+        for group in _groups(plane, roots, blurred=blurred):
+            if (rest := _without_common_roots(plane, group, blurred=blurred)) is not None:
+                poles = [root for root in group if not root.is_zero]
+                stable = all(pole.stable for pole in poles)
+                lost += [replace(pole, stable=stable) for pole in poles[: len(group) - len(poles)]]
+                roots = [root for root in roots if root not in group] + rest
     return Modes(
-        gain=gain,
-        zeros=[root for k, root in left.items() if k >= len(poles)],
-        cancelled=[root for k, root in left.items() if k < len(poles) and cancels[k]],
-        kept=[root for k, root in left.items() if k < len(poles) and not cancels[k]],
-        hidden=[pole for pole, is_stable in lost if is_stable],
-        hides_unstable_mode=not all(is_stable for _, is_stable in lost),
+        gain=arb(transfer.num.leading_coefficient() / transfer.den.leading_coefficient()),
+        zeros=[root.ball for root in roots if root.is_zero],
+        cancelled=[root.ball for root in roots if not root.is_zero and root.cancelled],
+        kept=[root.ball for root in roots if not root.is_zero and not root.cancelled],
+        hidden=[root.ball for root in lost if root.stable],
+        hides_unstable_mode=not all(root.stable for root in lost),
     )
 
 
-def _clusters(transfer: Transfer, roots: list[Ball], scales: list[float]) -> list[tuple[list[int], float]]:
-    """Groups of roots that rounding cannot tell apart, each with its first pole's scale. The poles come first."""
-    points = [complex(root) for root in roots]
-    free, groups = set(range(len(roots))), []
-    for first, scale in enumerate(scales):
-        near = [k for k in sorted(free) if k != first and abs(points[k] - points[first]) <= _CLOSE * scale]
-        if first not in free or not near or near[-1] < len(scales):
-            continue
-        group = [first]
-        for member in group:
-            joining = [k for k in near if transfer.may_be_root((points[k] + points[member]) / 2)]
-            group += joining
-            near = [k for k in near if k not in joining]
-        free -= set(group)
-        groups.append((sorted(group), scale))
-    return groups
+def _groups(plane: _Plane, roots: list[_Root], *, blurred: bool) -> list[list[_Root]]:
+    """The sets of roots that close pairs of a zero and a pole connect.
+
+    A pair is `blurred` if rounding could carry one of the two half way. Otherwise only its distance counts.
+    """
+    label = {root: root for root in roots if root.factor is not None}
+    zeros, poles = ([root for root in label if root.is_zero == kind] for kind in (True, False))
+    for zero in zeros:
+        for pole in poles:
+            here, there = complex(zero.ball), complex(pole.ball)
+            if abs(here - there) > (_CLOSE if blurred else _NEIGHBOUR) * pole.scale:
+                continue
+            if not blurred or any(plane.may_be(root, (here + there) / 2) for root in (zero, pole)):
+                label = {root: label[zero] if own is label[pole] else own for root, own in label.items()}
+    groups: dict[_Root, list[_Root]] = {}
+    for root, own in label.items():
+        groups.setdefault(own, []).append(root)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _without_common_roots(plane: _Plane, group: list[_Root], *, blurred: bool) -> list[_Root] | None:
+    """What is left of the group, as one multiple root at its centre. None if its zeros and poles do not cancel."""
+    zeros, poles = ([root for root in group if root.is_zero == kind] for kind in (True, False))
+    tops, bottoms = [zero.ball for zero in zeros], [pole.ball for pole in poles]
+    surplus, scale, stable = len(poles) - len(zeros), min(p.scale for p in poles), all(p.stable for p in poles)
+    centre = (sum(bottoms) - sum(tops)) / surplus if surplus else sum(bottoms) / len(bottoms)
+    probe = centre + scale
+    change = math.prod(probe - pole for pole in bottoms) / math.prod(probe - zero for zero in tops)
+    if not abs(change / acb(scale) ** surplus - 1) < (_NEGLIGIBLE if blurred else _SAME_CENTRE):
+        return None
+    apart = abs(complex(sum(tops) / len(tops) - sum(bottoms) / len(bottoms))) / scale
+    if not blurred and apart > _NO_COINCIDENCE:
+        return None
+    # The response is no guide to an unstable mode: the zeros must be where the poles are, and not stable themselves.
+    if not stable and (apart > _SAME_CENTRE or any(map(plane.is_stable_zero, zeros))):
+        return None
+    cancelled = all(pole.cancelled for pole in poles)
+    return [_Root(centre, None, surplus < 0, stable, cancelled) for _ in range(abs(surplus))]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from flint import acb_poly, arb, arb_mat, arb_poly, ctx, fmpq
+from flint import acb_poly, arb, arb_poly, ctx, fmpq
 
 from ..errors import InputError
 from ..problem import Problem
@@ -15,6 +15,8 @@ from .transfer import COMPUTED, Ball, rational
 MOST_BITS = 1 << 14
 """Some 5,000 digits. A plant that needs more has no design in floating point."""
 _GUARD_BITS = 32
+_TAYLOR_HALVINGS = 4
+"""Each term of the series is then at most a sixteenth of the last, over its number."""
 
 
 @dataclass(frozen=True)
@@ -93,26 +95,37 @@ def _sampled(problem: Problem, frame: Any) -> BallPlant:
 
 
 def _step_response(modes: Modes, frame: Any, offset: Any) -> list[Ball]:
-    """At the times offset, offset + 1, ... in frames: one sample more than there are poles."""
-    poles = modes.cancelled + modes.kept
-    size = len(poles) + 1
-    den = _monic([pole * frame for pole in poles])
-    scale = modes.gain * arb(frame) ** (len(poles) - len(modes.zeros))
-    num = [c * scale for c in _monic([zero * frame for zero in modes.zeros])]
-    # The state is the impulse response of 1 / (s den) and its derivatives.
-    dynamics = arb_mat(size, size)
-    for k in range(1, size):
-        dynamics[k - 1, k] = 1
-        dynamics[size - 1, k] = -den[k - 1]
-    output = arb_mat(1, size, num + [0] * (size - len(num)))
-    state = arb_mat(size, 1, [0] * (size - 1) + [1])
+    """At the times offset, offset + 1, ... in frames: one sample more than there are poles.
+
+    The companion matrix of s den acts as multiplication by s modulo that polynomial, so its exponential is a
+    polynomial too. The response at time t is the highest coefficient of num exp(s t).
+    """
+    poles = [pole * frame for pole in modes.cancelled + modes.kept]
+    modulus, fastest = arb_poly([0, *_monic(poles)]), max((abs(pole).abs_upper() for pole in poles), default=arb(0))
+    state = arb_poly(_monic([zero * frame for zero in modes.zeros]))
+    state *= modes.gain * arb(frame) ** (len(poles) - len(modes.zeros))
     if offset:
-        state = (dynamics * offset).exp() * state
-    advance, samples = dynamics.exp(), []
-    for _ in range(size):
-        samples.append((output * state)[0, 0])
-        state = advance * state
+        state = state * _exponential(offset, modulus, fastest) % modulus
+    advance, samples = _exponential(fmpq(1), modulus, fastest), []
+    for _ in range(len(poles) + 1):
+        samples.append(state[len(poles)])
+        state = state * advance % modulus
     return samples
+
+
+def _exponential(time: Any, modulus: Ball, fastest: Ball) -> Ball:
+    """exp(s time) for a time up to 1, by scaling, Taylor's series and squaring."""
+    # In Newton's form, the coefficients of s^k modulo the polynomial sum to at most growth^k.
+    growth = 1 + 2 * fastest
+    halvings = math.ceil(float(growth.log()) / math.log(2)) + _TAYLOR_HALVINGS
+    step, terms = arb(time) / 2**halvings, [arb(1)]
+    while len(terms) * _TAYLOR_HALVINGS + math.lgamma(len(terms) + 1) / math.log(2) < ctx.prec:
+        terms.append(terms[-1] * step / len(terms))
+    remainder = 2 * terms[-1] * step / len(terms) * growth ** len(terms)
+    power = arb_poly(terms) % modulus + arb_poly([arb(0, remainder.abs_upper())] * modulus.degree())
+    for _ in range(halvings):
+        power = power * power % modulus
+    return power
 
 
 def _are_aliased(poles: list[Ball], frame: Any) -> bool:

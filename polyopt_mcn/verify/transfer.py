@@ -27,9 +27,22 @@ def roots_by_factor(polynomial: Any) -> list[tuple[Ball, Any]]:
     """Each root, as often as it is repeated, with the irreducible factor that has it."""
     found = []
     for factor, count in polynomial.factor()[1] if polynomial.degree() > 0 else ():
-        roots = [(acb(arb(-factor[0] / factor[1])), 1)] if factor.degree() == 1 else factor.complex_roots()
-        found += [(root, factor) for root, _ in roots] * count
+        found += [(root, factor) for root in _roots(factor)] * count
     return found
+
+
+def _roots(factor: Any) -> list[Ball]:
+    if factor.degree() == 1:
+        return [acb(arb(-factor[0] / factor[1]))]
+    if factor.degree() > 2:
+        return [root for root, _ in factor.complex_roots()]
+    constant, linear, square = factor.coeffs()
+    spread = acb(arb(linear**2 - 4 * square * constant)).sqrt()
+    if linear**2 < 4 * square * constant:
+        return [(side * spread - linear) / (2 * square) for side in (1, -1)]
+    # Of the two forms of the quadratic formula, each root takes the one that does not cancel.
+    large = -(spread + abs(linear)) / 2 * (-1 if linear < 0 else 1)
+    return [large / square, constant / large]
 
 
 class Transfer:
@@ -38,6 +51,8 @@ class Transfer:
     def __init__(self, plant: Plant) -> None:
         self.written = written = plant.written
         self.continuous = plant.domain == "s"
+        self.is_converted = self.continuous and not isinstance(written, WrittenRoots)
+        """Whether it is in s and in a form that mixes slow modes' numbers with fast ones'."""
         if isinstance(written, WrittenMatrices):
             self.num, self.den = _of_matrices(written)
         elif isinstance(written, WrittenRoots):
@@ -54,24 +69,25 @@ class Transfer:
             return self._may_be_singular(point, self._system_matrix[:-1, :-1])
         if isinstance(self.written, WrittenRoots):
             speed = abs(point)
-        sizes = [abs(arb(c)) for c in factor.coeffs()]
-        errors = [size * LAST_DIGIT * len(sizes) for size in sizes]
-        if self.continuous:
-            for power in reversed(range(len(sizes) - 1)):
-                above = errors[power + 1] if errors[power + 1] >= sizes[power + 1] else sizes[power + 1] * LAST_DIGIT
-                errors[power] = max(errors[power], above * speed)
-        return _may_vanish(factor, errors, point)
+        return self._may_vanish(factor, point, LAST_DIGIT * (factor.degree() + 1), speed)
 
-    def may_be_root(self, point: complex) -> bool:
-        """Whether rounding could have moved a zero or a pole away from the point."""
+    def may_be_root(self, point: complex, root: Ball, factor: Any, speed: float, *, is_zero: bool) -> bool:
+        """Whether another program's rounding could have moved this zero or pole away from the point."""
         if isinstance(self.written, WrittenMatrices):
-            whole = self._system_matrix
-            return self._may_be_singular(point, whole) or self._may_be_singular(point, whole[:-1, :-1])
+            return self._may_be_singular(point, self._system_matrix if is_zero else self._system_matrix[:-1, :-1])
         if isinstance(self.written, WrittenRoots):
-            roots = (*self.written.zeros, *self.written.poles)
-            return any(abs(point - complex(*root)) <= COMPUTED * abs(point) for root in roots)
-        parts = (self.num, self.den)
-        return any(_may_vanish(own, [abs(arb(c)) * COMPUTED for c in own.coeffs()], point) for own in parts)
+            return abs(point - complex(root)) <= COMPUTED * abs(point)
+        return self._may_vanish(factor, point, COMPUTED, speed)
+
+    def _may_vanish(self, factor: Any, point: complex, share: float, speed: float) -> bool:
+        at, value, error, lost = acb(point), acb(0), arb(0), arb(0)
+        for coefficient in reversed(factor.coeffs()):
+            size = abs(arb(coefficient))
+            own = max(size * share, lost)
+            value, error = value * at + coefficient, error * abs(point) + own
+            if self.continuous:
+                lost = (own if own >= size else size * LAST_DIGIT) * speed
+        return not abs(value) > error
 
     @cached_property
     def _system_matrix(self) -> Any:
@@ -88,13 +104,6 @@ class Transfer:
             return True
         with np.errstate(all="ignore"):
             return not COMPUTED * np.trace(np.abs(inverse) @ (np.abs(matrix) + np.abs(shift))) < 1
-
-
-def _may_vanish(polynomial: Any, errors: Sequence[Ball], point: complex) -> bool:
-    at, value, error = acb(point), acb(0), arb(0)
-    for coefficient, own in zip(reversed(polynomial.coeffs()), reversed(errors), strict=True):
-        value, error = value * at + coefficient, error * abs(point) + own
-    return not abs(value) > error
 
 
 def _of_roots(roots: Sequence[tuple[float, float]]) -> Any:
