@@ -11,11 +11,12 @@ def test_generated_suites_never_change():
     standard = load_suites(["standard"])
     assert len(standard) >= 200
     assert digest([instance.content_hash for instance in standard])[:16] == "41dd74e253dd97d9"
+    assert digest([instance.content_hash for instance in load_suites(["hard", "robust"])])[:16] == "e8226747e0d130b7"
     assert load_suites(["poles:1"])[0].problem.plant != standard[0].problem.plant
 
 
 def test_every_named_problem_ships_with_its_values():
-    assert [own.problem.name for own in load_suites(["standard", "hard"]) if not shipped(own.content_hash)] == []
+    assert [own.problem.name for own in load_suites(["standard", "hard", "robust"]) if not shipped(own.content_hash)] == []
 
 
 @pytest.mark.parametrize("instance", load_suites(["hard"]), ids=lambda own: own.problem.name)

@@ -9,8 +9,10 @@ from .plants import growing_oscillations, input_limit, lags, real_poles
 
 _QUANTIZER = {"range": 500, "step": 0.1}
 _RATES = (1400, 1500, 1700, 2000)
-_LADDERS = ((3, 0), (4, 2), (5, 0), (6, 4), (8, 0), (9, 4), (12, 0), (14, 6), (18, 0), (24, 8))
-"""Stages, and the controller's order."""
+_PEAKS = ((1.3, 1.4, 1.55, 1.7), (1.8, 2.0, 2.2, 2.5))
+"""Limits on the sensitivity, without and with a kept pole: low enough to bind, and seldom too low to be met."""
+_LADDERS = ((3, 0), (5, 0), (8, 0), (12, 0), (4, 2), (18, 0), (6, 4), (9, 4), (14, 6), (24, 8))
+"""Stages, and the controller's order, which adds more to the work than stages do."""
 _OSCILLATIONS = ((2, 3), (2, 4), (3, 4), (3, 6), (4, 6), (4, 8), (5, 8), (6, 10), (8, 12), (10, 16))
 """Pairs of kept poles, and sensing delays."""
 _BOTH = ((2, 1, 2), (3, 2, 2), (3, 2, 3), (4, 2, 4), (5, 3, 4), (6, 3, 6), (8, 4, 6), (12, 6, 10))
@@ -125,15 +127,15 @@ def _hard_both(draws: Draws, number: int) -> Fields:
 
 
 def _robust(draws: Draws, number: int) -> Fields:
-    kept, peak = number // 4 % 2, (1.2, 1.4, 1.7, 2.0)[number % 4]
+    kept = number // 4 % 2
     plant = lags(draws, kept)
     # Only a stable plant can be held at the reference by an input of one sign.
     one_sided = not kept and number % 2 == 1
     return {
         "plant": plant,
-        "controller": {"order": draws.one_of([10, 15, 20] if kept else [3, 6, 12])},
+        "controller": {"order": draws.one_of([20, 25, 30] if kept else [8, 12, 16])},
         "limits": {
-            "sensitivity": round(peak + 0.4 * kept, 1),
+            "sensitivity": _PEAKS[kept][number % 4],
             "input": [0, input_limit(plant, 0.5)] if one_sided else None,
         },
         "actuation": parallel(first_delays(draws.one_of([1, 2]))),
