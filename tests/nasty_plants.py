@@ -10,6 +10,9 @@ import numpy as np
 import polyopt_mcn as mcn
 from reference import Reference, times, written
 
+# Rounding scatters a root of multiplicity 8, the most there is here, by about 1e-16^(1/8).
+MOST_DOUBT = 0.05
+
 
 def _digits(number, count=3):
     return float(f"{number:.{count}g}")
@@ -89,6 +92,9 @@ def _factors(roots):
 
 def _as_polynomials(rng, zeros, poles, gain):
     num, den = times([written(gain)], *_factors(zeros)), times(*_factors(poles))
+    if rng.random() < 0.25:
+        # As another program multiplies them out, in doubles.
+        return {"num": (gain * np.atleast_1d(np.poly(zeros))).real.tolist(), "den": np.poly(poles).real.tolist()}
     scale = den[-1] if den[-1] and rng.random() < 0.3 else 1
     return {"num": [float(c / scale) for c in num], "den": [float(c / scale) for c in den]}
 
@@ -137,12 +143,15 @@ def audit(fields, method="auto", **settings):
     problem, order = mcn.Problem(**fields), fields["controller"]["order"]
     result, truth = mcn.solve(problem, method, **settings), Reference(fields["plant"], fields["slot"])
     doubted, kept = any("leaves that in doubt" in warning for warning in result.warnings), None
+    wrong = []
     if doubted:
         kept, others = [], list(truth.poles)
         for pole in mcn.System(problem).plant.kept_poles:
             kept.append(min(others, key=lambda other: abs(other - pole)))
             others.remove(kept[-1])
-    optimum, wrong = truth.optimum(order, kept), []
+        if min(map(abs, kept)) < 1 - MOST_DOUBT:
+            wrong.append(f"a pole of magnitude {float(min(map(abs, kept))):.6g} is said to be in doubt")
+    optimum = truth.optimum(order, kept)
     if result.status == "error":
         wrong.append(result.message)
     if result.status == "infeasible" and optimum is not None:

@@ -133,18 +133,18 @@ def test_a_zero_beside_crowded_kept_poles_hides_no_mode(plant):
 @pytest.mark.parametrize(
     ("zeros", "order", "optimum", "closes"),
     [
-        ([-1] * 8, 100, 1.14835, True),
-        ([-0.99] * 4, 1000, 1.000006, True),
-        ([-1] * 6, 400, 1.022, True),
-        ([0.95] * 7, 120, 7677, False),
-        ([0.7] * 12, 80, 1.00005, False),
+        ([-1] * 8, 100, 1.14834872729, True),
+        ([-0.99] * 4, 1000, 1.0000060374, True),
+        ([-1] * 6, 400, 1.02216866452, True),
+        ([0.95] * 7, 120, 7676.9160152, False),
+        ([0.7] * 12, 80, 1.00004516387, True),
     ],
 )
 def test_repeated_zeros_at_a_high_order_give_no_false_bound(zeros, order, optimum, closes):
-    """The optima are from least squares in 900 bits, rounded."""
+    """The optima are from least squares in 900 bits."""
     result = mcn.solve(problem_of(order, domain="z", zeros=zeros, poles=[0.5] * (len(zeros) + 1), gain=1))
-    assert result.lower_bound <= optimum * (1 + 1e-3)
-    assert not closes or (result.status, result.cost) == ("optimal", pytest.approx(optimum, rel=1e-3))
+    assert result.lower_bound <= optimum * (1 + 1e-9)
+    assert not closes or (result.status, result.cost) == ("optimal", pytest.approx(optimum, rel=1e-6))
 
 
 def sampled_elsewhere(den):
@@ -160,6 +160,11 @@ def sampled_elsewhere(den):
         ({"num": [1], "den": [1, 2, 4.4e-16]}, 1, True),
         ({"num": [1], "den": [1, 3, 1e-16, -1e-17]}, 2, True),
         ({"num": [1], "den": [1, 5.2, 8.93, 6.23, 1.5288, 5.168953141844467e-15]}, 1, True),
+        ({"num": [1], "den": [1, 1.0599516192056138e-16, -1.3941645036348428e-16, 5.961200054136951e-17]}, 3, True),
+        ({"num": [1], "den": [1, 0.999999999999999, -6.818070609681813e-16, -1.909184298574816e-16]}, 2, True),
+        ({"num": [1], "den": [1, 10, 35, 50, 24, 1e-15]}, 1, True),
+        ({"domain": "z", "num": [1], "den": np.poly([1, 0.9, 0.8, 0.7, 0.6])}, 1, None),
+        (turned(np.diag([0, -1, -2, -3, -4]) + np.eye(5, k=1), np.eye(5)[4], np.eye(5)[0]), 1, None),
         ({"num": [1], "den": [1, 1e-17, 4]}, 2, True),
         (
             {"domain": "z", "num": [1], "den": [1, -4.99, 9.960035, -9.94010495, 4.960104900024, -0.990034950024]},
@@ -179,6 +184,11 @@ def test_a_stable_pole_is_kept_only_in_real_doubt(plant, kept, is_in_doubt):
     sampled = mcn.System(problem).plant
     assert len(sampled.kept_poles) == len(ball_plant(problem).kept_poles) == kept
     assert is_in_doubt in (None, any("in doubt" in warning for warning in sampled.warnings))
+    assert mcn.solve(problem).status == "optimal"
+
+
+def test_a_very_slow_pole_does_not_blur_the_sensitivity():
+    problem = problem_of(10, zeros=[], poles=[-1e-11, -1, -2], gain=1).replace(limits={"sensitivity": 1.4})
     assert mcn.solve(problem).status == "optimal"
 
 

@@ -73,10 +73,11 @@ class ExactPlant:
     def _factor_may_vanish(self, root: Root, points: list[complex], rounding: float, speed: float) -> bool:
         sizes = [abs(float(arb(c))) for c in reversed(root.factor.coeffs())]
         errors = [rounding * size for size in sizes]
+        noise = WORKED_OUT if self._written is None else EPSILON
         # In s, conversions leave 1e-17 where a coefficient should be 0.
         for k in range(1, len(sizes) if self.continuous else 0):
             is_noise = sizes[k - 1] <= errors[k - 1]
-            errors[k] = max(errors[k], speed * (errors[k - 1] if is_noise else EPSILON * sizes[k - 1]))
+            errors[k] = max(errors[k], speed * (errors[k - 1] if is_noise else noise * sizes[k - 1]))
         return all(_distance(point, root.siblings) <= _horner(errors, abs(point)) < np.inf for point in points)
 
     def _loses_rank(self, point: complex, *, with_ports: bool) -> bool:

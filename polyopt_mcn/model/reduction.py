@@ -22,7 +22,8 @@ _SAME_MEAN = 1e-9
 """Rounding moves the mean of a cluster by less than this share, unless other poles crowd it."""
 _SAME_SPLIT_ROOT = 1e-12
 """Means that agree to this share, though the roots differ, are no coincidence."""
-_STEPS_TO_BOUNDARY = np.array([0.0, 0.25, 0.5, 0.75])
+_STEPS_TO_BOUNDARY = np.sqrt([0, 0.05, 0.2, 0.57])
+"""Shares of the way from the boundary to a pole. They are irrational, so as not to land on evenly spaced poles."""
 _MOST_NAMED = 4
 
 
@@ -33,7 +34,8 @@ class Reduction:
         self._plant, self._frame, self._cancel_below = plant, frame, cancel_below
         self._rate = 1 / float(frame)
         fastest = max([0.0] + [abs(pole.value) for pole in plant.poles + plant.hidden])
-        self._speed = min(fastest, self._rate)
+        # Where every pole is an integrator, their rounding is all that `fastest` shows; a model's unit is the second.
+        self._speed = min(max(fastest, 1.0), self._rate)
         self._stable = {pole: self._surely_within(pole, 1.0) for pole in {*plant.poles, *plant.hidden}}
         self._cancels = {
             pole: self._stable[pole] and (cancel_below == 1 or self._surely_within(pole, cancel_below))
@@ -89,7 +91,7 @@ class Reduction:
             reach = (
                 self._reach(pole)
                 if self._stable.get(pole)
-                else max(abs(pole.value - origin), _SCATTER * self._reach(pole))
+                else max(abs(pole.value - origin), _SAME_MEAN * self._reach(pole))
             )
             if pole.value.imag >= 0 and abs(zero.value - pole.value) <= _NEAR * reach:
                 yield (
@@ -131,7 +133,7 @@ class Reduction:
         """A zero much closer to the pole than this nearly hides it."""
         if self._stable[pole]:
             return -pole.value.real if self._plant.continuous else 1 - abs(pole.value)
-        return (max(abs(pole.value), self._speed) or self._rate) if self._plant.continuous else abs(pole.value)
+        return max(abs(pole.value), self._speed) if self._plant.continuous else abs(pole.value)
 
     def _gap(self, zero: Root, pole: Root) -> float:
         return abs(zero.value - pole.value) / self._reach(pole)

@@ -101,6 +101,11 @@ class Demands:
 
     def warnings(self, measures: Measures) -> Iterator[str]:
         """What an engineer should know before installing the design."""
+        if self.behaviour.cancels_hidden_modes:
+            yield (
+                "the controller was made for the plant with its hidden modes in. For the plant in lowest terms its "
+                "order is higher than the problem's, so a bound on the problem does not apply to it"
+            )
         for role, network in self.problem.networks.items():
             if network.quantizer is None:
                 continue

@@ -61,8 +61,11 @@ def run_in_balls(parts: Parts) -> Behaviour | None:
     else:
         sensitivity, doubt = (_doubles(loop.den * plant.den), _doubles(loop.characteristic)), math.inf
     # A design may have been made for the plant with its hidden modes still in.
-    has_order = any(loop.has_order(loop.decay.poles + hidden) for hidden in ([], plant.hidden_poles))
-    return Behaviour(error, received, command, deadline, has_order, loop.is_deadbeat(), sensitivity, doubt)
+    has_order = loop.has_order(loop.decay.poles)
+    unreduced = not has_order and loop.has_order(loop.decay.poles + plant.hidden_poles)
+    return Behaviour(
+        error, received, command, deadline, has_order or unreduced, loop.is_deadbeat(), sensitivity, doubt, unreduced
+    )
 
 
 class _Loop:

@@ -75,7 +75,7 @@ def run_in_doubles(parts: Parts) -> Behaviour | None:
     output, sensing = free * forward, _rounded(parts.sensing)
     # The characteristic polynomial over A_s is 1 + excess + (miss / A_s) forward sensing.
     excess = sensitivity.plus(output * sensing).plus(_Rounded(np.ones(1), 1.0, 0.0), -1)
-    leak = miss.most / math.prod(float(1 - abs(pole)) for pole in poles)
+    leak = miss.most * math.prod(float(1 / (1 - abs(pole))) for pole in poles)
     stray = excess.most + leak * forward.most * sensing.most
     if not (stray < _SHARP and miss.most <= CANCELLATION_TOLERANCE * np.abs(num.values).max()):
         return None

@@ -101,3 +101,5 @@ class Behaviour:
     """The numerator and the denominator of S."""
     sensitivity_doubt: float
     """The relative error of that S anywhere on the unit circle."""
+    cancels_hidden_modes: bool = False
+    """Whether it has the order only because its numerator's hidden modes do not count."""

@@ -27,8 +27,9 @@ _NO_COINCIDENCE = 1e-12
 """Where centres agree to this share, a root finder has split one multiple root and printed each part in full."""
 _CONVERSION = 1e-13
 """Converting a model leaves an integrator or an undamped mode this far from the boundary, against its speed."""
-_PATH = (1.0, 0.75, 0.5, 0.25)
-"""Rounding must be able to carry a pole all the way to the boundary, and not only bring another pole there."""
+_PATH = (0.0, math.sqrt(0.05), math.sqrt(0.2), math.sqrt(0.57))
+"""Rounding must be able to carry a pole all the way to the boundary, and not only bring another pole there.
+These shares of that way are irrational, since fractions of it may hit other poles."""
 
 
 @dataclass
@@ -60,7 +61,8 @@ class _Plane:
 
     def __init__(self, transfer: Transfer, frame: Any, poles: list[tuple[Ball, Any]]) -> None:
         self.transfer, self.frame, self.poles = transfer, frame, poles
-        self.speed = min(max((abs(complex(pole)) for pole, _ in poles), default=0.0), 1 / float(frame))
+        self.speed = min(max([1.0] + [abs(complex(pole)) for pole, _ in poles]), 1 / float(frame))
+        """That of the fastest mode, within 1 a second and 1 a frame."""
 
     def depth(self, pole: Ball, radius: float) -> float:
         """How far inside the circle the sampled pole lies: the logarithm of the radius over its magnitude."""
@@ -82,7 +84,7 @@ class _Plane:
         edge, unit = self.edge(start, radius), 1 / float(self.frame) if self.transfer.continuous else 1.0
         if self.transfer.is_converted and abs(start - edge) <= _CONVERSION * self.speed:
             return False
-        if not all(self.transfer.may_be_pole(edge + (start - edge) * (1 - part), factor, self.speed) for part in _PATH):
+        if not all(self.transfer.may_be_pole(edge + (start - edge) * part, factor, self.speed) for part in _PATH):
             return True
         exact = [complex(other) for other, _ in self.poles if abs(self.depth(other, radius)) <= _ON_BOUNDARY]
         return any(_NEIGHBOUR * unit < abs(other - start) <= 2 * abs(edge - start) for other in exact)
@@ -102,7 +104,7 @@ class _Plane:
         """The distance over which the pole's mode shapes the response."""
         at = complex(pole)
         if self.transfer.continuous:
-            return -at.real if is_stable else max(abs(at), self.speed) or 1 / float(self.frame)
+            return -at.real if is_stable else max(abs(at), self.speed)
         return 1 - abs(at) if is_stable else abs(at)
 
 
@@ -115,7 +117,7 @@ def find_modes(problem: Problem, frame: Any) -> Modes:
     roots = [_Root(ball, factor, is_zero=True) for ball, factor in roots_by_factor(transfer.num // common)]
     for ball, factor in shown:
         stable = plane.is_inside(ball, factor, 1.0)
-        cancelled = stable if radius == 1 else plane.is_inside(ball, factor, radius)
+        cancelled = stable and (radius == 1 or plane.is_inside(ball, factor, radius))
         roots.append(_Root(ball, factor, False, stable, cancelled, plane.scale(ball, stable)))
     lost = [_Root(ball, factor, False, plane.is_inside(ball, factor, 1.0)) for ball, factor in hidden]
     for blurred in (True, False):

@@ -86,7 +86,7 @@ class Transfer:
             own = max(size * share, lost)
             value, error = value * at + coefficient, error * abs(point) + own
             if self.continuous:
-                lost = (own if own >= size else size * LAST_DIGIT) * speed
+                lost = (own if own >= size else size * (COMPUTED if self.is_converted else LAST_DIGIT)) * speed
         return not abs(value) > error
 
     @cached_property
