@@ -16,7 +16,9 @@ def test_generated_suites_never_change():
 
 
 def test_every_named_problem_ships_with_its_values():
-    assert [own.problem.name for own in load_suites(["standard", "hard", "robust"]) if not shipped(own.content_hash)] == []
+    assert [
+        own.problem.name for own in load_suites(["standard", "hard", "robust"]) if not shipped(own.content_hash)
+    ] == []
 
 
 @pytest.mark.parametrize("instance", load_suites(["hard"]), ids=lambda own: own.problem.name)
