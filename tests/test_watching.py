@@ -9,9 +9,9 @@ import subprocess
 import pytest
 
 import polyopt_mcn as mcn
-from polyopt_mcn.cli import watching
 from support import command, install_plugin, wait_until
 
+NAMES = ("Slow", "Stubborn", "Deaf")
 PLUGINS = """
 import ctypes, pathlib, time
 import polyopt_mcn as mcn
@@ -25,6 +25,13 @@ class Slow(mcn.Formulation):
         pathlib.Path("ready").touch()
         time.sleep(3600)
 
+class Stubborn(Slow):
+    def solve(self, system, run):
+        try:
+            super().solve(system, run)
+        except KeyboardInterrupt:
+            time.sleep(3600)
+
 class Deaf(mcn.Formulation):
     def solve(self, system, run):
         # Locking a mutex twice waits through any signal, and PyDLL keeps Python's own lock meanwhile.
@@ -37,7 +44,7 @@ class Deaf(mcn.Formulation):
 
 @pytest.fixture
 def start(tmp_path):
-    environment = install_plugin(tmp_path, "slow", PLUGINS, {"slow": "slow:Slow", "deaf": "slow:Deaf"})
+    environment = install_plugin(tmp_path, "slow", PLUGINS, {name.lower(): f"slow:{name}" for name in NAMES})
     started = []
 
     def run(arguments, stderr=subprocess.PIPE):
@@ -88,15 +95,12 @@ def test_ctrl_c_again_ends_compiled_code_that_never_returns(start):
     assert process.returncode in (130, -signal.SIGINT)
 
 
-def test_a_solver_that_ignores_ctrl_c_is_abandoned(monkeypatch):
-    monkeypatch.setattr(watching, "_GRACE_SECONDS", 0.0)
-    monkeypatch.setattr(os, "_exit", (exits := []).append)
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    with watching.watching():
-        with pytest.raises(KeyboardInterrupt):
-            signal.raise_signal(signal.SIGINT)
-        wait_until(lambda: exits)
-    assert (exits, signal.signal(signal.SIGINT, earlier)) == ([130], signal.default_int_handler)
+def test_a_solver_that_ignores_ctrl_c_is_abandoned_and_its_design_printed(start):
+    process = start("solve paper-4a --method stubborn --json")
+    process.send_signal(signal.SIGINT)
+    output, errors = process.communicate(timeout=60)
+    assert (process.returncode, json.loads(output)["cost"]) == (130, pytest.approx(2.02858))
+    assert "abandoned" in errors
 
 
 def test_an_interrupted_schedule_holds_a_verified_design():

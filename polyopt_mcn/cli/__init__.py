@@ -10,7 +10,7 @@ from typer.core import TyperCommand, TyperOption
 
 from ..errors import InputError
 from ..formulation import SolverError
-from . import benchmarking, designing, exporting, files, simulating
+from . import benchmarking, designing, exporting, files, simulating, sweeps
 from .terminal import BAD_INPUT, FAULT, INTERRUPTED, complain, showing_warnings
 
 app = typer.Typer(
@@ -57,7 +57,7 @@ for _command in (
     files.check,
     simulating.simulate,
     designing.schedule,
-    designing.sweep,
+    sweeps.sweep,
     benchmarking.bench,
     benchmarking.report,
     exporting.export,

@@ -1,6 +1,5 @@
-"""The commands that solve: solve, compare, schedule and sweep."""
+"""The commands that solve: solve, compare and schedule."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from json import dumps
@@ -9,17 +8,18 @@ from typing import Annotated
 
 import typer
 
-from .. import comparison, scheduling, sweeping
+from .. import comparison, scheduling
 from ..engine import solving
-from ..errors import InputError
+from ..engine.status import judge
+from ..formulation import Candidate
 from ..harness.suites import load_problem
 from ..interop import Loop
 from ..output.atomic import write_text
-from ..output.tables import to_csv
 from ..problem import Problem
 from ..problem.files import file_text
-from ..result import Result, Status
+from ..result import Progress, Result, Seconds, Status
 from ..settings import Settings
+from ..verify import verify
 from . import options, terminal, views
 from .options import (
     Assist,
@@ -37,7 +37,7 @@ from .options import (
     TimeLimit,
     Verbose,
 )
-from .watching import best_answer, watching
+from .watching import best_answer
 
 
 def solve(
@@ -66,7 +66,11 @@ def solve(
     settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, options.solver_options(option), verbose)
     settings = replace(settings, assist=assist, certificate=certificate is not None)
     options.check_outputs(plot, certificate)
-    result, interrupted = best_answer(partial(solving.solve_with, loaded, method, settings), live=not verbose)
+    result, interrupted = best_answer(
+        partial(solving.solve_with, loaded, method, settings),
+        live=not verbose,
+        last_words=lambda progress: _present(loaded, _so_far(loaded, method, progress, gap), json, plot),
+    )
     _present(loaded, result, json, plot)
     if certificate is not None:
         _write_certificate(result, certificate)
@@ -155,59 +159,11 @@ def schedule(
     terminal.exit_for([result], interrupted=interrupted)
 
 
-def sweep(
-    problems: Annotated[list[str], typer.Argument(metavar="PROBLEM...", help="Files or bundled examples.")],
-    over: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME=VALUES",
-            help="sensitivity, max_rate, order, input, output, error or a dotted path, and its values, "
-            "as in sensitivity=1.2:2:0.1 or order=0,2,5.",
-        ),
-    ],
-    method: Annotated[
-        str, typer.Option(help="A method of solve, or schedule to choose links and slots at each point.")
-    ] = "auto",
-    time_limit: TimeLimit = Settings.time_limit,
-    gap: Gap = Settings.gap,
-    json: Json = False,
-    csv: Annotated[
-        Path | None, typer.Option("--csv", "--out", metavar="FILE", help="Write the table as CSV. [default: none]")
-    ] = None,
-    plot: Plot = None,
-    norm: Annotated[bool, typer.Option("--norm", help="Plot the error norm, the square root of the cost.")] = False,
-) -> None:
-    """Show the cost against the limit on the sensitivity, a rate or a signal, or the order."""
-    name, equals, text = over.partition("=")
-    if not equals:
-        raise InputError(f"--over {over}: write it as NAME=VALUES, such as max_rate=1400:3000:100")
-    loaded, values = [load_problem(problem) for problem in problems], options.number_list("--over", text, name.strip())
-    options.check_outputs(plot, csv)
-    points, total = sweeping.Sweep(), len(loaded) * len(values)
-    points.over = name.strip()
-    with suppress(KeyboardInterrupt), watching() as watch:
-
-        def keep(point: sweeping.SweepPoint) -> None:
-            points.append(point)
-            watch.text = f"{len(points)} of {total} points solved"
-
-        sweeping.sweep(loaded, points.over, values, method, time_limit=time_limit, gap=gap, progress=keep)
-    if interrupted := len(points) < total:
-        terminal.warn(f"interrupted after {len(points)} of {total} points")
-    if not points:
-        terminal.exit_for([], interrupted=True)
-    (terminal.print_json if json else terminal.print_table)(points.to_records())
-    if csv is not None:
-        write_text(csv, to_csv(points.to_records()))
-    if plot is not None:
-        from matplotlib.figure import Figure
-
-        from ..output.plots.files import save_figure
-
-        figure = Figure(figsize=(7, 4.2), layout="constrained")
-        points.plot(figure.add_subplot(), norm=norm)
-        save_figure(figure, plot)
-    terminal.exit_for((point.result for point in points), interrupted=interrupted)
+def _so_far(problem: Problem, method: str, progress: Progress, gap: float) -> Result:
+    """For a solve that is abandoned."""
+    candidate = Candidate(progress.design, progress.lower_bound, message="interrupted")
+    result = judge(problem, method, candidate, verify(problem, progress.design) if progress.design else None, gap)
+    return replace(result, seconds=Seconds(solve=progress.seconds, total=progress.seconds))
 
 
 def _warnings_with_methods(results: list[Result]) -> dict[str, list[str]]:

@@ -1,0 +1,79 @@
+"""The command sweep."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import sweeping
+from ..errors import InputError
+from ..harness.suites import load_problem
+from ..output.atomic import write_text
+from ..output.tables import to_csv
+from ..settings import Settings
+from . import options, terminal
+from .options import Gap, Json, Plot, TimeLimit
+from .watching import watching
+
+
+def sweep(
+    problems: Annotated[list[str], typer.Argument(metavar="PROBLEM...", help="Files or bundled examples.")],
+    over: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="sensitivity, max_rate, order, input, output, error or a dotted path, and its values, "
+            "as in sensitivity=1.2:2:0.1 or order=0,2,5.",
+        ),
+    ],
+    method: Annotated[
+        str, typer.Option(help="A method of solve, or schedule to choose links and slots at each point.")
+    ] = "auto",
+    time_limit: TimeLimit = Settings.time_limit,
+    gap: Gap = Settings.gap,
+    json: Json = False,
+    csv: Annotated[
+        Path | None, typer.Option("--csv", "--out", metavar="FILE", help="Write the table as CSV. [default: none]")
+    ] = None,
+    plot: Plot = None,
+    norm: Annotated[bool, typer.Option("--norm", help="Plot the error norm, the square root of the cost.")] = False,
+) -> None:
+    """Show the cost against the limit on the sensitivity, a rate or a signal, or the order."""
+    name, equals, text = over.partition("=")
+    if not equals:
+        raise InputError(f"--over {over}: write it as NAME=VALUES, such as max_rate=1400:3000:100")
+    loaded, values = [load_problem(problem) for problem in problems], options.number_list("--over", text, name.strip())
+    options.check_outputs(plot, csv)
+    points, total = sweeping.Sweep(), len(loaded) * len(values)
+    points.over = name.strip()
+
+    def present(_: object = None) -> None:
+        if len(points) < total:
+            terminal.warn(f"interrupted after {len(points)} of {total} points")
+        if points:
+            _present(points, json, csv, plot, norm)
+
+    with suppress(KeyboardInterrupt), watching(last_words=present) as watch:
+
+        def keep(point: sweeping.SweepPoint) -> None:
+            points.append(point)
+            watch.text = f"{len(points)} of {total} points solved"
+
+        sweeping.sweep(loaded, points.over, values, method, time_limit=time_limit, gap=gap, progress=keep)
+    present()
+    terminal.exit_for((point.result for point in points), interrupted=len(points) < total)
+
+
+def _present(points: sweeping.Sweep, json: bool, csv: Path | None, plot: Path | None, norm: bool) -> None:
+    (terminal.print_json if json else terminal.print_table)(points.to_records())
+    if csv is not None:
+        write_text(csv, to_csv(points.to_records()))
+    if plot is not None:
+        from matplotlib.figure import Figure
+
+        from ..output.plots.files import save_figure
+
+        figure = Figure(figsize=(7, 4.2), layout="constrained")
+        points.plot(figure.add_subplot(), norm=norm)
+        save_figure(figure, plot)
