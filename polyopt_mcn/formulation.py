@@ -127,8 +127,8 @@ class Run:
         if lower_bound is not None and math.isfinite(lower_bound):
             self.bound = max(lower_bound, self.bound or 0.0)
         if self._progress is not None:
-            cost = self.best_cost if self.best else None
-            self._progress(Progress(cost, self.bound, time.perf_counter() - self._started))
+            cost, design = (self.best_cost, self.best[0]) if self.best else (None, None)
+            self._progress(Progress(cost, self.bound, time.perf_counter() - self._started, design))
 
     @property
     def best_cost(self) -> float:
