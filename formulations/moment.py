@@ -9,15 +9,15 @@ import numpy as np
 from polyopt_mcn.formulation import Candidate, NotApplicableError, Run
 
 from .sos.attempts import Attempts, Outcome
-from .sos.choices import Choice, Choices, stated
-from .sos.formulation import SemidefiniteFormulation, most_rows
+from .sos.choices import Budget, Choice, Choices, stated
+from .sos.formulation import SemidefiniteFormulation
 from .sos.statement import Statement
 
 _HIGHEST_ORDER = 12
 """Higher moments are beyond double precision."""
 _HIGHEST_ORDER_UNASKED = 4
-_SHARE_OF_ROWS_UNASKED = 0.75
-"""Of the solver's limit, above order 2: a sixth of the work."""
+_SHARE_UNASKED = 0.25
+"""Of the time limit, for one program of an order that was not asked for."""
 _RESCALE = 10.0
 """A program whose value is this many times its scale is solved again at that scale."""
 _MOST_ROUNDS = 8
@@ -36,13 +36,13 @@ class Moment(SemidefiniteFormulation):
             is_over = model.proves(model.bound) and (order != asked or model.bound == math.inf)
             if model.ellipsoid is None or is_over or (reports and not run.remaining()):
                 continue
-            rows = most_rows(run) if asked or order <= 2 else int(most_rows(run) * _SHARE_OF_ROWS_UNASKED)
-            choices = Choices(model.completion, model.ellipsoid, order, rows)
+            budget = Budget.of(run, order, 1.0 if asked else _SHARE_UNASKED)
+            choices = Choices(model.completion, model.ellipsoid, order, budget)
             if not choices.families:
                 break
             report = _solve_order(model, choices)
             if report["rows"] is None and order == 1:
-                raise NotApplicableError(f"too large to solve: {choices.refusal}")
+                raise NotApplicableError(f"too large for the time limit: {choices.refusal}")
             if report["rows"] is not None or asked or order == 2:
                 reports.append(report)
             if report["rows"] is None:
@@ -54,9 +54,9 @@ class Moment(SemidefiniteFormulation):
         assert model.ellipsoid is not None
         asked = _asked_order(model.run)
         for order in [asked] if asked else [2, 1]:
-            choices = Choices(model.completion, model.ellipsoid, order, most_rows(model.run))
+            choices = Choices(model.completion, model.ellipsoid, order, Budget.of(model.run, order))
             if not choices.families:
-                choices = Choices(model.completion, model.ellipsoid, 1, most_rows(model.run))
+                choices = Choices(model.completion, model.ellipsoid, 1, Budget.of(model.run, 1))
             if found := list(choices.fitting(choices.families[-1], model.scale)):
                 return found[-1]
         raise NotApplicableError(f"too large to write: {choices.refusal}")
@@ -78,7 +78,8 @@ def _solve_order(attempts: Attempts, choices: Choices) -> dict[str, Any]:
         own, report = max(own, outcome.bound), report | choice.level.sizes
         if attempts.proves(attempts.bound) or not attempts.run.remaining():
             break
-    shortfall = choices.refusal or (attempts.shortfall(outcome) if outcome else None)
+    refusal = choices.refusal and f"{choices.refusal}, too many for the time limit"
+    shortfall = refusal or (attempts.shortfall(outcome) if outcome else None)
     in_units = {"bound": attempts.bound, "own_bound": own}
     return report | {
         **{key: max(one, 0.0) * attempts.completion.unit if one > -math.inf else None for key, one in in_units.items()},
@@ -110,7 +111,7 @@ def _solve_choice(attempts: Attempts, choice: Choice) -> Outcome:
 
 def _summary(report: dict[str, Any]) -> str:
     if report["rows"] is None:
-        return f"order {report['order']} is too large to solve: {report['shortfall']}"
+        return f"order {report['order']} is not solved: {report['shortfall']}"
     if report["bound"] == math.inf:
         return f"order {report['order']}: infeasible"
     parts = [] if report["bound"] is None else [f"bound {report['bound']:.7g}"]

@@ -7,8 +7,8 @@ from polyopt_mcn.model.recovery import plain_weights
 
 from .sos.attempts import Attempts
 from .sos.bilinear import Bilinear
-from .sos.choices import MOST_ROWS_UNSPLIT, Choice, fits
-from .sos.formulation import SemidefiniteFormulation, most_rows
+from .sos.choices import MOST_ROWS_UNSPLIT, Budget, Choice
+from .sos.formulation import SemidefiniteFormulation
 from .sos.hierarchy import Level
 
 _MOST_BOXES = 3
@@ -55,9 +55,8 @@ def _first_cost(attempts: Attempts) -> float:
 def _stated(attempts: Attempts, most: float) -> Choice:
     assert attempts.ellipsoid is not None
     statement = Bilinear(attempts.completion, attempts.ellipsoid, attempts.scale, most)
-    problem, limit = statement.problem(), most_rows(attempts.run)
+    problem = statement.problem()
     level = Level(problem, 1, split=problem.free >= MOST_ROWS_UNSPLIT)
-    if not fits(level, limit):
-        size = f"its matrix has {problem.free + 1:,} rows, and even in blocks it outweighs one of {limit}"
-        raise NotApplicableError(f"too large to solve: {size}")
+    if Budget.of(attempts.run, 1).share(level) > 1:
+        raise NotApplicableError(f"too large for the time limit: the matrix has {problem.free + 1:,} rows")
     return Choice(statement, level, None)

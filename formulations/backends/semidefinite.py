@@ -25,10 +25,13 @@ SEMIDEFINITE_SOLVERS = tuple(
     if any("PSD" in cone.__name__ for cone in getattr(SOLVER_MAP_CONIC.get(name.upper()), "SUPPORTED_CONSTRAINTS", ()))
 )
 
-_CLARABEL = {"chordal_decomposition_enable": False, **TOLERANCES}
+_CLARABEL = {"chordal_decomposition_enable": False, "direct_solve_method": "faer", **TOLERANCES}
 _FOR_DEPENDENT_EQUALITIES = {"static_regularization_constant": 1e-6}
 """Multiples of several equalities depend on each other, which breaks Clarabel's factorization at its default."""
 _DIVERGED = 1e100
+
+MOST_ROWS = 250
+"""Of one matrix, for any solver."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,20 @@ class SemidefiniteAnswer:
     point: Array | None = None
     duals: tuple[Array, Array] | None = None
     """For the equalities, and for the entries."""
+
+
+def estimated_seconds(sides: list[int], unknowns: int, solver: str | None) -> float:
+    """A solve's time for matrices of these sides, to a factor of about three. The constants are fitted to timings."""
+    triangles = np.array([side * (side + 1) / 2 for side in sides if side > 1])
+    if solver in ("scs", None):
+        # Some thousand steps, each with the matrices' eigenvalues.
+        return 2e-6 * sum(side**3 for side in sides)
+    if solver != "clarabel":
+        # Each step forms a dense system in the unknowns.
+        return float(4e-9 * unknowns**2 * (2 * triangles.sum() + len(sides) + unknowns))
+    # Each step factors a dense matrix for each triangle, and those that share unknowns run together.
+    together = min((triangles**3).sum() * (triangles.sum() / unknowns) ** 2, triangles.sum() ** 3) / 3
+    return float(1e-9 * max((triangles**3).sum(), together))
 
 
 def solve_semidefinite(program: SemidefiniteProgram, run: Run) -> SemidefiniteAnswer:

@@ -78,7 +78,7 @@ class Attempts:
         """Solve a level, and verify the designs that its moments point to. It holds for costs up to `most`."""
         answer = solve_semidefinite(level.program, self.run)
         self._keep(answer.claim, statement.scale, most)
-        bound = min(certified_bound(level, answer) * statement.scale, most)
+        bound = min(statement.ellipsoid.allowing_for_rounding(certified_bound(level, answer) * statement.scale), most)
         if bound > self.bound:
             self.bound = bound
             self.run.report(max(bound, 0.0) * self.completion.unit)

@@ -60,23 +60,22 @@ class Bilinear(Statement):
         """The limit on the sensitivity is stated only as far as the program has cuts for it."""
         convex, limits = self.convex_part(), self.limits()
         box = self._box()
-        equalities, inequalities = list(convex.equalities), [*convex.inequalities, *limits]
+        problem, inequalities = convex, [*convex.inequalities, *limits]
         if not self.is_convex:
             inequalities += [*self.squared_limits(), *(low * high for low, high in box)]
         if self._sensing:
-            equalities += self.deadbeat(self._sensing)
+            problem = self.with_deadbeat(problem, self._sensing)
             inequalities += _cuts(self.completion.sensing, self._sensing, [*limits, *itertools.chain(*box)])
         if self._actuation:
-            equalities += self._factoring()
+            problem = problem.with_equalities(self._factoring())
             sides = [(1 + own, 1 - own) for own in self._numerator]
             inequalities += [low * high for low, high in sides]
             inequalities += _cuts(self.completion.actuation, self._actuation, list(itertools.chain(*sides)))
-        return PolynomialProblem(
-            self._count,
-            convex.objective,
-            lambda level: np.append(convex.radii(level)[:-1], np.ones(self._count - self.free + 1)),
-            equalities,
-            normalized(inequalities),
+        return replace(
+            problem,
+            free=self._count,
+            radii=lambda level: np.append(convex.radii(level)[:-1], np.ones(self._count - self.free + 1)),
+            inequalities=normalized(inequalities),
         )
 
     def _box(self) -> list[tuple[Polynomial, Polynomial]]:

@@ -1,12 +1,15 @@
 """Which statements of one order are worth solving, and small enough."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.realization import TapSet
 from polyopt_mcn.model.series import Array
 
+from ..backends.semidefinite import MOST_ROWS, estimated_seconds
 from ..convex.completion import Completion
 from .coordinates import Ellipsoid
 from .hierarchy import Level, sphere_rows
@@ -15,10 +18,18 @@ from .statement import Statement, needs_sensing
 
 MOST_ROWS_UNSPLIT = 32
 """Up to here, a whole moment matrix is solved about as quickly as its parts."""
-_KERNEL_ALLOWANCE = 2
-"""Equalities take rows out of a block, but seldom more than half."""
-_ENTRIES_PER_ROW = 4000
-"""For each row that a block may have. It keeps the building of a level to about a second."""
+_KEPT_ROWS = 0.6
+"""Equalities take rows out of a block, but seldom leave less than this share."""
+_ENTRIES_PER_SECOND = 1e5
+"""Of building a level."""
+_WORTH_SPLITTING = 0.25
+"""Splitting may weaken the bound. Where the whole matrix fits too, it is tried only if it takes this share or less."""
+_LEAST_SECONDS = 0.5
+"""A program this small is solved under any time limit."""
+_LEAST_SECONDS_CONVEX = 15.0
+"""The same where there is nothing smaller to fall back on."""
+_MOST_SECONDS = 600.0
+"""Beyond this, an interior-point solver takes gigabytes."""
 
 Family = list[tuple[Shares | None, Shares | None]]
 """Ways to state the actuation and the sensing network, the strongest first. None leaves a network's taps out."""
@@ -34,7 +45,38 @@ class Choice:
     """Where the limit on the sensitivity is stated."""
 
 
-def _details(network: TapSet, role: str, order: int) -> list[Shares]:
+def stated(statement: Statement, order: int, angles: Array | None) -> Choice:
+    """The level of a statement: whole with `angles`, and split without."""
+    return Choice(statement, Level(statement.problem(angles), order, split=angles is None), angles)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """No time limit interrupts a solver's step, so a program is judged by its size before it is solved."""
+
+    solver: str | None
+    seconds: float
+
+    @classmethod
+    def of(cls, run: Run, order: int, share: float = 1.0) -> "Budget":
+        """From the time limit and not from the time left, so that a machine's load changes no choice."""
+        least = _LEAST_SECONDS if order > 1 else _LEAST_SECONDS_CONVEX
+        return cls(run.solver, min(max(run.settings.time_limit * share, least), _MOST_SECONDS))
+
+    def may_hold(self, rows: int) -> bool:
+        """Whether a block of so many rows may fit, which is known before anything is built."""
+        kept = math.ceil(rows * _KEPT_ROWS)
+        return kept <= MOST_ROWS and estimated_seconds([kept], kept, self.solver) <= self.seconds
+
+    def share(self, level: Level) -> float:
+        """What the level would take of the budget."""
+        if level.entries > _ENTRIES_PER_SECOND * self.seconds or level.sizes["rows"] > MOST_ROWS:
+            return math.inf
+        sides = [len(own.kept) for own in level.blocks]
+        return estimated_seconds(sides, len(level.columns), self.solver) / self.seconds
+
+
+def _ways(network: TapSet, role: str, order: int) -> list[Shares]:
     """The ways to state a network, the strongest first."""
     junctions = 0 if network.routes.disjoint else len(network.mixing.junctions)
     peeled = range(junctions - 1, 0, -1) if junctions and role == "actuation" and is_ladder(network) else range(0)
@@ -46,19 +88,19 @@ def _details(network: TapSet, role: str, order: int) -> list[Shares]:
 class Choices:
     """Each network on its own comes before both together, and a split moment matrix before a whole one."""
 
-    def __init__(self, completion: Completion, ellipsoid: Ellipsoid, order: int, most_rows: int) -> None:
-        self.completion, self.ellipsoid, self.order, self.most_rows = completion, ellipsoid, order, most_rows
+    def __init__(self, completion: Completion, ellipsoid: Ellipsoid, order: int, budget: Budget) -> None:
+        self.completion, self.ellipsoid, self.order, self.budget = completion, ellipsoid, order, budget
         self.refusal: str | None = None
-        """Why the strongest statement of this order was passed over, if it was."""
+        """Why the last family's strongest statement was passed over, if it was."""
         self._actuation, self._sensing = [], []
         if order > 1 and completion.known_actuation is None:
-            self._actuation = _details(completion.actuation, "actuation", completion.system.order)
+            self._actuation = _ways(completion.actuation, "actuation", completion.system.order)
         if order > 1 and needs_sensing(completion):
-            self._sensing = _details(completion.sensing, "sensing", completion.system.order)
+            self._sensing = _ways(completion.sensing, "sensing", completion.system.order)
 
     @property
     def families(self) -> list[Family]:
-        """Of each list, the first that fits is solved. Above order 1 there are none if no taps matter."""
+        """Of each, the first that fits is solved. Above order 1 there are none if no taps matter."""
         if self.order == 1:
             return [[(None, None)]]
         pairs = ([None], self._sensing), (self._actuation, [None]), (self._actuation, self._sensing)
@@ -66,38 +108,31 @@ class Choices:
 
     def fitting(self, family: Family, scale: float) -> Iterator[Choice]:
         """The family's strongest statement that fits, split or whole or both."""
-        self.refusal = None
+        self.refusal, budget = None, self.budget
         for networks in family:
-            statement, found = Statement(self.completion, self.ellipsoid, scale, *networks), False
+            statement = Statement(self.completion, self.ellipsoid, scale, *networks)
             each = sphere_rows([size for own in statement.networks for size in own.sizes], self.order)
             rows = each * (statement.free + 1)
-            if rows > MOST_ROWS_UNSPLIT and each * min(statement.free + 1, 2) <= self.most_rows:
-                choice = stated(statement, self.order, None)
-                found = fits(choice.level, self.most_rows) and len(choice.level.moment_blocks) > 1
-                if found:
-                    yield choice
-                    if not statement.networks:
-                        # Splitting a convex program loses nothing.
-                        return
-            if rows <= _KERNEL_ALLOWANCE * self.most_rows:
-                choice = stated(statement, self.order, statement.first_angles())
-                if fits(choice.level, self.most_rows):
-                    yield choice
-                    return
-            self.refusal = self.refusal or (
-                f"its whole moment matrix, with {statement}, has {rows:,} rows, and the limit is {self.most_rows}"
-            )
-            if found:
+            split = whole = None
+            # A clique has the constant, and at least as many variables as B has coefficients.
+            clique = 1 + min(statement.free, len(self.completion.system.plant.num) - self.completion.system.plant.lag)
+            if rows > MOST_ROWS_UNSPLIT and budget.may_hold(each * clique):
+                split = self._within(statement, None)
+            if split and not statement.networks:
+                # Splitting a convex program loses nothing.
+                yield split
+                return
+            if budget.may_hold(rows):
+                whole = self._within(statement, statement.first_angles())
+            if split and not (whole and budget.share(split.level) > _WORTH_SPLITTING * budget.share(whole.level)):
+                yield split
+            if whole:
+                yield whole
+                return
+            self.refusal = self.refusal or f"the whole moment matrix of {statement} has {rows:,} rows"
+            if split or not self.completion.run.remaining():
                 return
 
-
-def fits(level: Level, most_rows: int) -> bool:
-    """One of an interior-point solver's steps takes about the sixth power of each block's rows."""
-    if level.entries > _ENTRIES_PER_ROW * most_rows:
-        return False
-    return bool(sum(len(own.kept) ** 6 for own in level.blocks) <= most_rows**6)
-
-
-def stated(statement: Statement, order: int, angles: Array | None) -> Choice:
-    """The level of a statement: whole with `angles`, and split without."""
-    return Choice(statement, Level(statement.problem(angles), order, split=angles is None), angles)
+    def _within(self, statement: Statement, angles: Array | None) -> Choice | None:
+        choice = stated(statement, self.order, angles)
+        return choice if self.budget.share(choice.level) <= 1 else None

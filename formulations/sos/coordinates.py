@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 from polyopt_mcn.model.series import Array
 
 from ..backends.matrices import Matrix, as_dense
+from ..convex.certificates import ROUNDING
 from ..convex.gram import Gram
 from ..convex.minimize import least_squares
 from ..convex.program import Program
@@ -55,6 +56,14 @@ class Ellipsoid:
         """An estimate of the condition number of the map from points to errors."""
         if not np.isfinite([self.floor, self.condition]).all():
             raise np.linalg.LinAlgError("the least cost is beyond double precision")
+
+    def allowing_for_rounding(self, bound: float) -> float:
+        """A bound on the cost for the plant as written, from one for the errors as they were rounded here."""
+        if not 0 < bound < math.inf:
+            return bound
+        error = self.program.error
+        terms = np.linalg.norm(abs(error.matrix) @ np.abs(self.centre) + np.abs(error.offset))
+        return float(max(math.sqrt(bound) - ROUNDING * (terms + self.condition * self._reach(bound)), 0) ** 2)
 
     def _reach(self, level: float) -> float:
         """A bound on the change of the error from the centre's."""

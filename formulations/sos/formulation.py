@@ -14,16 +14,6 @@ from .attempts import Attempts
 from .choices import Choice
 from .sdpa import sdpa_lines
 
-_MOST_ROWS = {"scs": 170, None: 400}
-"""Of one block. SCS's steps are cheap, and a file has no solver."""
-_MOST_ROWS_INTERIOR = 70
-"""No time limit interrupts one step of an interior-point solver, which here takes about half a second."""
-
-
-def most_rows(run: Run) -> int:
-    """The largest block that the run's solver is given."""
-    return _MOST_ROWS.get(run.solver, _MOST_ROWS_INTERIOR)
-
 
 class SemidefiniteFormulation(Formulation):
     """A relaxation for any of cvxpy's solvers that takes semidefinite cones."""

@@ -13,7 +13,7 @@ from polyopt_mcn.model.series import Array
 
 from ..backends.semidefinite import SemidefiniteProgram
 from .polynomials import ONE, Monomial, Polynomial, PolynomialProblem, sum_of_squares, times, variables
-from .sparsity import term_cliques, variable_cliques
+from .sparsity import merged, term_cliques, variable_cliques
 
 Degrees = tuple[int, ...]
 """The highest degree in the free variables, and then the degree in each sphere's."""
@@ -132,6 +132,13 @@ class Level:
             for own, degrees in self._equalities
         ]
 
+    @property
+    def doubts(self) -> Array:
+        """For each of the program's equalities, the problem's doubt."""
+        own = np.broadcast_to(self.problem.doubts, len(self._equalities))
+        scale = [0.0] * bool(self.problem.spheres)
+        return np.append(scale, np.repeat(own, [len(shifts) for _, shifts in self._multiples]))
+
     def _localized(self) -> Iterator[tuple[Polynomial, list[list[Monomial]]]]:
         """Each inequality, and its bases."""
         for own in self.problem.inequalities:
@@ -153,7 +160,7 @@ class Level:
             for own, parts in localized:
                 shifts = {first + second for basis in parts for first in basis for second in basis}
                 terms.update(times(one, term) for one in shifts for term in own.terms)
-            bases = term_cliques(bases, terms.__contains__)
+            bases = merged(sorted(term_cliques(bases, terms.__contains__), key=max))
         return [Block(own, basis, self._kernel(basis)) for own, parts in [*localized, (ONE, bases)] for basis in parts]
 
     @property

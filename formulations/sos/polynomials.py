@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -154,3 +154,11 @@ class PolynomialProblem:
     """The groups. With any, no polynomial's degree in the free variables exceeds 2."""
     unit: Polynomial = ONE
     """In the groups' variables alone, and 1 without any."""
+    doubts: Array | float = 0.0
+    """For each equality, how far its coefficients may be from the true ones."""
+
+    def with_equalities(self, more: Sequence[Polynomial], doubts: Array | float = 0.0) -> "PolynomialProblem":
+        """The problem with these too, less those that are zero."""
+        stated = [index for index, own in enumerate(more) if own.terms]
+        both = np.broadcast_to(self.doubts, len(self.equalities)), np.broadcast_to(doubts, len(more))[stated]
+        return replace(self, equalities=[*self.equalities, *(more[own] for own in stated)], doubts=np.concatenate(both))

@@ -57,9 +57,10 @@ def _identity(level: Level, duals: tuple[Array, Array], is_ray: bool) -> tuple[f
     packed = np.concatenate([own.ravel() for own in matrices])
     objective = program.objective * (not is_ray)
     residual = objective - program.equalities.T @ free - program.entries.T @ packed
-    # An equality's small coefficients are differences of large ones, so each is as doubtful as one of size 1.
-    doubt = np.abs(objective) + (program.equalities != 0).T @ np.abs(free) + abs(program.entries).T @ np.abs(packed)
-    doubt *= _DOUBT if is_ray else ROUNDING
+    # A constraint's small coefficients are differences of large ones, so each is as doubtful as one of size 1.
+    share = _DOUBT if is_ray else ROUNDING
+    doubt = share * (np.abs(objective) + (program.entries != 0).T @ np.abs(packed))
+    doubt += (program.equalities != 0).T @ (np.abs(free) * (share + level.doubts))
     value = float(residual[0] - doubt[0])
     residual[0] = doubt[0] = 0
     entries = level.entries_of([(ONE, block.basis) for block in blocks])
@@ -68,7 +69,8 @@ def _identity(level: Level, duals: tuple[Array, Array], is_ray: bool) -> tuple[f
     shares = (np.split(entries @ (own / counts), ends) for own in (residual, doubt))
     for block, gram, change, margin in zip(blocks, grams, *shares, strict=True):
         # The kernel's squares are zero at every feasible point, so they may be added for free.
-        gram += change.reshape(gram.shape) + block.kernel.T @ block.kernel * max(np.abs(gram).max(), 1)
+        weight, miss = max(np.abs(gram).max(), 1), block.kernel.size * np.max(level.problem.doubts, initial=0) ** 2
+        gram += change.reshape(gram.shape) + weight * (block.kernel.T @ block.kernel - miss * np.eye(len(gram)))
         # The second part covers the rounding of the test for definiteness.
         gram -= np.diag(margin.reshape(gram.shape).sum(axis=1) + ROUNDING * np.abs(gram.diagonal()))
     return value, list(zip(blocks, grams, strict=True))

@@ -28,6 +28,18 @@ def term_cliques(bases: Sequence[list[Monomial]], is_term: Callable[[Monomial], 
     return chordal_cliques(itertools.chain(*bases), (pair for pair in pairs if is_term(times(*pair))))
 
 
+def merged(cliques: list[list[Node]]) -> list[list[Node]]:
+    """Neighbours in the list that overlap much are joined, which is stronger and also quicker to solve."""
+    joined = cliques[:1]
+    for clique in cliques[1:]:
+        union = sorted({*joined[-1], *clique})
+        if len(union) ** 3 < len(joined[-1]) ** 3 + len(clique) ** 3:
+            joined[-1] = union
+        else:
+            joined.append(clique)
+    return joined
+
+
 def chordal_cliques(nodes: Iterable[Node], edges: Iterable[tuple[Node, Node]]) -> list[list[Node]]:
     """The maximal cliques of the graph, once eliminating nodes of least degree has made it chordal.
 

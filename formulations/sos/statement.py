@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from polyopt_mcn.model.series import Array
 
 from ..convex.completion import Completion, Relaxed
 from ..convex.sensitivity import peaks
-from ..convex.signals import coefficients, deadbeat_rows
+from ..convex.signals import coefficients, deadbeat_error, deadbeat_rows
 from .coordinates import Coordinates, Ellipsoid, numerator_powers
 from .polynomials import (
     Polynomial,
@@ -81,10 +82,10 @@ class Statement:
             -sparse.csr_array(self.program.inequalities)[binding], self.program.ceilings[binding]
         )
 
-    def deadbeat(self, taps: Sequence[Polynomial]) -> list[Polynomial]:
-        """(deadbeat) for these sensing taps."""
+    def with_deadbeat(self, problem: PolynomialProblem, taps: Sequence[Polynomial]) -> PolynomialProblem:
+        """The problem with (deadbeat) for these sensing taps."""
         if not len(self.system.plant.kept_poles):
-            return []
+            return problem
         rows, values = deadbeat_rows(self.system, len(self._error))
         error = self.program.error
         # Scaled by the size of the terms, and not of their sum, which may be nothing but rounding.
@@ -93,7 +94,8 @@ class Statement:
             combined(np.column_stack([own, -value]) / size, [*self._error, self.coordinates.unit])
             for own, value in zip(rows, values, strict=True)
         ]
-        return [sum_of_products(taps, own) for own in zip(*parts, strict=True)]
+        doubt = deadbeat_error(self.system, len(self._error)) * len(taps) * (1 + len(self._error) ** 0.5)
+        return problem.with_equalities([sum_of_products(taps, own) for own in zip(*parts, strict=True)], doubt)
 
     def convex_part(self) -> PolynomialProblem:
         """The objective, the program's equalities, and the rate limits that are quadratic in Q."""
@@ -107,18 +109,20 @@ class Statement:
             own.free,
             sum_of_squares(self._error) * (1 / self.scale),
             lambda level: own.radii(level * self.scale),
-            [part for part in own.of(program.equalities / size, -program.values / size) if part.terms],
-            normalized(rates),
+            inequalities=normalized(rates),
             unit=own.unit,
+        ).with_equalities(
+            own.of(program.equalities / size, -program.values / size), program.doubts * (1 + len(own.point) ** 0.5)
         )
 
     def problem(self, angles: Array | None = None) -> PolynomialProblem:
         """All the polynomials. The limit on the sensitivity is stated at the `angles`, in which every variable meets
         every other; without them, only as far as the program has cuts for it."""
         convex, unit = self.convex_part(), self.coordinates.unit
-        equalities = [*convex.equalities, *(self.actuation.ties() if self.actuation else [])]
+        if self.actuation:
+            convex = convex.with_equalities(self.actuation.ties())
         if self.sensing:
-            equalities += self.deadbeat(list(self.sensing.taps.values()))
+            convex = self.with_deadbeat(convex, list(self.sensing.taps.values()))
         signs = sign_products([own for network in self.networks for own in network.conditions()])
         # An inequality needs an even degree in each sphere, so the limits are multiplied by something positive.
         limits, factors = self.limits(), [unit]
@@ -135,15 +139,8 @@ class Statement:
             inequalities += combined(
                 np.column_stack([-cosines, np.ones(len(angles))]), [*self._correlation, self._peak]
             )
-        return PolynomialProblem(
-            convex.free,
-            convex.objective,
-            convex.radii,
-            [own for own in equalities if own.terms],
-            [*convex.inequalities, *normalized(inequalities)],
-            [sphere for network in self.networks for sphere in network.spheres],
-            unit,
-        )
+        spheres = [sphere for network in self.networks for sphere in network.spheres]
+        return replace(convex, inequalities=[*convex.inequalities, *normalized(inequalities)], spheres=spheres)
 
     def squared_limits(self) -> list[Polynomial]:
         """A limit on a signal's square also holds back its spread over the moments, and not only its mean."""
