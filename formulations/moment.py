@@ -8,6 +8,7 @@ import numpy as np
 
 from polyopt_mcn.formulation import Candidate, NotApplicableError, Run
 
+from .certifying import Certifying
 from .sos.attempts import Attempts, Outcome
 from .sos.choices import Budget, Choice, Choices, stated
 from .sos.formulation import SemidefiniteFormulation
@@ -21,9 +22,11 @@ _SHARE_UNASKED = 0.25
 _RESCALE = 10.0
 """A program whose value is this many times its scale is solved again at that scale."""
 _MOST_ROUNDS = 8
+_WORTH_A_ROUND = 0.05
+"""More frequencies are added while the bound gains this share of the gap, or of a gap of 1%."""
 
 
-class Moment(SemidefiniteFormulation):
+class Moment(SemidefiniteFormulation, Certifying):
     """Rising orders, up to the chosen one or else until the gap closes or the relaxation gets large.
 
     An order's bound is the best so far, so a solver's last digits never make it fall.
@@ -32,12 +35,10 @@ class Moment(SemidefiniteFormulation):
     def solve(self, model: Attempts, run: Run) -> Candidate:
         asked = _asked_order(run)
         reports: list[dict[str, Any]] = []
-        for order in range(1, (asked or _HIGHEST_ORDER_UNASKED) + 1):
-            is_over = model.proves(model.bound) and (order != asked or model.bound == math.inf)
-            if model.ellipsoid is None or is_over or (reports and not run.remaining()):
+        for order in range(1, (asked or _HIGHEST_ORDER_UNASKED) + 1) if model.ellipsoid else ():
+            if reports and (_is_over(model) if order != asked else not run.remaining() or model.is_said_infeasible):
                 continue
-            budget = Budget.of(run, order, 1.0 if asked else _SHARE_UNASKED)
-            choices = Choices(model.completion, model.ellipsoid, order, budget)
+            choices = Choices(model, order, Budget.of(run, order, 1.0 if asked else _SHARE_UNASKED))
             if not choices.families:
                 break
             report = _solve_order(model, choices)
@@ -45,19 +46,18 @@ class Moment(SemidefiniteFormulation):
                 raise NotApplicableError(f"too large for the time limit: {choices.refusal}")
             if report["rows"] is not None or asked or order == 2:
                 reports.append(report)
-            if report["rows"] is None:
+            if report["rows"] is None or (choices.refusal and not asked):
                 break
         incomplete = bool(reports) and not model.proves(model.bound) and reports[-1]["shortfall"] is not None
         return model.candidate(list(map(_summary, reports)), {"orders": reports, "incomplete": incomplete})
 
     def exported(self, model: Attempts) -> Choice:
-        assert model.ellipsoid is not None
         asked = _asked_order(model.run)
         for order in [asked] if asked else [2, 1]:
-            choices = Choices(model.completion, model.ellipsoid, order, Budget.of(model.run, order))
+            choices = Choices(model, order, Budget.of(model.run, order))
             if not choices.families:
-                choices = Choices(model.completion, model.ellipsoid, 1, Budget.of(model.run, 1))
-            if found := list(choices.fitting(choices.families[-1], model.scale)):
+                choices = Choices(model, 1, Budget.of(model.run, 1))
+            if found := list(choices.fitting(choices.families[-1])):
                 return found[-1]
         raise NotApplicableError(f"too large to write: {choices.refusal}")
 
@@ -69,14 +69,22 @@ def _asked_order(run: Run) -> int | None:
     return order
 
 
+def _is_over(attempts: Attempts) -> bool:
+    """An order that was asked for is wanted for its own bound, so there the gap tolerance ends nothing."""
+    run = attempts.run
+    is_enough = attempts.is_settled if run.settings.moment_order else attempts.proves(attempts.bound)
+    return is_enough or attempts.is_said_infeasible or not run.remaining()
+
+
 def _solve_order(attempts: Attempts, choices: Choices) -> dict[str, Any]:
     """An entry of details["orders"]. Its sizes are those of the last program solved."""
     report: dict[str, Any] = {"order": choices.order, "rows": None, "blocks": None, "moments": None}
     own, outcome = -math.inf, None
-    for choice in (one for family in choices.families for one in choices.fitting(family, attempts.scale)):
+    families = choices.families[-1:] if attempts.is_settled else choices.families
+    for choice in (one for family in families for one in choices.fitting(family)):
         outcome = _solve_choice(attempts, choice)
         own, report = max(own, outcome.bound), report | choice.level.sizes
-        if attempts.proves(attempts.bound) or not attempts.run.remaining():
+        if _is_over(attempts):
             break
     refusal = choices.refusal and f"{choices.refusal}, too many for the time limit"
     shortfall = refusal or (attempts.shortfall(outcome) if outcome else None)
@@ -91,17 +99,22 @@ def _solve_order(attempts: Attempts, choices: Choices) -> dict[str, Any]:
 
 def _solve_choice(attempts: Attempts, choice: Choice) -> Outcome:
     """Solve again while the program proves badly scaled, or its moments break the limit on the sensitivity."""
+    last = -math.inf
     for _ in range(_MOST_ROUNDS):
         statement, angles = choice.statement, choice.angles
         outcome = attempts.solve(statement, choice.level)
-        if outcome.value is None or outcome.moments is None:
+        if outcome.value is None or outcome.moments is None or _is_over(attempts):
             break
-        if attempts.proves(attempts.bound) or not attempts.run.remaining():
-            break
+        gain, last = outcome.bound - last, outcome.bound
+        is_rising = gain > _WORTH_A_ROUND * min(attempts.run.best_cost / attempts.completion.unit - last, last / 100)
         if outcome.value > _RESCALE * statement.scale:
             networks = statement.actuation, statement.sensing
             statement = Statement(statement.completion, statement.ellipsoid, outcome.value, *networks)
-        elif angles is not None and len(more := statement.broken_angles(partial(choice.level.mean, outcome.moments))):
+        elif (
+            is_rising
+            and angles is not None
+            and len(more := statement.broken_angles(partial(choice.level.mean, outcome.moments)))
+        ):
             angles = np.concatenate([angles, more])
         else:
             break
@@ -113,7 +126,7 @@ def _summary(report: dict[str, Any]) -> str:
     if report["rows"] is None:
         return f"order {report['order']} is not solved: {report['shortfall']}"
     if report["bound"] == math.inf:
-        return f"order {report['order']}: infeasible"
+        return f"order {report['order']}: no finite bound"
     parts = [] if report["bound"] is None else [f"bound {report['bound']:.7g}"]
     parts += ["flat"] if report["flat"] else ["met by a design"] if report["proved"] else []
     parts += [f"but {report['shortfall']}"] if report["shortfall"] else []

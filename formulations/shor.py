@@ -5,6 +5,7 @@ import math
 from polyopt_mcn.formulation import Candidate, NotApplicableError, Run
 from polyopt_mcn.model.recovery import plain_weights
 
+from .certifying import Certifying
 from .sos.attempts import Attempts
 from .sos.bilinear import Bilinear
 from .sos.choices import MOST_ROWS_UNSPLIT, Budget, Choice
@@ -16,7 +17,7 @@ _SMALLER = 0.9
 """A new box is worth a solve if the cost that it comes from is below this share of the last one's."""
 
 
-class Shor(SemidefiniteFormulation):
+class Shor(SemidefiniteFormulation, Certifying):
     """First with the cuts that signs and limits allow; then, with `assist`, in the box of the best design's cost."""
 
     def solve(self, model: Attempts, run: Run) -> Candidate:

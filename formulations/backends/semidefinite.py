@@ -26,6 +26,8 @@ SEMIDEFINITE_SOLVERS = tuple(
 )
 
 _CLARABEL = {"chordal_decomposition_enable": False, "direct_solve_method": "faer", **TOLERANCES}
+_CLARABEL |= {f"reduced_{name}": 1e-7 for name in TOLERANCES}
+"""So that "AlmostSolved", a usual ending here, still gives the value to within a bound's tolerance."""
 _FOR_DEPENDENT_EQUALITIES = {"static_regularization_constant": 1e-6}
 """Multiples of several equalities depend on each other, which breaks Clarabel's factorization at its default."""
 _DIVERGED = 1e100
@@ -98,7 +100,7 @@ def solve_semidefinite(program: SemidefiniteProgram, run: Run) -> SemidefiniteAn
         duals = np.zeros(program.equalities.shape[0]), np.zeros(program.entries.shape[0])
         return SemidefiniteAnswer(claim_of("", None, None, float(program.objective[0])), np.ones(1), duals)
     claim, point, duals = (_directly if run.solver in ("clarabel", "scs") else _through_cvxpy)(program, run)
-    if claim.status == Status.INFEASIBLE:
+    if "infeasible" in claim.word.lower() and "dual" not in claim.word.lower():
         return SemidefiniteAnswer(claim, None, duals if _is_sound(*duals) else None)
     if not _is_sound(point):
         return SemidefiniteAnswer(claim)
@@ -161,7 +163,7 @@ def _clarabel(data: dict[str, Any], cones: dict[str, Any], run: Run, constant: f
         word,
         Status.INFEASIBLE if word == "PrimalInfeasible" else None,
         None,
-        float(solution.obj_val_dual + constant) if word == "Solved" else None,
+        float(solution.obj_val_dual + constant) if word in ("Solved", "AlmostSolved") else None,
         seconds=solution.solve_time,
         iterations=solution.iterations,
     )

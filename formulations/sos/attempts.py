@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from .statement import Statement
 
 _MOST_UNKNOWNS = 2000
 """Of the convex program. Stating its polynomials takes about a second for each thousand."""
+_LAST_DIGITS = 1e-7
+_LEAST_SCALE = 1e-3
+"""The cost can be zero, where the plant answers at once."""
 _SUPPORT = 1e-4
 """A certified bound this far, relatively, from the solver's value does not show the relaxation's value."""
 
@@ -61,13 +64,21 @@ class Attempts:
             self.ellipsoid = None
         self.bound = -math.inf
         """In units of the reference squared."""
+        self.scale = max(self.ellipsoid.floor if self.ellipsoid else 0.0, _LEAST_SCALE)
+        """A guess at the optimum."""
         self.design_from = "solver"
         self._claims: list[Claim] = []
 
     @property
-    def scale(self) -> float:
-        """A guess at the optimum."""
-        return max(self.ellipsoid.floor if self.ellipsoid else 0.0, self.bound, 1e-3)
+    def is_settled(self) -> bool:
+        """Whether the bound is as near to the best design as a solver's last digits allow."""
+        gap, bound = min(self.run.settings.gap, _LAST_DIGITS), self.bound * self.completion.unit
+        return bound == math.inf or closes_gap(self.system.problem, self.run.best_cost, bound, gap)
+
+    @property
+    def is_said_infeasible(self) -> bool:
+        """Whether the solver has found no point, so that no stronger relaxation would have one for it."""
+        return any(own.status == Status.INFEASIBLE for own in self._claims)
 
     def proves(self, bound: float) -> bool:
         """Whether this bound shows the best design to be optimal, or that there is none."""
@@ -79,15 +90,23 @@ class Attempts:
         answer = solve_semidefinite(level.program, self.run)
         self._keep(answer.claim, statement.scale, most)
         bound = min(statement.ellipsoid.allowing_for_rounding(certified_bound(level, answer) * statement.scale), most)
-        if bound > self.bound:
+        if answer.point is None and bound < most and self._is_plainly_infeasible:
+            bound = math.inf
+        if bound > self.bound and not self.is_settled:
             self.bound = bound
             self.run.report(max(bound, 0.0) * self.completion.unit)
         if answer.point is None:
             return Outcome(bound)
+        self.scale = max(self.scale, bound)
         if not self.proves(self.bound):
             self._round(statement, level, answer.point)
         value = float(level.program.objective @ answer.point) * statement.scale
         return Outcome(bound, value, answer.point, has_rank_one(level, answer.point))
+
+    @cached_property
+    def _is_plainly_infeasible(self) -> bool:
+        """A solver's word for it is no proof, but the convex program's certificate is."""
+        return self.run.best is None and minimize(self.program, self.completion.solver).bound == math.inf
 
     def shortfall(self, outcome: Outcome) -> str | None:
         """Why the bound may be below the value of the relaxation that was solved last, if it may."""
@@ -96,6 +115,8 @@ class Attempts:
             value is not None and self.bound >= 0 and abs(value - outcome.bound) <= _SUPPORT * value
         ):
             return None
+        if not self.run.remaining():
+            return f"{self.run.solver} did not finish"
         return f"{self.run.solver}'s duals support " + ("no more" if self.bound > -math.inf else "no bound")
 
     def _keep(self, claim: Claim, scale: float, most: float) -> None:
@@ -145,10 +166,8 @@ class Attempts:
     def candidate(self, notes: list[str], details: dict[str, object]) -> Candidate:
         """All that was found."""
         run, claim = self.run, self._claim()
-        if self.bound == math.inf:
-            notes = [*notes, "the relaxation has no solution"]
-        elif run.best is None and minimize(self.program, self.completion.solver).bound == math.inf:
-            self.bound, notes = math.inf, ["the relaxation's convex constraints have no solution"]
+        if self.bound == math.inf or self._is_plainly_infeasible:
+            self.bound, notes = math.inf, [*notes, "the relaxation has no solution"]
         elif self.ellipsoid is None:
             notes = ["double precision cannot hold this plant's response; a longer frame or a lower order would help"]
         elif claim and claim.status == Status.INFEASIBLE:

@@ -10,8 +10,7 @@ from polyopt_mcn.model.realization import TapSet
 from polyopt_mcn.model.series import Array
 
 from ..backends.semidefinite import MOST_ROWS, estimated_seconds
-from ..convex.completion import Completion
-from .coordinates import Ellipsoid
+from .attempts import Attempts
 from .hierarchy import Level, sphere_rows
 from .shares import Shares, is_ladder
 from .statement import Statement, needs_sensing
@@ -88,8 +87,8 @@ def _ways(network: TapSet, role: str, order: int) -> list[Shares]:
 class Choices:
     """Each network on its own comes before both together, and a split moment matrix before a whole one."""
 
-    def __init__(self, completion: Completion, ellipsoid: Ellipsoid, order: int, budget: Budget) -> None:
-        self.completion, self.ellipsoid, self.order, self.budget = completion, ellipsoid, order, budget
+    def __init__(self, attempts: Attempts, order: int, budget: Budget) -> None:
+        self.attempts, self.order, self.budget, completion = attempts, order, budget, attempts.completion
         self.refusal: str | None = None
         """Why the last family's strongest statement was passed over, if it was."""
         self._actuation, self._sensing = [], []
@@ -106,16 +105,17 @@ class Choices:
         pairs = ([None], self._sensing), (self._actuation, [None]), (self._actuation, self._sensing)
         return [list(itertools.product(*pair)) for pair in pairs if all(pair)]
 
-    def fitting(self, family: Family, scale: float) -> Iterator[Choice]:
+    def fitting(self, family: Family) -> Iterator[Choice]:
         """The family's strongest statement that fits, split or whole or both."""
-        self.refusal, budget = None, self.budget
+        self.refusal, budget, attempts = None, self.budget, self.attempts
+        assert attempts.ellipsoid is not None
         for networks in family:
-            statement = Statement(self.completion, self.ellipsoid, scale, *networks)
+            statement = Statement(attempts.completion, attempts.ellipsoid, attempts.scale, *networks)
             each = sphere_rows([size for own in statement.networks for size in own.sizes], self.order)
             rows = each * (statement.free + 1)
             split = whole = None
             # A clique has the constant, and at least as many variables as B has coefficients.
-            clique = 1 + min(statement.free, len(self.completion.system.plant.num) - self.completion.system.plant.lag)
+            clique = 1 + min(statement.free, len(attempts.system.plant.num) - attempts.system.plant.lag)
             if rows > MOST_ROWS_UNSPLIT and budget.may_hold(each * clique):
                 split = self._within(statement, None)
             if split and not statement.networks:
@@ -130,7 +130,7 @@ class Choices:
                 yield whole
                 return
             self.refusal = self.refusal or f"the whole moment matrix of {statement} has {rows:,} rows"
-            if split or not self.completion.run.remaining():
+            if split or not attempts.run.remaining():
                 return
 
     def _within(self, statement: Statement, angles: Array | None) -> Choice | None:

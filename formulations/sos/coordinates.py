@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
@@ -49,8 +51,7 @@ class Ellipsoid:
         self.floor = program.cost(self.centre)
         """The least cost under the equalities alone."""
         size = len(self.centre)
-        columns = (np.eye(size, min(_CHUNK, size - start), -start) for start in range(0, size, _CHUNK))
-        self._widths = np.sqrt(np.concatenate([np.zeros(0), *((own * gram.solve(own)).sum(axis=0) for own in columns)]))
+        self._widths = _widths(gram, size)
         self._stiffness = math.sqrt(gram.matrix.diagonal().mean()) if size else 1.0
         self.condition = self._stiffness * self._widths.max(initial=0)
         """An estimate of the condition number of the map from points to errors."""
@@ -67,7 +68,17 @@ class Ellipsoid:
 
     def _reach(self, level: float) -> float:
         """A bound on the change of the error from the centre's."""
-        return _MARGIN * (math.sqrt(max(level, 0)) + math.sqrt(self.floor))
+        return _MARGIN * (math.sqrt(max(level, 0)) + math.sqrt(self.floor) if level < math.inf else self._most_reach)
+
+    @cached_property
+    def _most_reach(self) -> float:
+        """The same at any cost, from the limits."""
+        steps = [math.inf]
+        for signal in self.program.bounded:
+            with suppress(np.linalg.LinAlgError):
+                change = math.sqrt(len(signal.offset)) + np.linalg.norm(signal(self.centre))
+                steps.append(float(change * np.linalg.norm(_widths(Gram(signal.matrix), len(self.centre)))))
+        return self._stiffness * math.sqrt(len(self.centre) or 1) * min(steps)
 
     def widths(self, scale: float) -> Array:
         """How far each variable of `unfactored` can move while the error moves by 1."""
@@ -110,6 +121,12 @@ class Ellipsoid:
         # Mahler's measure is multiplicative. Or, dividing by one root of G at a time, each costs Q's length at most.
         growth = min(math.log(math.comb(2 * degree, degree)) / 2, span * math.log(degree + span + 1))
         return float(product * np.exp(growth) / np.float64(shares.least_measure))
+
+
+def _widths(gram: Gram, size: int) -> Array:
+    """How far each entry of w can move while M w moves by 1."""
+    columns = (np.eye(size, min(_CHUNK, size - start), -start) for start in range(0, size, _CHUNK))
+    return np.sqrt(np.concatenate([np.zeros(0), *((own * gram.solve(own)).sum(axis=0) for own in columns)]))
 
 
 def numerator_powers(order: int, shares: Shares) -> Array:

@@ -17,8 +17,8 @@ from ..convex.certificates import ROUNDING
 from .hierarchy import Block, Level
 from .polynomials import ONE
 
-_DOUBT = 1e-6
-"""A design may pass a limit by this share, so a proof that there is none must survive such a change of each term."""
+_LEEWAY = 1e-6
+"""A design may pass a limit by this share, so a proof that there is none must survive such a change of the limits."""
 _RAY_LEVELS = (math.inf, 1e9, 1e6, 1e3, 1e1)
 """A ray that does not rule out every point may still rule out all up to one of these values."""
 _NEGLIGIBLE = 1e-10
@@ -29,14 +29,19 @@ def certified_bound(level: Level, answer: SemidefiniteAnswer) -> float:
     """Infinite where the duals prove that no point is feasible, and minus infinity where they prove nothing."""
     if answer.duals is None:
         return -math.inf
-    is_ray = answer.point is None
-    value, grams = _identity(level, answer.duals, is_ray)
-    if not is_ray:
+    if answer.point is not None:
+        value, grams = _identity(level, answer.duals, is_ray=False)
         return value - _charge(level, grams, value)
-    return next((most for most in _RAY_LEVELS if value > 2 * _charge(level, grams, most)), -math.inf)
+    for most in _RAY_LEVELS:
+        value, grams = _identity(level, answer.duals, is_ray=True, leeway=_LEEWAY * (most == math.inf))
+        if value > 2 * _charge(level, grams, most):
+            return most
+    return -math.inf
 
 
-def _identity(level: Level, duals: tuple[Array, Array], is_ray: bool) -> tuple[float, list[tuple[Block, Array]]]:
+def _identity(
+    level: Level, duals: tuple[Array, Array], *, is_ray: bool, leeway: float = 0.0
+) -> tuple[float, list[tuple[Block, Array]]]:
     """The level, and Gram matrices on the moment matrix's whole bases that lie below the exact ones."""
     program, (free, packed) = level.program, duals
     if is_ray:
@@ -58,9 +63,10 @@ def _identity(level: Level, duals: tuple[Array, Array], is_ray: bool) -> tuple[f
     objective = program.objective * (not is_ray)
     residual = objective - program.equalities.T @ free - program.entries.T @ packed
     # A constraint's small coefficients are differences of large ones, so each is as doubtful as one of size 1.
-    share = _DOUBT if is_ray else ROUNDING
-    doubt = share * (np.abs(objective) + (program.entries != 0).T @ np.abs(packed))
-    doubt += (program.equalities != 0).T @ (np.abs(free) * (share + level.doubts))
+    doubt = ROUNDING * (np.abs(objective) + (program.entries != 0).T @ np.abs(packed))
+    doubt += (program.equalities != 0).T @ (np.abs(free) * (ROUNDING + level.doubts))
+    on_limits = np.repeat([block.factor is not ONE for block in level.blocks], np.square(program.sides))
+    doubt += leeway * (abs(program.entries).T @ np.abs(packed * on_limits))
     value = float(residual[0] - doubt[0])
     residual[0] = doubt[0] = 0
     entries = level.entries_of([(ONE, block.basis) for block in blocks])
