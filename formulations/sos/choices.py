@@ -84,6 +84,10 @@ def _ways(network: TapSet, role: str, order: int) -> list[Shares]:
     return [Shares(network, role, count) for count in [junctions] * bool(junctions) + [*peeled] + [0] * adds_something]
 
 
+def _has_factors(shares: Shares | None) -> bool:
+    return shares is not None and len(shares.sizes) > 1 and is_ladder(shares.network)
+
+
 class Choices:
     """Each network on its own comes before both together, and a split moment matrix before a whole one."""
 
@@ -91,6 +95,7 @@ class Choices:
         self.attempts, self.order, self.budget, completion = attempts, order, budget, attempts.completion
         self.refusal: str | None = None
         """Why the last family's strongest statement was passed over, if it was."""
+        self._tried: list[tuple[Shares | None, Shares | None]] = []
         self._actuation, self._sensing = [], []
         if order > 1 and completion.known_actuation is None:
             self._actuation = _ways(completion.actuation, "actuation", completion.system.order)
@@ -103,13 +108,18 @@ class Choices:
         if self.order == 1:
             return [[(None, None)]]
         pairs = ([None], self._sensing), (self._actuation, [None]), (self._actuation, self._sensing)
-        return [list(itertools.product(*pair)) for pair in pairs if all(pair)]
+        families: list[Family] = [list(itertools.product(*pair)) for pair in pairs if all(pair)]
+        # Most networks whose delays merge can still give any taps, and stating those is far cheaper.
+        quick = [own[-1:] for own in families if len(own) > 1 and not any(map(_has_factors, own[0]))]
+        return quick + families
 
     def fitting(self, family: Family) -> Iterator[Choice]:
         """The family's strongest statement that fits, split or whole or both."""
         self.refusal, budget, attempts = None, self.budget, self.attempts
         assert attempts.ellipsoid is not None
         for networks in family:
+            if networks in self._tried:
+                continue
             statement = Statement(attempts.completion, attempts.ellipsoid, attempts.scale, *networks)
             each = sphere_rows([size for own in statement.networks for size in own.sizes], self.order)
             rows = each * (statement.free + 1)
@@ -118,6 +128,7 @@ class Choices:
             clique = 1 + min(statement.free, len(attempts.system.plant.num) - attempts.system.plant.lag)
             if rows > MOST_ROWS_UNSPLIT and budget.may_hold(each * clique):
                 split = self._within(statement, None)
+            self._tried.append(networks)
             if split and not statement.networks:
                 # Splitting a convex program loses nothing.
                 yield split

@@ -27,13 +27,24 @@ def is_ladder(taps: TapSet) -> bool:
 
 
 def rate_conditions(cone: Cone, taps: Sequence[Polynomial]) -> list[Polynomial]:
-    """A tap that is one link's gain is at least m, and no other tap exceeds m times the sum of its kappas."""
-    kappas = [] if cone.positive else cone.kappas or []
-    return [
-        taps[small] * taps[small] - taps[large] * taps[large] * (1 / kappas[large].sum() ** 2)
-        for small, large in itertools.permutations(range(len(kappas)), 2)
-        if len(kappas[small]) == 1 and np.isfinite(kappas[large].sum())
-    ]
+    """What a rate limit on signed weights says of each tap's ratio to a tap that is one link's gain."""
+    kappas, conditions = [] if cone.positive else cone.kappas or [], []
+    for single, other in itertools.permutations(range(len(kappas)), 2):
+        if len(kappas[single]) == 1 and np.isfinite(kappas[other].sum()):
+            base, tap = taps[single], taps[other]
+            conditions.append(base * base - tap * tap * (1 / kappas[other].sum() ** 2))
+            gaps = _gaps(kappas[other], float(kappas[single][0])) if len(kappas[other]) > 1 else []
+            conditions += [(tap - base * low) * (tap - base * high) for low, high in gaps]
+    return conditions
+
+
+def _gaps(kappas: Array, divisor: float) -> list[tuple[float, float]]:
+    """The ratios that a sum of gains of sizes 1 to kappa cannot have to a gain of size 1 to `divisor`."""
+    largest, count = np.append(0, np.cumsum(np.sort(kappas)[::-1])).tolist(), len(kappas)
+    # With so many positive gains the sum is at most `high`, and with one more it is at least `low`.
+    ends = [(largest[own] - (count - own), own + 1 - largest[count - own - 1]) for own in range(count)]
+    ratios = [(max(high, high / divisor), min(low, low / divisor)) for high, low in ends]
+    return [(start, end) for start, end in ratios if start < end]
 
 
 def sign_conditions(cone: Cone, taps: Sequence[Polynomial]) -> list[Polynomial]:
@@ -52,8 +63,8 @@ class Shares:
         self._junctions = network.mixing.junctions[:junctions] if junctions else []
         self.whole = not junctions or junctions == len(network.mixing.junctions)
         """Whether `taps` are the network's."""
-        # Elsewhere signed shares can make every tap vanish, and then they would not bound d.
-        self._tied = bool(junctions) and role == "actuation" and not (network.routes.positive or is_ladder(network))
+        # Elsewhere signed shares can make every tap vanish, which would meet (deadbeat) and leave d unbounded.
+        self._tied = bool(junctions) and not (network.routes.positive or is_ladder(network))
         self.cones = [junction.cone for junction in self._junctions] + [network.cone] * (self._tied or not junctions)
         self.sizes = [len(cone.sizes) for cone in self.cones]
         self.spheres: list[range] = []
