@@ -54,6 +54,21 @@ def test_infeasibility_rests_on_the_solvers_word_and_not_on_a_box(solver):
     )
 
 
+def test_more_equations_than_variables_are_no_error(solver):
+    plant = {"domain": "z", "num": [1], "den": [1, -9, 26, -24]}
+    problem = mcn.Problem(plant=plant, slot=1, period=1, controller={"order": 0})
+    assert mcn.solve(problem, f"global:{solver}").claimed.status == "infeasible"
+
+
+def test_a_model_that_its_equations_settle_has_a_bound(solver):
+    plant = {"domain": "z", "num": [1], "den": [1, -2]}
+    # The error is -1 and then 2, since 1 - 2x must divide it.
+    result = mcn.solve(
+        mcn.Problem(plant=plant, slot=1, period=1, controller={"order": 1}), f"global:{solver}", assist=False
+    )
+    assert (result.status, result.cost) == ("optimal", pytest.approx(5))
+
+
 def test_a_stopped_solver_keeps_its_design_and_its_bound(solver):
     result = mcn.solve(mcn.load("unstable-pair"), f"global:{solver}", time_limit=2.5)
     assert_true_status(result, "unstable-pair")

@@ -81,8 +81,10 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
         gurobi.optimize()
         points = [np.array(gurobi.getAttr("X", variables))] if gurobi.SolCount else []
         cost = gurobi.ObjVal if points else None
-        # Some releases give no bound for a convex model, which is solved without branching.
-        bound = getattr(gurobi, "ObjBound", cost if gurobi.Status == GRB.OPTIMAL else None)
+        bound = getattr(gurobi, "ObjBound", -np.inf)
+        if gurobi.Status == GRB.OPTIMAL and bound <= -GRB.INFINITY and not gurobi.NodeCount:
+            # It states no bound for a model that its presolve has settled.
+            bound = cost
         effort = {"seconds": gurobi.Runtime, "nodes": int(gurobi.NodeCount)}
         claim = claim_of(_WORDS[gurobi.Status], _ENDINGS.get(gurobi.Status), cost, bound, **effort)
         return Outcome(

@@ -93,6 +93,8 @@ def _phases(model: QuadraticModel, request: Request, hold: Callable[[Outcome], N
 
 def _run(model: _Model, request: Request, phase: dict[str, Any]) -> Outcome:
     seconds = max(math.floor(_OWN_SHARE * request.seconds()), 1)
+    # Its usual local solver within the tree raises an error on more equations than variables.
+    overdetermined = np.equal(*model.model.row_bounds).sum() > model.model.size
     options = {
         "maxTime": seconds,
         "maxwTime": max(seconds, _LEAST_WALL_SECONDS),
@@ -106,6 +108,7 @@ def _run(model: _Model, request: Request, phase: dict[str, Any]) -> Outcome:
         "BAB_printFreq": 10,
         "writeResultFile": False,
         **({} if request.enough is None else {"targetLowerBound": request.enough}),
+        **({"UBP_solverBab": int(maingopy.UBP_SOLVER_EVAL)} if overdetermined else {}),
         **phase,
         **request.options,
     }
