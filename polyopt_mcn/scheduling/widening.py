@@ -16,6 +16,8 @@ from .ties import preferred
 _EXTRA_SECONDS = 1.5
 """Once the answer's cost is settled, this goes to ties, and as much again to the rest of the ranking."""
 _SHARE_BEFORE_VERIFYING = 0.98
+_SECONDS_WITHOUT_BOUND = 2.0
+"""A search on some of the links proves nothing. If it takes longer than this, a bound is fetched to show meanwhile."""
 _OVERTIME_SECONDS = 0.4
 """Rather than lose its answer, the search may overrun by this much to put the design on the answer's own links."""
 
@@ -43,6 +45,7 @@ class _Widening:
         self.problem, self.settings, self.end, self._report = problem, settings, end, report
         self.costs, self.outcome = Costs(problem, settings), Outcome(0.0)
         self.found: dict[DelaySets, Found] = {}
+        self._bound_due = time.perf_counter() + _SECONDS_WITHOUT_BOUND
 
     def run(self) -> Search | None:
         """The last and widest search, if one was begun."""
@@ -56,7 +59,7 @@ class _Widening:
             outcome.max_delay = limits
             for rules, complete in widening_rules(problem, limits, deadline):
                 search, now = Search(rules, self.costs, self.settings.gap, self.found), time.perf_counter()
-                take_stock = functools.partial(self._take_stock, search if complete else None)
+                take_stock = functools.partial(self._take_stock, search if complete else None, widest)
                 until = deadline if complete else now + (deadline - now) / 3
                 search.explore(1, until, list_all=complete, between_steps=take_stock)
                 take_stock()
@@ -77,10 +80,12 @@ class _Widening:
     def _is_closed(self) -> bool:
         return rules_out(self.problem, self.outcome.bound, self._best_cost, self.settings.gap)
 
-    def _take_stock(self, on_all_links: Search | None) -> None:
+    def _take_stock(self, on_all_links: Search | None, widest: DelaySets) -> None:
         if on_all_links is not None:
             self.outcome.bound = max(self.outcome.bound, on_all_links.bound)
         self._report(self._best_cost, self.outcome.bound)
+        if self.found and not self.outcome.bound and time.perf_counter() > self._bound_due:
+            self._bound_widest(widest)
 
     def _bound_widest(self, widest: DelaySets | None) -> None:
         """The one bound that needs no formula on all the links."""
@@ -88,7 +93,7 @@ class _Widening:
             relaxed = self.costs.relaxed(widest, {})
             estimate = self.costs.estimate(relaxed, math.inf, self.settings.time_limit / 10, self.end)
             self.outcome.bound = max(self.outcome.bound, estimate.bound)
-            self._take_stock(None)
+            self._report(self._best_cost, self.outcome.bound)
 
 
 def widest_delays(problem: Problem, limits: dict[str, int], deadline: float) -> DelaySets | None:
