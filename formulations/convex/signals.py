@@ -42,7 +42,7 @@ def lifted_support(system: System) -> Support:
 
 def convolution(kernel: Array, support: Support, frames: int) -> Affine:
     """The kernel convolved with the running sum, over the first `frames` frames."""
-    nonzero = np.flatnonzero(kernel)
+    nonzero = kernel.nonzero()[0]
     steps = np.arange(support[0], support[-1])
     rows, shape = steps[:, None] + nonzero, (frames, len(support) - 1)
     matrix: Matrix

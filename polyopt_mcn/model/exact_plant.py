@@ -1,7 +1,7 @@
 """The plant as the user wrote it: exact polynomials, their certified roots, and the rounding in the user's numbers."""
 
 from dataclasses import dataclass
-from fractions import Fraction
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,8 @@ _CONVERSION = 1e-13
 
 def exact(number: float) -> Any:
     """A double as the decimal that the user would have typed."""
-    fraction = Fraction(str(number))
-    return fmpq(fraction.numerator, fraction.denominator)
+    top, bottom = Decimal(str(number)).as_integer_ratio()
+    return fmpq(top, bottom)
 
 
 @dataclass(frozen=True, eq=False)

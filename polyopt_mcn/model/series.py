@@ -20,7 +20,7 @@ def padded(series: NDArray[Any], length: int) -> NDArray[Any]:
 
 def trimmed(series: Array) -> Array:
     """The polynomial without trailing zeros. The zero polynomial keeps one coefficient."""
-    nonzero = np.flatnonzero(series)
+    nonzero = series.nonzero()[0]
     return series[: nonzero[-1] + 1 if len(nonzero) else 1]
 
 

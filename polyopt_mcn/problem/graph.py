@@ -36,9 +36,9 @@ def reachable(start: str, pairs: Iterable[tuple[str, str]]) -> set[str]:
 
 def on_route(links: Sequence[AnyEdge], source: str, sink: str) -> list[AnyEdge]:
     """The links that the source reaches and that reach the sink, in their given order."""
-    fed = reachable(source, ((link.tail, link.head) for link in links))
-    feeding = reachable(sink, ((link.head, link.tail) for link in links))
-    return [link for link in links if link.tail in fed and link.head in feeding]
+    pairs = [(link.tail, link.head) for link in links]
+    fed, feeding = reachable(source, pairs), reachable(sink, [(head, tail) for tail, head in pairs])
+    return [link for link, (tail, head) in zip(links, pairs, strict=True) if tail in fed and head in feeding]
 
 
 def node_order(links: Iterable[Edge]) -> list[str]:

@@ -1,8 +1,9 @@
 """The sensitivity S round the unit circle: its peak, and the loop's stability margins."""
 
+import cmath
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _RIVAL = 0.05
 """Straight lines between grid points misjudge a margin by less than this share, so only closer rivals are refined."""
 _MOST_RIVALS = 8
 _MOST_STEPS = 60
-_SAME_ANGLE = 1e-6
+_SAME_ANGLE = 1e-4
 """Newton's method squares the error, so a relative step this small is the last."""
 _NO_GAIN = 1e-9
 """Where S or 1 - S is this small against the peak, the loop's gain is infinite or 0 and its phase is rounding."""
@@ -25,6 +26,16 @@ def grid_peak(num: Array, den: Array) -> float:
     """The peak of S = num / den on a fine grid, for a loop that is not deadbeat."""
     points = max(1024, 1 << (_POINTS_PER_DEGREE * max(len(num), len(den))).bit_length())
     return float(np.abs(np.fft.rfft(num, points) / np.fft.rfft(den, points)).max())
+
+
+@dataclass(slots=True)
+class _Point:
+    """An angle at which S passes a line, and S there."""
+
+    angle: float
+    value: complex
+    unrefined: tuple[complex, float, bool] | None = None
+    """The line's turn and level, and whether S rises through it."""
 
 
 class Spectrum:
@@ -45,7 +56,7 @@ class Spectrum:
         power = self._values.real**2 + self._values.imag**2
         top = power.max()
         high = np.maximum(power[:-1], power[1:]) >= top * (1 - (self._step * len(self._powers)) ** 2 / 4)
-        ends = np.flatnonzero(high) + np.array([[0], [1]])
+        ends = high.nonzero()[0] + np.array([[0], [1]])
         left, right = power[ends]
         start, end = 2 * self._step * (self._values[ends].conj() * self._weighted[ends]).imag
         square, cube = 3 * (right - left) - 2 * start - end, 2 * (left - right) + start + end
@@ -58,66 +69,61 @@ class Spectrum:
         """Gain, phase and delay margin. The loop's gain 1 / S - 1 is real where S is, and of size 1 at Re S = 1/2."""
         floor = _NO_GAIN * self.peak
 
-        def gain_distance(values: Any, _: Any) -> Any:
-            is_negative = (values.real > 1 + floor) | (values.real < -floor)
-            return np.where(is_negative, np.abs(np.log(np.abs(values.real / (values.real - 1)))), np.inf)
+        def gain_factor(point: _Point) -> float:
+            real = point.value.real
+            return math.inf if -floor <= real <= 1 + floor else real / (real - 1)
 
-        def lag(values: Any) -> Any:
-            return np.angle(1 - 1 / values)
+        def gain_distance(point: _Point) -> float:
+            return abs(math.log(gain_factor(point)))
 
-        real = self._crossings(-1j, 0.0)
-        nearest = [self._least(real, gain_distance), (complex(self._values[-1]), math.pi)]
-        distance, value = min((float(gain_distance(np.array(own), at)), own.real) for own, at in filter(None, nearest))
+        def lag(point: _Point) -> float:
+            return cmath.phase(1 - 1 / point.value)
+
+        def delay(point: _Point) -> float:
+            return lag(point) % math.tau / point.angle
+
+        real = [*self._crossings(-1j, 0.0), _Point(math.pi, complex(self._values[-1]))]
         unit = self._crossings(1, 0.5)
-        phase = self._least(unit, lambda values, _: np.abs(lag(values)))
-        delay = self._least(unit, lambda values, angles: lag(values) % (2 * math.pi) / angles)
+        by_gain = self._least(real, gain_distance)
+        by_phase, by_delay = self._least(unit, lambda point: abs(lag(point))), self._least(unit, delay)
         return (
-            value / (value - 1) if distance < math.inf else None,
-            math.degrees(lag(phase[0])) if phase else None,
-            float(lag(delay[0]) % (2 * math.pi) / delay[1] * frame) if delay else None,
+            gain_factor(by_gain) if by_gain else None,
+            math.degrees(lag(by_phase)) if by_phase else None,
+            delay(by_delay) * frame if by_delay else None,
         )
 
-    def _crossings(self, turn: complex, level: float) -> "_Crossings":
-        """Where Re(turn S) passes the level. S is real at both ends of the grid, which are no crossings of that."""
+    def _crossings(self, turn: complex, level: float) -> list[_Point]:
+        """Where Re(turn S) passes the level, by straight lines between the grid's points."""
         offsets = (turn * self._values).real - level
-        cells = np.flatnonzero(offsets[:-1] * offsets[1:] < 0)
-        shares = offsets[cells] / (offsets[cells] - offsets[cells + 1])
-        values = self._values[cells] + shares * (self._values[cells + 1] - self._values[cells])
-        return _Crossings(turn, level, (cells + shares) * self._step, values, offsets[cells] < 0, {})
+        cells = (offsets[:-1] * offsets[1:] < 0).nonzero()[0]
+        points = []
+        for cell, left, right in zip(cells.tolist(), *self._values[np.array([cells, cells + 1])].tolist(), strict=True):
+            before, after = (turn * left).real - level, (turn * right).real - level
+            share = before / (before - after)
+            points.append(_Point((cell + share) * self._step, left + share * (right - left), (turn, level, before < 0)))
+        return points
 
-    def _least(self, found: "_Crossings", measure: Callable[[Any, Any], Any]) -> tuple[complex, float] | None:
-        """S and the angle at the crossing with the least measure."""
-        rough = measure(found.values, found.angles)
-        best = rough.min(initial=np.inf)
-        if best == np.inf:
-            return None
-        rivals = [k for k in np.argsort(rough)[:_MOST_RIVALS].tolist() if rough[k] <= best * (1 + _RIVAL)]
-        for k in rivals:
-            if k not in found.refined:
-                found.refined[k] = self._refined(found, k)
-        points = [found.refined[k] for k in rivals]
-        return points[0] if len(points) == 1 else min(points, key=lambda own: measure(np.array(own[0]), own[1]))
+    def _least(self, points: list[_Point], measure: Callable[[_Point], float]) -> _Point | None:
+        """The crossing with the least measure, if any has a finite one."""
+        ranked = sorted(zip(map(measure, points), range(len(points)), strict=True))[:_MOST_RIVALS]
+        rivals = [points[index] for rough, index in ranked if rough <= ranked[0][0] * (1 + _RIVAL) < math.inf]
+        for point in rivals:
+            self._refine(point)
+        return min((point for point in rivals if measure(point) < math.inf), key=measure, default=None)
 
-    def _refined(self, found: "_Crossings", index: int) -> tuple[complex, float]:
+    def _refine(self, point: _Point) -> None:
         """Newton's method, kept inside the step of the grid by bisection."""
-        angle = float(found.angles[index])
-        low = math.floor(angle / self._step) * self._step
+        if point.unrefined is None:
+            return
+        (turn, level, rising), point.unrefined = point.unrefined, None
+        low = math.floor(point.angle / self._step) * self._step
         high = low + self._step
         for _ in range(_MOST_STEPS):
-            value, weighted = (self._series @ np.exp(-1j * angle * self._powers)).tolist()
-            offset, slope = (found.turn * value).real - found.level, (found.turn * weighted).imag
-            low, high = (angle, high) if (offset < 0) == found.rising[index] else (low, angle)
+            point.value, weighted = (self._series @ np.exp(-1j * point.angle * self._powers)).tolist()
+            offset, slope = (turn * point.value).real - level, (turn * weighted).imag
+            low, high = (point.angle, high) if (offset < 0) == rising else (low, point.angle)
             step = -offset / slope if slope else math.inf
-            if abs(step) <= _SAME_ANGLE * min(angle, self._step):
-                return value - 1j * step * weighted, angle + step
-            angle = angle + step if low < angle + step < high else (low + high) / 2
-        return value, angle
-
-
-class _Crossings(NamedTuple):
-    turn: complex
-    level: float
-    angles: Array
-    values: Array
-    rising: Array
-    refined: dict[int, tuple[complex, float]]
+            if abs(step) <= _SAME_ANGLE * min(point.angle, self._step):
+                point.angle, point.value = point.angle + step, point.value - 1j * step * weighted
+                return
+            point.angle = point.angle + step if low < point.angle + step < high else (low + high) / 2

@@ -44,7 +44,13 @@ class Parts:
         parts = self.controller.parts
         nums, dens = ([_without_leading_zeros(factor) for factor in own] for own in (parts.num, parts.den))
         lag = sum(map(len, dens)) - len(dens) - sum(map(len, nums)) + len(nums)
-        nums, dens = ([factor[: np.flatnonzero(factor)[-1] + 1] for factor in own] for own in (nums, dens))
+        nums, dens = (
+            [factor if factor[-1] else factor[: factor.nonzero()[0][-1] + 1] for factor in own] for own in (nums, dens)
+        )
+        # What is left of a power of z is 1.
+        nums, dens = (
+            [factor for factor in own if len(factor) > 1 or factor[0] != 1] or own[:1] for own in (nums, dens)
+        )
         return [*nums, np.eye(1, lag + 1, lag)[0]] if lag else nums, dens
 
     @cached_property

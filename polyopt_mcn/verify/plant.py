@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from flint import acb_poly, arb, arb_poly, ctx, fmpq
@@ -118,14 +119,21 @@ def _exponential(time: Any, modulus: Ball, fastest: Ball) -> Ball:
     # In Newton's form, the coefficients of s^k modulo the polynomial sum to at most growth^k.
     growth = 1 + 2 * fastest
     halvings = math.ceil(float(growth.log()) / math.log(2)) + _TAYLOR_HALVINGS
-    step, terms = arb(time) / 2**halvings, [arb(1)]
-    while len(terms) * _TAYLOR_HALVINGS + math.lgamma(len(terms) + 1) / math.log(2) < ctx.prec:
-        terms.append(terms[-1] * step / len(terms))
-    remainder = 2 * terms[-1] * step / len(terms) * growth ** len(terms)
-    power = arb_poly(terms) % modulus + arb_poly([arb(0, remainder.abs_upper())] * modulus.degree())
+    series, next_term = _taylor_series(time / 2**halvings, ctx.prec)
+    remainder = 2 * next_term * growth ** series.length()
+    power = series % modulus + arb_poly([arb(0, remainder.abs_upper())] * modulus.degree())
     for _ in range(halvings):
         power = power * power % modulus
     return power
+
+
+@lru_cache(maxsize=64)
+def _taylor_series(step: Any, bits: int) -> tuple[Ball, Ball]:
+    """Of exp(s step), with the first coefficient that is left out."""
+    terms = [arb(1)]
+    while len(terms) * _TAYLOR_HALVINGS + math.lgamma(len(terms) + 1) / math.log(2) < bits:
+        terms.append(terms[-1] * step / len(terms))
+    return arb_poly(terms), terms[-1] * step / len(terms)
 
 
 def _are_aliased(poles: list[Ball], frame: Any) -> bool:

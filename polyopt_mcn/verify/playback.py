@@ -42,15 +42,15 @@ def play(links: Sequence[WeightedLink], source: str, sink: str, *, mark_only: bo
         sample = holding[0] = float(frame == 0)
         for senders, sender_tails, sender_weights in turns:
             latest[senders] = holding[sender_tails] > 0 if mark_only else sender_weights * holding[sender_tails]
-            holding = np.bincount(heads, latest, len(number)).astype(float, copy=False)
+            holding = np.bincount(heads, latest, len(number))
             holding[0] = sample
         sent.append(latest.copy())
         held.append(holding.copy())
-        if not latest.any():
+        if frame and not np.count_nonzero(latest):
             break
     at_frame_end = np.array(held)
     output = np.append(0.0, at_frame_end[:, 1])
-    return Playback(output[: np.flatnonzero(output).max(initial=0) + 1], list(number), np.array(sent), at_frame_end)
+    return Playback(output[: output.nonzero()[0].max(initial=0) + 1], list(number), np.array(sent), at_frame_end)
 
 
 def play_in_balls(links: Sequence[WeightedLink], source: str, sink: str) -> Ball:
