@@ -172,6 +172,14 @@ def test_scips_word_is_withheld_on_a_model_beyond_its_tolerances(pole):
     assert result.lower_bound is None
 
 
+def test_a_bound_on_an_ill_conditioned_cost_is_withheld(monkeypatch):
+    monkeypatch.setattr(scip, "solve", lambda model, request: Outcome(Claim("bound", lower_bound=1.1)))
+    plant = {"domain": "z", "zeros": [-1] * 8, "poles": [0.5] * 9, "gain": 1}
+    problem = mcn.Problem(plant=plant, slot=1, period=1, controller={"order": 80})
+    result = mcn.solve(problem, "global", assist=False)
+    assert (result.status, "a lower order would help" in result.message) == ("no_solution", True)
+
+
 def test_no_variable_of_an_optimal_design_is_larger_than_is_derived():
     finite = 0
     for problem in (

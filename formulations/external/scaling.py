@@ -6,8 +6,9 @@ from polyopt_mcn.model.divisibility import remainder_basis
 from polyopt_mcn.model.precision import precision_advice
 from polyopt_mcn.model.system import System
 
+from ..convex.gram import Gram
 from ..convex.program import build_program
-from ..convex.signals import limit_ranges, output_map
+from ..convex.signals import lifted_support, limit_ranges, output_map
 
 _LARGEST_VALUE = 1e4
 """Its square is in the cost, where a tolerance of 1e-8 is then all that double precision holds."""
@@ -15,6 +16,8 @@ _LARGEST_COEFFICIENT = 1e7
 """Beyond this, a tolerance of 1e-8 on one variable is a tenth of a whole limit."""
 _MOST_DOUBT = 1e-9
 """What magnifies a rounding of 1e-16 to this magnifies a tolerance of 1e-8 to a tenth of the solution."""
+_MOST_CONDITION = 1e5
+"""Of the map from Q to the error. Solvers work with its square, so rounding moves a bound by the gap tolerance."""
 _FAST_GROWTH = 2.0
 """In one frame. A pole that grows faster is the likely cause of large values, and crowded slow ones otherwise."""
 
@@ -37,9 +40,18 @@ def beyond_tolerances(system: System, cost: float = 0.0) -> str | None:
         fault, cure = f"the model has coefficients of {largest:.0e}", "a longer frame"
     elif advised or _deadbeat_doubt(system) > _MOST_DOUBT:
         fault = "the model's equations are ill-conditioned"
+    elif _response_condition(system) > _MOST_CONDITION:
+        fault, cure = "zeros near the unit circle make the cost ill-conditioned", "a lower order"
     else:
         return None
     return f"{fault}, beyond a general solver's tolerances" + ("" if advised else f" ({cure} would help)")
+
+
+def _response_condition(system: System) -> float:
+    try:
+        return Gram(output_map(system, np.ones(1), lifted_support(system)).matrix).condition
+    except np.linalg.LinAlgError:
+        return np.inf
 
 
 def _deadbeat_doubt(system: System) -> float:
