@@ -39,7 +39,7 @@ class Gram:
             stored[depths[lower], outer[lower]] = self.matrix.data[lower]
         self._factor, failed = factorize(stored, lower=1)
         if failed or not self._estimate_condition() <= _CHOLESKY_CONDITION:
-            self._factor = np.linalg.qr(matrix, "r").T if isinstance(matrix, np.ndarray) else _banded_factor(matrix)
+            self._factor = _triangle(matrix).T if isinstance(matrix, np.ndarray) else _banded_factor(matrix)
             if self._factor.shape[1] < size or not self._estimate_condition() <= _MOST_CONDITION:
                 raise np.linalg.LinAlgError("the plant's response is too ill-conditioned for double precision")
 
@@ -69,6 +69,10 @@ def _random_direction(size: int) -> Array:
     return np.asarray(direction / np.linalg.norm(direction))
 
 
+def _triangle(matrix: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrix, "r"))
+
+
 def _banded_factor(matrix: Matrix) -> Array:
     """R of M = QR, transposed and in LAPACK's band storage, from dense factorizations of one window after another."""
     rows, size = sparse.csr_array(matrix), matrix.shape[1]
@@ -83,7 +87,7 @@ def _banded_factor(matrix: Matrix) -> Array:
         window = np.zeros((len(carried) + len(fresh) + step + width, step + width))
         window[: len(carried), : len(carried)] = carried
         window[len(carried) : len(carried) + len(fresh), : fresh.shape[1]] = fresh
-        triangle, done = np.linalg.qr(window, "r"), np.arange(min(step, size - start))
+        triangle, done = _triangle(window), np.arange(min(step, size - start))
         stored[:, start + done] = triangle[done, done + np.arange(width + 1)[:, None]]
         carried = triangle[step:, step:]
     return stored

@@ -42,7 +42,7 @@ def play(links: Sequence[WeightedLink], source: str, sink: str, *, mark_only: bo
         sample = holding[0] = float(frame == 0)
         for senders, sender_tails, sender_weights in turns:
             latest[senders] = holding[sender_tails] > 0 if mark_only else sender_weights * holding[sender_tails]
-            holding = np.bincount(heads, latest, len(number))
+            holding = np.bincount(heads, latest, len(number)).astype(float, copy=False)
             holding[0] = sample
         sent.append(latest.copy())
         held.append(holding.copy())
