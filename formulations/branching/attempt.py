@@ -1,7 +1,7 @@
 """The work on one tap model, in short steps: descents for its best point, and boxes or products for its bound."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .crew import Crew
 from .incumbent import Incumbent
 from .products import ProductRelaxation
 from .search import CEILING_MARGIN, Search
-from .starts import at_random, one_moved
+from .starts import Hints, at_random, one_moved
 from .tap_model import TapModel
 
 _MOST_DIMENSIONS = 9
@@ -35,9 +35,9 @@ class Attempt:
     """Costs are in units of the reference squared. `floor` is a known lower bound, and `known` a cost to beat."""
 
     def __init__(
-        self, model: TapModel, starts: Iterable[Array], floor: float, known: float, settings: Settings, deadline: float
+        self, model: TapModel, hints: Hints, floor: float, known: float, settings: Settings, deadline: float
     ) -> None:
-        self.model, self._starts, self._deadline = model, starts, deadline
+        self.model, self._starts, self._deadline = model, hints.starts, deadline
         self._gap, self._rng = max(settings.gap / 2, _LEAST_GAP), np.random.default_rng(settings.seed)
         self.incumbent = Incumbent(model, model.cost, known, deadline, settings.seed)
         self.bound = floor
@@ -51,11 +51,11 @@ class Attempt:
         sides = model.actuation, model.sensing
         if model.dimension <= _MOST_DIMENSIONS and Charts.count(*sides) <= _MOST_CHARTS:
             charts = Charts(*sides)
-            self.searches.append(Search(self.incumbent, charts, floor, self._gap))
+            self.searches.append(Search(self.incumbent, charts, floor, self._gap, hints.limits))
             if model.effort is not None and known == np.inf:
                 # An input limit bounds the input's energy but hardly the cost, so energy can prove it too tight.
                 effort = Incumbent(model, model.effort, np.inf, deadline, settings.seed)
-                self.searches.append(Search(effort, charts, 0.0, self._gap))
+                self.searches.append(Search(effort, charts, 0.0, self._gap, hints.limits))
         self._steps: Iterator[None] | None = None
 
     def advance(self, crew: Crew, floor: float, known: float) -> None:

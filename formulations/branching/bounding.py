@@ -87,7 +87,14 @@ class Bounder:
             sensing.taps[sensing.taps.sum(axis=(1, 2)) < 0] *= -1
         empty = ~(actuation.scales.any(axis=1) & sensing.scales.any(axis=1))
         if model.deadbeat.shape[2] >= len(model.support):
-            held = conditions(model, actuation.taps, sensing.taps, boxes.limits[:, :0], boxes.cuts[:, :0], actuation.cancellation * sensing.cancellation)
+            held = conditions(
+                model,
+                actuation.taps,
+                sensing.taps,
+                boxes.limits[:, :0],
+                boxes.cuts[:, :0],
+                actuation.cancellation * sensing.cancellation,
+            )
             empty |= has_no_solution(held)
         boxes.bound[empty] = np.inf
         retries = boxes.retries.copy()
@@ -105,7 +112,9 @@ class Bounder:
         if frames is not None and len(live):
             own, actuation, sensing = replace(boxes[live], retries=retries[live]), actuation[live], sensing[live]
             cuts = own.cuts[:, : most_used(own.cuts)]
-            held = conditions(model, actuation.taps, sensing.taps, own.limits, cuts, actuation.cancellation * sensing.cancellation)
+            held = conditions(
+                model, actuation.taps, sensing.taps, own.limits, cuts, actuation.cancellation * sensing.cancellation
+            )
             aim = min(goal, hopeless)
             found = relax(frames, held, np.maximum(own.bound, 1e-3), aim)
             own.bound[:] = np.maximum(own.bound, found.bound)
@@ -128,7 +137,9 @@ class Bounder:
         taps = taps * scales[..., None]
         cancellation = np.ones(len(taps))
         if side.mixing is not None and not side.mixing.routes.positive:
-            cancellation = (side.taps(np.abs(parameters)).max(axis=1).reshape(scales.shape) * scales).max(axis=1, initial=1)
+            cancellation = (side.taps(np.abs(parameters)).max(axis=1).reshape(scales.shape) * scales).max(
+                axis=1, initial=1
+            )
         if not lengths.all():
             # A zero adds nothing to a cone, so a copy of another corner stands in for it.
             longest = taps[np.arange(len(taps)), lengths.argmax(axis=1)]

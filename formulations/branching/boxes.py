@@ -1,6 +1,6 @@
 """Boxes, held as arrays so that many can be split and bounded at once."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Boxes:
         return Boxes(*(array[chosen] for array in self._arrays()))
 
     def _arrays(self) -> list[Array]:
-        return [getattr(self, field.name) for field in _FIELDS]
+        return list(vars(self).values())
 
     @staticmethod
     def joined(parts: "list[Boxes]") -> "Boxes":
@@ -57,17 +57,16 @@ class Boxes:
         """The memory that they take."""
         return sum(array.nbytes for array in self._arrays())
 
-    def split(self, charts: Charts) -> "Boxes":
-        """Each box's halves along the axis that costs most, or along the widest where nothing is known."""
-        widths = self.high - self.low
-        wide = widths > np.maximum(_MOST_SLENDER * widths.max(axis=1, keepdims=True), NARROWEST)
-        losses = np.where(wide, self.losses, 0)
-        axis = np.where(losses.max(axis=1) > 0, losses.argmax(axis=1), widths.argmax(axis=1))
-        low, high = charts.halves(self.chart, self.low, self.high, axis)
-        halves = replace(self[np.tile(np.arange(len(self)), 2)], low=low, high=high)
-        # A loss falls with the square of the width.
-        halves.losses[np.arange(len(halves)), np.tile(axis, 2)] /= 4
-        return halves
-
-
-_FIELDS = fields(Boxes)
+    def split(self, charts: Charts, levels: int) -> "Boxes":
+        """Halve each box `levels` times, along the axis that costs most, or the widest where nothing is known."""
+        chart, low, high, losses = self.chart, self.low, self.high, self.losses.copy()
+        for _ in range(levels):
+            widths = high - low
+            wide = widths > np.maximum(_MOST_SLENDER * widths.max(axis=1, keepdims=True), NARROWEST)
+            known = losses * wide
+            axis = np.where(known.any(axis=1), known.argmax(axis=1), widths.argmax(axis=1))
+            # A loss falls with the square of the width.
+            losses[np.arange(len(axis)), axis] /= 4
+            chart, low, high = charts.halves(chart, low, high, axis)
+            losses = np.concatenate([losses, losses])
+        return replace(self[np.arange(len(chart)) % len(self)], low=low, high=high, losses=losses)

@@ -10,7 +10,6 @@ from functools import cache
 
 import numpy as np
 
-from polyopt_mcn.model.cones import Box
 from polyopt_mcn.model.series import Array
 
 from .sides import Side, places
@@ -69,8 +68,8 @@ class Charts:
         nearest = np.abs(clipped - points[..., None]).argmin(axis=2)
         return np.take_along_axis(clipped, nearest[..., None], axis=2)[..., 0]
 
-    def halves(self, chart: Array, low: Array, high: Array, axis: Array) -> Box:
-        """The ends of each box's lower half along its axis, and then those of each upper half.
+    def halves(self, chart: Array, low: Array, high: Array, axis: Array) -> tuple[Array, Array, Array]:
+        """The charts and ends of each box's lower half along its axis, and then those of each upper half.
 
         A box with holes on that axis is cut at the one nearest to its middle.
         """
@@ -83,13 +82,13 @@ class Charts:
             inside = (start[:, None] <= opens) & (opens < closes) & (closes <= end[:, None])
             hole = np.where(inside, np.abs(opens + closes - 2 * below[:, None]), np.inf).argmin(axis=1)
             below, above = (np.where(inside[boxes, hole], ends[boxes, hole], below) for ends in (opens, closes))
-        chart, low, high = np.tile(chart, 2), np.tile(low, (2, 1)), np.tile(high, (2, 1))
+        chart, low, high = (np.concatenate([own, own]) for own in (chart, low, high))
         high[boxes, axis], low[len(boxes) + boxes, axis] = below, above
         for first, second, applies in self._ordered:
             low[:, second] = np.where(applies[chart], np.maximum(low[:, first], low[:, second]), low[:, second])
         for first, second, applies in reversed(self._ordered):
             high[:, first] = np.where(applies[chart], np.minimum(high[:, first], high[:, second]), high[:, first])
-        return low, high
+        return chart, low, high
 
 
 @cache

@@ -75,7 +75,9 @@ class Conditions:
     signed: Array
 
 
-def conditions(model: TapModel, actuation: Array, sensing: Array, limits: Array, cuts: Array, cancellation: Array) -> Conditions:
+def conditions(
+    model: TapModel, actuation: Array, sensing: Array, limits: Array, cuts: Array, cancellation: Array
+) -> Conditions:
     """(deadbeat), the cuts, (tracking) and the limits that the mask `limits` (box, limit) chooses, in that order.
 
     The taps' errors are `cancellation` (box) times as large as rounding alone would make them.

@@ -21,7 +21,9 @@ def best_loop_gain(system: System, solver: QuadraticSolver) -> tuple[bool, Array
     """Whether the limit is proved impossible, and else the product with the least measured error, if one was found."""
     most, poles, known = system.problem.limits.sensitivity, system.plant.kept_poles, system.actuation.known_taps
     assert most is not None
-    base, own = (np.ones(1), lifted_support(system)) if known is None else (known / known.sum(), np.arange(system.order + 1))
+    base, own = (
+        (np.ones(1), lifted_support(system)) if known is None else (known / known.sum(), np.arange(system.order + 1))
+    )
     support = np.unique(np.add.outer(own, system.sensing.delays))
     measured = output_map(system, base, support)
     error = Affine(as_dense(measured.matrix), measured.offset - 1)
@@ -36,7 +38,16 @@ def best_loop_gain(system: System, solver: QuadraticSolver) -> tuple[bool, Array
             basis @ error.matrix / scale, -basis @ error.offset / scale, basis_error(poles, len(error.offset))
         )
     program = Program(
-        error, rows, values, nothing, np.zeros(0), contradictory, [sensitivity], support=support, sensitivity=sensitivity, doubts=doubts
+        error,
+        rows,
+        values,
+        nothing,
+        np.zeros(0),
+        contradictory,
+        [sensitivity],
+        support=support,
+        sensitivity=sensitivity,
+        doubts=doubts,
     )
     solution = minimize(program, solver)
     return solution.bound == np.inf, None if solution.point is None else coefficients(system, support, solution.point)

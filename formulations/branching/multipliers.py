@@ -98,7 +98,9 @@ def _start(gains: Array, curvatures: Array, shared: int, signed: Array, goal: Ar
     slacks = np.concatenate([values - level[:, None, None], point[..., signed]], axis=2)
     weights = 1 / slacks
     weights /= weights[..., :corners].sum(axis=(1, 2), keepdims=True)
-    return _State(np.arange(boxes), goal, gains, curvatures, point, level, slacks, weights, np.full(boxes, float(len(signed) > 0)))
+    return _State(
+        np.arange(boxes), goal, gains, curvatures, point, level, slacks, weights, np.full(boxes, float(len(signed) > 0))
+    )
 
 
 def _advance(state: _State, values: Array, slopes: Array, shared: int, signed: Array) -> Array:

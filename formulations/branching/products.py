@@ -112,7 +112,9 @@ class ProductRelaxation:
             self._moments = self._start + moves @ iterate.point
             bound = self._certified(iterate)
             yield min(bound, self._valid_up_to), iterate.gap
-            if iterate.gap < _CONVERGED * max(bound, self.floor) or bound >= min(self._valid_up_to, _DEAREST**3 * self.known):
+            if iterate.gap < _CONVERGED * max(bound, self.floor) or bound >= min(
+                self._valid_up_to, _DEAREST**3 * self.known
+            ):
                 return
 
     def _state(self) -> None:
@@ -234,7 +236,9 @@ class ProductRelaxation:
         if not (outside < 1 and margin > 0):
             return -np.inf
         # If the same holds with no cost at all, even for limits as loose as the verifier's, then 0 >= bound unit y.
-        loosening = sum(np.linalg.norm(dual, axis=(1, 2)) @ own for dual, own in zip(duals, self._loosening, strict=True))
+        loosening = sum(
+            np.linalg.norm(dual, axis=(1, 2)) @ own for dual, own in zip(duals, self._loosening, strict=True)
+        )
         return np.inf if bound > 0 and margin > np.linalg.norm(self._cost) + loosening else bound
 
 

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from polyopt_mcn.model.series import Array
+
 from .bounding import FEW_LIMITS, LEAST_SHARE, Bounded, Bounder
 from .boxes import NARROWEST, Boxes
 from .charts import Charts
@@ -27,7 +29,7 @@ _BATCH_WORK = 6e5
 _BATCHES_PER_ROUND = 8
 _ROUND_SHARE = 0.4
 """A round splits at most this share of the open boxes, those with the lowest bounds."""
-_MOST_LEVELS = 4
+_MOST_LEVELS = 6
 _MOST_BYTES = 2e8
 """The open boxes' memory. Past it the least promising are given up, and their bound caps the search's."""
 _SHARE_AT_ORDER_0 = 0.01
@@ -39,9 +41,12 @@ _LEAST_CUTS = 16
 
 
 class Search:
-    """Minimizes the incumbent's objective to a relative `gap`. `floor` is a known lower bound."""
+    """Minimizes the incumbent's objective to a relative `gap`.
 
-    def __init__(self, incumbent: Incumbent, charts: Charts, floor: float, gap: float) -> None:
+    `floor` is a known lower bound, and `limits` marks those that are likely to bind.
+    """
+
+    def __init__(self, incumbent: Incumbent, charts: Charts, floor: float, gap: float, limits: Array) -> None:
         self.incumbent, self.charts, self.gap = incumbent, charts, gap
         self.model, self.objective = incumbent.model, incumbent.objective
         self.boxes = 0
@@ -51,7 +56,7 @@ class Search:
         self._floor, self._left_behind = floor, np.inf
         self._hopeless = _HOPELESS * max(floor, 1)
         self._rank_tests = _MOST_RANK_TESTS if self.model.deadbeat.shape[2] >= len(self.model.support) else 0
-        self._open = self._roots()
+        self._open = self._roots(limits)
 
     @property
     def goal(self) -> float:
@@ -114,7 +119,7 @@ class Search:
         open_share = max(1 - self._floor / self.incumbent.value, 0) if self.incumbent.value else 0
         return float(np.clip(np.sqrt(open_share), LEAST_SHARE, _LARGEST_FIRST_SHARE))
 
-    def _roots(self) -> Boxes:
+    def _roots(self, limits: Array) -> Boxes:
         """The charts, marked as yet to be bounded."""
         model, charts, count = self.model, self.charts, len(self.charts.low)
         room = 0 if model.most_sensitivity is None else _LEAST_CUTS + _CUTS_PER_UNKNOWN * len(model.support)
@@ -125,7 +130,7 @@ class Search:
             bound=np.full(count, float(self._floor)),
             losses=np.zeros(charts.low.shape),
             share=np.ones(count),
-            limits=np.full((count, len(model.ceilings)), len(model.ceilings) <= FEW_LIMITS),
+            limits=np.tile(limits | (len(limits) <= FEW_LIMITS), (count, 1)),
             cuts=np.full((count, room, 2), np.nan),
             attained=np.full(count, -np.inf),
             retries=np.ones(count, dtype=np.int8),
@@ -136,7 +141,7 @@ class Search:
         rows, size = self.objective.compressed.shape[1:]
         width = 2 + model.deadbeat.shape[2] + rows - size + sample.limits.sum(axis=1).max(initial=0)
         width += most_used(sample.cuts)
-        if not self.boxes and (len(model.ceilings) or sample.cuts.shape[1]):
+        if not self.boxes and sample.cuts.shape[1]:
             width += size
         frames = 2**model.actuation.dimension * rows * size if model.actuation.dimension else 0
         return float(2**model.dimension * (width + 4) * (width + size) + 4 * (width + 4) ** 2 + frames)
@@ -160,10 +165,9 @@ class Search:
         self._leave(chosen.bound[spent & ~again])
         halves = chosen[~spent & ~again]
         halves.retries[:] = 0
-        # While a round is too small to cost anything, splitting further saves rounds.
-        for level in range(_MOST_LEVELS):
-            if len(halves) and (not level or 2 * len(halves) <= least):
-                halves = halves.split(self.charts)
+        if len(halves):
+            # While a round is too small to cost anything, splitting further saves rounds.
+            halves = halves.split(self.charts, min(max((least // len(halves)).bit_length() - 1, 1), _MOST_LEVELS))
         return Boxes.joined([chosen[again], halves]), waiting
 
     def _lend_binding_rows(self, boxes: Boxes) -> None:
@@ -180,5 +184,5 @@ class Search:
                     np.concatenate([boxes.cuts[:, : room // 2], lent, boxes.cuts[:, room // 2 :]], axis=1), room
                 )
 
-    def _leave(self, bounds: np.ndarray) -> None:
+    def _leave(self, bounds: Array) -> None:
         self._left_behind = min(self._left_behind, float(bounds.min(initial=np.inf)))

@@ -26,7 +26,7 @@ from .crew import Crew
 from .loop_gain import best_loop_gain
 from .points import Point
 from .sides import Side
-from .starts import near_relaxed
+from .starts import hints_from
 from .tap_model import TapModel
 
 _MOST_PARAMETERS = 300
@@ -205,9 +205,9 @@ class Stages:
         last = self._stages[-1] if self._stages else None
         weaker = self._relaxed(last, last.tried) if last and last.tried else self._root
         assert weaker is not None
-        starts, unit = near_relaxed(model, self.completion, weaker, self._loop_gain, self._deadline), self.completion.unit
+        hints, unit = hints_from(model, self.completion, weaker, self._loop_gain, self._deadline), self.completion.unit
         attempt = Attempt(
-            model, starts, self.proof.bound / unit, self._to_beat / unit, self.run.settings, self._deadline
+            model, hints, self.proof.bound / unit, self._to_beat / unit, self.run.settings, self._deadline
         )
         self._stages.append(_Stage(attempt, detail))
         return True
@@ -246,7 +246,9 @@ class Stages:
         is_free = not model.actuation.cones and completion.known_actuation is None
 
         def weights(role: str, side: Side, parameters: Array) -> Array | None:
-            return self._sets[role].weights_at(side.to_shares(parameters)) if stage.detail[role] == Detail.EXACT else None
+            return (
+                self._sets[role].weights_at(side.to_shares(parameters)) if stage.detail[role] == Detail.EXACT else None
+            )
 
         return Relaxed(
             error=actuation @ (model.errors @ point.running_sum),

@@ -2,34 +2,66 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from polyopt_mcn.model.fitting import fit_shares
-from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.series import Array, padded
 
 from ..convex.completion import Completion, Relaxed
 from ..convex.factoring import tap_candidates
 from ..convex.sensing import SensingEquations
+from .bounding import FEW_LIMITS
 from .factors import stage_shares
 from .sides import Side, places
 from .tap_model import TapModel
 
 _MOST_FACTORS = 2
+_BINDING = 1e-3
+"""A limit with less room than this share of it is taken to bind."""
 _RANDOM_RANGE = 3.0
 """Random shares keep within this ratio, as far as the rate limits let them."""
 _PARTING = 0.02
 """Stages that start exactly equal would stay equal."""
 
 
-def near_relaxed(
+@dataclass(frozen=True)
+class Hints:
+    """What a weaker relaxation's solution suggests."""
+
+    starts: Iterator[Array]
+    """Parameters to descend from. They are worked out only when asked for."""
+    limits: Array
+    """Which of the tap model's limits bind."""
+
+
+def hints_from(
+    model: TapModel, completion: Completion, relaxed: Relaxed, loop_gain: Array | None, deadline: float
+) -> Hints:
+    """`loop_gain` is a Q G_O that meets the limit on the sensitivity, if there is one."""
+    limits = np.zeros(len(model.ceilings), dtype=bool)
+    if len(limits) > FEW_LIMITS:
+        # Any products g[k] z[n] that give the same error give the same signals.
+        on_products = np.concatenate(list(model.cost.matrices), axis=1)
+        products = np.linalg.lstsq(on_products, np.append(padded(relaxed.error, len(on_products) - 1), 1))[0]
+        limits = np.concatenate(list(model.limits), axis=1) @ products > model.ceilings - _BINDING
+    return Hints(_near_relaxed(model, completion, relaxed, loop_gain, deadline), limits)
+
+
+def _near_relaxed(
     model: TapModel, completion: Completion, relaxed: Relaxed, loop_gain: Array | None, deadline: float
 ) -> Iterator[Array]:
-    """Parameters whose taps come near to what the relaxation's point asks for. `loop_gain` is a good Q G_O."""
+    """Parameters whose taps come near to what the relaxation's point asks for."""
     system, sensing = completion.system, np.zeros(0)
     if loop_gain is not None and not model.actuation.cones:
         # An order above 0 only says that the sensing taps are a proper factor.
-        factors = tap_candidates(np.append(np.zeros(system.sensing.delays[0]), np.trim_zeros(loop_gain, "f")), system.sensing.delays, 1, completion.sensing.cone)
+        factors = tap_candidates(
+            np.append(np.zeros(system.sensing.delays[0]), np.trim_zeros(loop_gain, "f")),
+            system.sensing.delays,
+            1,
+            completion.sensing.cone,
+        )
         for taps in itertools.islice(factors, _MOST_FACTORS):
             yield _shares(model.sensing, taps, deadline)
         return

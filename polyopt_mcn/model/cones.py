@@ -1,6 +1,7 @@
 """The proportions in which a node can mix its incoming links, under sign and rate limits."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from .series import Array
 Intervals = list[tuple[float, float]]
 Box = tuple[Array, Array]
 
+_ROUNDING = 1e-15
 _ROOM = 30.0
 """How far a local search may let a share outgrow the one that was largest."""
 
@@ -101,18 +103,24 @@ class Cone:
         """A point of the cone at or near `shares`, and the largest m that goes with it."""
         if self.kappas is None:
             return np.maximum(shares, 0) if self.positive else shares, 1.0
-        ranges = [np.array(sums[-1]) for sums in self._inner_sums]
+        # At these sizes plain Python is quicker than NumPy.
+        wanted, ranges = shares.tolist(), [sums[-1] for sums in self._inner_sums]
         # Besides the intervals' ends, try equal gains, which give the lowest rates.
-        ends = [np.append(np.abs(own[own != 0]), size) for own, size in zip(ranges, self.sizes, strict=True)]
-        scales = np.concatenate([abs(share) / own for share, own in zip(shares, ends, strict=True)])
-        scales = np.sort(scales[scales > 0])[::-1]
-        points = np.empty((len(scales), len(shares)))
-        for group, own in enumerate(ranges):
-            clipped = np.clip(shares[group], np.outer(scales, own[:, 0]), np.outer(scales, own[:, 1]))
-            points[:, group] = clipped[np.arange(len(scales)), np.abs(clipped - shares[group]).argmin(axis=1)]
-        distances = np.abs(points - shares).sum(axis=1)
-        best = int(np.argmax(distances <= distances.min() + 1e-15 * np.abs(shares).sum()))
-        return points[best], float(scales[best])
+        scales = {
+            abs(share / end)
+            for share, own, size in zip(wanted, ranges, self.sizes, strict=True)
+            for end in (size, *itertools.chain(*own))
+            if share and end
+        }
+        rounding, least, best = _ROUNDING * sum(map(abs, wanted)), math.inf, (wanted, 1.0)
+        for scale in sorted(scales, reverse=True):
+            point = [_nearest_within(own, share, scale) for share, own in zip(wanted, ranges, strict=True)]
+            distance = sum(abs(moved - share) for moved, share in zip(point, wanted, strict=True))
+            if distance < least - rounding:
+                least, best = distance, (point, scale)
+                if distance <= rounding:
+                    break
+        return np.array(best[0]), best[1]
 
     def link_gains(self, shares: Array) -> list[Array]:
         """Each group's link gains for the nearest point of the cone. Under a rate limit they are scaled to m = 1."""
@@ -121,6 +129,12 @@ class Cone:
             return [np.full(size, share / size) for share, size in zip(point, self.sizes, strict=True)]
         groups = zip(point / scale, self._inner_kappas, self._inner_sums, strict=True)
         return [_split(total, kappas, sums, self.positive) for total, kappas, sums in groups]
+
+
+def _nearest_within(intervals: Intervals, value: float, scale: float) -> float:
+    return min(
+        (min(max(value, scale * low), scale * high) for low, high in intervals), key=lambda own: abs(own - value)
+    )
 
 
 def _gain_range(kappa: float, positive: bool) -> Intervals:
