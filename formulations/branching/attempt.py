@@ -25,7 +25,7 @@ _EASY_WORK = 6e5
 """Most searches end within this much of `Search.work`, about 20 ms, and pay for nothing else."""
 _OPERATIONS_PER_WORK = 3000
 """Boxes get about a third of the time that the product relaxation would take, before it has its turn."""
-_SLOW_MACHINE = 4e9
+_SLOW_MACHINE = 1e10
 """Operations a second. The product relaxation is not begun unless even this would finish it in time."""
 _FRUITLESS_STARTS = 12
 """For each dimension: with no boxes to fall back on, the descents end after so many in a row gain nothing."""
