@@ -60,6 +60,15 @@ def test_a_sensitivity_below_the_unstable_poles_size_is_infeasible():
     assert failure(problem.replace({"limits.sensitivity": 9}), data, claimed)
 
 
+def test_a_sensitivity_that_no_taps_can_reach():
+    problem = mcn.load("unstable-triple").replace({"limits.sensitivity": 1.5})
+    data, claimed = certify(problem)
+    assert (claimed, data["merged"]) == (math.inf, True)
+    assert failure(problem, data, claimed) is None
+    enough = mcn.solve(mcn.load("unstable-triple")).measures.sensitivity_peak
+    assert "a lower bound of 0," in failure(problem.replace({"limits.sensitivity": enough}), data, claimed)
+
+
 def test_one_sided_limits_and_a_negative_reference():
     problem = mcn.load("motor-speed").replace(reference=-2, limits={"input": [-50, 0], "error": [-0.01, 2]})
     data, claimed = certify(problem)

@@ -24,8 +24,6 @@ from .dense_program import DenseProgram
 from .precision import doubles
 from .tree import Plan
 
-_MOST_NUMBERS = 2.5e7
-"""Moments times the blocks' entries. The method holds about three arrays of that size, of 200 MB each."""
 _CONVERGED = 1e-13
 _DEPENDENT = 1e-9
 """An equation that is this nearly a sum of others is dropped, which only relaxes."""
@@ -41,11 +39,14 @@ class _Block:
     """Takes a root of its dual matrix to the checker's basis."""
 
 
-def product_proof(dense: DenseProgram, plan: Plan, goal: float, deadline: float) -> Products | None:
-    """A proof that the checker has accepted, if the relaxation reaches the goal in time."""
+def product_proof(dense: DenseProgram, plan: Plan, goal: float, room: float, deadline: float) -> Products | None:
+    """A proof that the checker has accepted, if the relaxation reaches the goal in time.
+
+    `room` is the most that the moments times the blocks' entries may come to.
+    """
     axes = program_axes(dense.program, list(plan.free_taps))
     try:
-        relaxation = _Relaxation(dense, Statement(dense.program, axes, plan.roles), goal)
+        relaxation = _Relaxation(dense, Statement(dense.program, axes, plan.roles), goal, room)
         for proof in relaxation.proofs(plan, deadline):
             try:
                 product_bound(dense.program, axes, proof)
@@ -58,7 +59,7 @@ def product_proof(dense: DenseProgram, plan: Plan, goal: float, deadline: float)
 
 
 class _Relaxation:
-    def __init__(self, dense: DenseProgram, statement: Statement, goal: float) -> None:
+    def __init__(self, dense: DenseProgram, statement: Statement, goal: float, room: float) -> None:
         self.dense, self.statement, self.goal = dense, statement, goal
         split = statement.split
         self.products = np.array([doubles(own, dense.length) for own in statement.products]).T
@@ -81,7 +82,7 @@ class _Relaxation:
         side = math.prod(sizes)
         entries = side**2 + len(self.limits) * len(statement.sensing) ** 2
         entries += sum((side // sizes[place] * fact.side) ** 2 for place, fact in statement.facts)
-        if math.prod(size * (size + 1) // 2 for size in sizes) * entries > _MOST_NUMBERS:
+        if math.prod(size * (size + 1) // 2 for size in sizes) * entries > room:
             raise UnprovedError("the relaxation is too large")
         self.moments = [_symmetric_basis(size) for size in sizes]
         self.squares = _Block(_product(self.moments), _product(self.inverses).T)

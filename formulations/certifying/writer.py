@@ -17,6 +17,7 @@ from polyopt_mcn.verify.certificate import Certificate, UnprovedError, obstacle_
 from polyopt_mcn.verify.certificate.checker import TOLERANCE
 from polyopt_mcn.verify.certificate.format import FORMAT, Energy, Role
 from polyopt_mcn.verify.certificate.junctions import MOST_CORNERS, Axes
+from polyopt_mcn.verify.certificate.merging import merged
 from polyopt_mcn.verify.certificate.program import Program
 
 from .convex import Convex
@@ -33,6 +34,8 @@ _CONVEX_BITS = 512
 _BRANCHING_BITS = 192
 _FEW_SHARES, _FEW_CUTS = 3, 100
 """Boxes go first where they are likely to be quicker than a semidefinite program."""
+_FEW_NUMBERS, _MOST_NUMBERS = 4e6, 2.5e7
+"""The largest semidefinite program beside few shares, and at all. It holds about three arrays of so many doubles."""
 _MOST_CUTS = 100_000
 _MOST_DENSE_ENTRIES = 2e6
 """Of the matrix from Q to the error."""
@@ -93,6 +96,13 @@ def prove(problem: Problem, aim: Aim, deadline: float) -> Proof | None:
             box, floor = Convex(program, energy, deadline).prove(aim.claimed * (1 - TOLERANCE / 10), scale or 1.0)
             if floor >= aim.least:
                 return Certificate(bits, boxes=[box]), floor
+    if (
+        aim.goal == math.inf
+        and program.peak is not None
+        and program.sensing.known_taps is None
+        and (proof := prove(merged(problem), aim, deadline))
+    ):
+        return replace(proof[0], merged=True), math.inf
     if program.length * program.loop_length > _MOST_DENSE_ENTRIES:
         return None
     program, bits = precise_program(problem, _BRANCHING_BITS)
@@ -115,16 +125,17 @@ def _prove_over_taps(dense: DenseProgram, bits: int, goal: float, floor: float, 
             return proof
         if time.perf_counter() > deadline:
             return None
-        if not tree.is_hopeless and (products := product_proof(dense, plan, goal, deadline)):
+        room = _FEW_NUMBERS if plan.dimension <= _FEW_SHARES else _MOST_NUMBERS
+        if not tree.is_hopeless and (products := product_proof(dense, plan, goal, room, deadline)):
             return Certificate(bits, free_taps=list(plan.free_taps), products=products), goal
-    # The relaxations take turns, since a weak one can take long to show that it falls short.
+    # The relaxations take turns, since a weak one can take long to show that it falls short. Small ones get more.
     trees = [tree for tree in trees if 2 ** (tree.plan.dimension + 1) <= MOST_CORNERS]
     for _ in range(_MOST_CUTS // _FEW_CUTS):
         trees = [tree for tree in trees if not tree.is_hopeless]
         if not trees or time.perf_counter() > deadline:
             break
         for tree in trees:
-            if proof := in_boxes(tree, _FEW_CUTS):
+            if proof := in_boxes(tree, max(_FEW_CUTS >> (tree.plan.dimension - trees[0].plan.dimension), 1)):
                 return proof
     return None
 

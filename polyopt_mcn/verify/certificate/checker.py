@@ -2,6 +2,7 @@
 
 import math
 import sys
+from dataclasses import replace
 
 import numpy as np
 from flint import ctx
@@ -11,6 +12,7 @@ from .boxes import box_bound
 from .covering import uncovered
 from .format import Box, Certificate, UnprovedError
 from .junctions import Axes
+from .merging import merged
 from .obstacles import OBSTACLES
 from .products import product_bound
 from .program import Program
@@ -39,6 +41,8 @@ def proved_bound(problem: Problem, certificate: Certificate) -> float:
         if not OBSTACLES[certificate.obstacle](problem):
             raise UnprovedError(f'it names the obstacle "{certificate.obstacle}", but there is none of that kind')
         return math.inf
+    if certificate.merged:
+        return math.inf if proved_bound(merged(problem), replace(certificate, merged=False)) == math.inf else 0.0
     with ctx.workprec(certificate.bits):
         program = Program(problem, certificate.bits)
         axes = program_axes(program, list(certificate.free_taps))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from flint import arb
-from pydantic import Field, PlainValidator, StrictInt
+from pydantic import Field, PlainValidator, StrictBool, StrictInt
 
 from ...errors import InputError
 from ...problem.faults import printable
@@ -120,6 +120,8 @@ class Certificate:
     obstacle: Literal["plant", "rates", "gain", "zero", "limits"] | None = None
     free_taps: list[Role] = field(default_factory=list)
     """Networks whose axes are their taps themselves, although their delays merge."""
+    merged: StrictBool = False
+    """Whether the proof is about `merged(problem)`. It then shows that there is no design, or nothing."""
     products: Products | None = None
     boxes: list[Box] = field(default_factory=list)
 
