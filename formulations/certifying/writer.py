@@ -35,7 +35,7 @@ _BRANCHING_BITS = 192
 _FEW_SHARES, _FEW_CUTS = 3, 100
 """Boxes go first where they are likely to be quicker than a semidefinite program."""
 _FEW_NUMBERS, _MOST_NUMBERS = 4e6, 2.5e7
-"""The largest semidefinite program beside few shares, and at all. It holds about three arrays of so many doubles."""
+"""The largest semidefinite program while boxes may do, and at all. It holds three arrays of so many doubles."""
 _MOST_CUTS = 100_000
 _MOST_DENSE_ENTRIES = 2e6
 """Of the matrix from Q to the error."""
@@ -125,7 +125,8 @@ def _prove_over_taps(dense: DenseProgram, bits: int, goal: float, floor: float, 
             return proof
         if time.perf_counter() > deadline:
             return None
-        room = _FEW_NUMBERS if plan.dimension <= _FEW_SHARES else _MOST_NUMBERS
+        boxes_may_do = any(own.plan.dimension < _FEW_SHARES and not own.is_hopeless for own in trees)
+        room = _FEW_NUMBERS if boxes_may_do else _MOST_NUMBERS
         if not tree.is_hopeless and (products := product_proof(dense, plan, goal, room, deadline)):
             return Certificate(bits, free_taps=list(plan.free_taps), products=products), goal
     # The relaxations take turns, since a weak one can take long to show that it falls short. Small ones get more.
