@@ -60,7 +60,7 @@ class Gram:
             stretch = float(direction @ direction) ** 0.5
         self.inverse_norm = stretch**0.5
         self.condition = self.inverse_norm * float(self.matrix.diagonal().max()) ** 0.5
-        return self.condition
+        return float(self.condition)
 
 
 @lru_cache(maxsize=64)
