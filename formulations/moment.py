@@ -48,7 +48,7 @@ class Moment(SemidefiniteFormulation, Certifying):
                 reports.append(report)
             if report["rows"] is None or (choices.refusal and not asked):
                 break
-        incomplete = bool(reports) and not model.proves(model.bound) and reports[-1]["shortfall"] is not None
+        incomplete = bool(reports) and not model.proves(model.bound) and bool(reports[-1]["shortfall"])
         return model.candidate(list(map(_summary, reports)), {"orders": reports, "incomplete": incomplete})
 
     def exported(self, model: Attempts) -> Choice:
@@ -124,10 +124,10 @@ def _solve_choice(attempts: Attempts, choice: Choice) -> Outcome:
 
 def _summary(report: dict[str, Any]) -> str:
     if report["rows"] is None:
-        return f"order {report['order']} is not solved: {report['shortfall']}"
+        return f"order {report['order']} is not solved: {report['shortfall'] or 'no time was left'}"
     if report["bound"] == math.inf:
         return f"order {report['order']}: no finite bound"
     parts = [] if report["bound"] is None else [f"bound {report['bound']:.7g}"]
     parts += ["flat"] if report["flat"] else ["met by a design"] if report["proved"] else []
-    parts += [f"but {report['shortfall']}"] if report["shortfall"] else []
+    parts += ["but " * bool(parts) + report["shortfall"]] if report["shortfall"] else []
     return f"order {report['order']}: {', '.join(parts)}"

@@ -39,6 +39,8 @@ class Shor(SemidefiniteFormulation, Certifying):
             notes = ["a design meets the bound"] if run.best else []
         else:
             notes = [shortfall or "no design was found that meets the bound"]
+            if model.system.problem.limits.sensitivity and model.program.sensitivity is None:
+                notes.append("the relaxation leaves the sensitivity's limit out, since the sensing taps are not known")
         return model.candidate(notes, {**choice.level.sizes, "incomplete": bool(shortfall)})
 
     def exported(self, model: Attempts) -> Choice:

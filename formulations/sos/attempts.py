@@ -1,5 +1,6 @@
 """Solving relaxations of one problem, one after another, and keeping the best of what they show."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -12,9 +13,12 @@ from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 from polyopt_mcn.result import Claim, Status
 
+from ..backends.clarabel_direct import Clarabel
+from ..backends.matrices import stack_rows
 from ..backends.semidefinite import solve_semidefinite
 from ..convex.completion import Completion, Relaxed
-from ..convex.minimize import minimize
+from ..convex.minimize import Solution, minimize
+from ..convex.program import Program
 from .coordinates import Ellipsoid
 from .hierarchy import Level
 from .points import has_rank_one, likeliest_point, onto_equalities
@@ -24,6 +28,7 @@ from .statement import Statement
 _MOST_UNKNOWNS = 2000
 """Of the convex program. Stating its polynomials takes about a second for each thousand."""
 _LAST_DIGITS = 1e-7
+_SLACK_CUT = 1e-5
 _LEAST_SCALE = 1e-3
 """The cost can be zero, where the plant answers at once."""
 _SUPPORT = 1e-4
@@ -47,17 +52,20 @@ class Attempts:
 
     def __init__(self, system: System, run: Run) -> None:
         self.system, self.run = system, run
+        self.completion = Completion(system, run)
         # The convex solves that turn a point into a design must not get the semidefinite solver's options.
-        helper = Run(system, replace(run.settings, solver_options={}, verbose=False), None)
-        helper.deadline, helper.verify = run.deadline + 0.1, run.verify  # type: ignore[method-assign]
-        self.completion = Completion(system, helper)
+        helper = copy.copy(run)
+        helper.settings = replace(run.settings, solver_options={}, verbose=False)
+        self.completion.solver = Clarabel(helper)
         self.program = self.completion.lifted_program()
         if (unknowns := len(self.program.support) - 1) > _MOST_UNKNOWNS:
             raise NotApplicableError(
                 f"too large to solve: Q has {unknowns:,} unknowns, and the limit is {_MOST_UNKNOWNS:,}"
             )
         if self.program.sensitivity is not None:
-            self.program = minimize(self.program, self.completion.solver, prove=False).program or self.program
+            self.program = (
+                _with_needed_cuts(minimize(self.program, self.completion.solver, prove=False)) or self.program
+            )
         try:
             self.ellipsoid: Ellipsoid | None = None if self.program.contradictory else Ellipsoid(self.program)
         except np.linalg.LinAlgError:
@@ -90,6 +98,8 @@ class Attempts:
         answer = solve_semidefinite(level.program, self.run)
         self._keep(answer.claim, statement.scale, most)
         bound = min(statement.ellipsoid.allowing_for_rounding(certified_bound(level, answer) * statement.scale), most)
+        if bound < -_LAST_DIGITS * statement.scale:
+            bound = -math.inf
         if answer.point is None and bound < most and self._is_plainly_infeasible:
             bound = math.inf
         if bound > self.bound and not self.is_settled:
@@ -166,7 +176,7 @@ class Attempts:
     def candidate(self, notes: list[str], details: dict[str, object]) -> Candidate:
         """All that was found."""
         run, claim = self.run, self._claim()
-        if self.bound == math.inf or self._is_plainly_infeasible:
+        if self.bound == math.inf or ((self.ellipsoid is None or run.remaining()) and self._is_plainly_infeasible):
             self.bound, notes = math.inf, [*notes, "the relaxation has no solution"]
         elif self.ellipsoid is None:
             notes = ["double precision cannot hold this plant's response; a longer frame or a lower order would help"]
@@ -183,3 +193,18 @@ class Attempts:
             design_from=self.design_from,
             proof_from="polyopt-mcn",
         )
+
+
+def _with_needed_cuts(solution: Solution) -> Program | None:
+    """The solved program without those cuts on the sensitivity that its optimum does not touch. Each is a dense row."""
+    program = solution.program
+    if program is None or solution.point is None:
+        return program
+    slack = program.ceilings - program.inequalities @ solution.point
+    rows = np.flatnonzero((program.row_names != "sensitivity") | (slack < _SLACK_CUT))
+    return replace(
+        program,
+        inequalities=stack_rows([program.inequalities])[rows],
+        ceilings=program.ceilings[rows],
+        row_names=program.row_names[rows],
+    )

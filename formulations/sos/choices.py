@@ -118,6 +118,8 @@ class Choices:
         self.refusal, budget, attempts = None, self.budget, self.attempts
         assert attempts.ellipsoid is not None
         for networks in family:
+            if self.order > 1 and not attempts.run.remaining():
+                return
             if networks in self._tried:
                 continue
             statement = Statement(attempts.completion, attempts.ellipsoid, attempts.scale, *networks)
@@ -141,7 +143,7 @@ class Choices:
                 yield whole
                 return
             self.refusal = self.refusal or f"the whole moment matrix of {statement} has {rows:,} rows"
-            if split or not attempts.run.remaining():
+            if split:
                 return
 
     def _within(self, statement: Statement, angles: Array | None) -> Choice | None:

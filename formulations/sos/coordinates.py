@@ -19,8 +19,9 @@ from ..convex.program import Program
 from .polynomials import ONE, Polynomial, combined, total, variables
 from .shares import Shares
 
-_MOST_WHITENED = 30
-"""Up to here the cost is made a plain sum of squares. Beyond, keeping the limits banded matters more."""
+_MOST_WHITENED = 200
+_DENSE_ENTRIES_PER_CONDITION = 100
+"""Making the cost a plain sum of squares saves a solver the square of the condition, but makes the limits dense."""
 _CHUNK = 256
 _MARGIN = 2.0
 """On bounds that come from an inverse, whose last digits are in doubt."""
@@ -53,8 +54,10 @@ class Ellipsoid:
         size = len(self.centre)
         self._widths = _widths(gram, size)
         self._stiffness = math.sqrt(gram.matrix.diagonal().mean()) if size else 1.0
-        self.condition = self._stiffness * self._widths.max(initial=0)
+        self.condition = max(gram.condition, self._stiffness * self._widths.max(initial=0))
         """An estimate of the condition number of the map from points to errors."""
+        self.is_whitened = 0 < size <= _MOST_WHITENED and size**2 <= _DENSE_ENTRIES_PER_CONDITION * self.condition
+        """Whether the cost is a plain sum of the squares of `unfactored`'s variables, up to rounding."""
         if not np.isfinite([self.floor, self.condition]).all():
             raise np.linalg.LinAlgError("the least cost is beyond double precision")
 
@@ -82,14 +85,14 @@ class Ellipsoid:
 
     def widths(self, scale: float) -> Array:
         """How far each variable of `unfactored` can move while the error moves by 1."""
-        if len(self.centre) <= _MOST_WHITENED:
+        if self.is_whitened:
             return np.full(len(self.centre), 1 / math.sqrt(scale))
         return np.asarray(self._widths * (self._stiffness / math.sqrt(scale)))
 
     def unfactored(self, scale: float) -> Coordinates:
         """Steps from the centre, of which one of size 1 costs about `scale`."""
         size = len(self.centre)
-        if 0 < size <= _MOST_WHITENED:
+        if self.is_whitened:
             steps = linalg.inv(np.linalg.qr(as_dense(self.program.error.matrix), mode="r"))
         else:
             steps = sparse.eye_array(size) / self._stiffness

@@ -26,7 +26,8 @@ from .shares import Shares, rate_conditions, sign_products
 
 _IDLE = 1e-7
 """A constraint that the variables change by less than this share cannot bind, and would only spoil the scaling."""
-_MOST_LIMIT_PRODUCTS = 600
+_MOST_EXTRA_TERMS = 30_000
+"""Of products of constraints, which only strengthen a relaxation, and past this take longer to state than to solve."""
 _FREQUENCIES_PER_DEGREE = 2
 _BROKEN = 1 + 1e-6
 
@@ -101,13 +102,13 @@ class Statement:
         """The objective, the program's equalities, and the rate limits that are quadratic in Q."""
         own, program, completion = self.coordinates, self.program, self.completion
         size = max(1.0, np.abs(program.values).max(initial=0), *(abs(v) for p in own.point for v in p.terms.values()))
-        rates = []
+        cost, rates = sum_of_squares(self._error) * (1 / self.scale), []
         if not self.actuation and self.system.order == 0 and completion.known_actuation is None:
             steps = [-own.unit, *own.point, Polynomial({})]
             rates = rate_conditions(completion.actuation.cone, [b - a for a, b in itertools.pairwise(steps)])
         return PolynomialProblem(
             own.free,
-            sum_of_squares(self._error) * (1 / self.scale),
+            _separated(cost) if self.ellipsoid.is_whitened and not self.actuation else cost,
             lambda level: own.radii(level * self.scale),
             inequalities=normalized(rates),
             unit=own.unit,
@@ -130,7 +131,7 @@ class Statement:
             factors = list(self.actuation.taps.values())
         if self.sensing:
             factors += [one * own for one in factors for own in sign_products(self.sensing.conditions())]
-        factors = factors if len(limits) * len(factors) <= _MOST_LIMIT_PRODUCTS else [unit]
+        factors = factors if _terms(limits) * _terms(factors) <= _MOST_EXTRA_TERMS else [unit]
         inequalities = [*signs, *(limit * own for limit in limits for own in factors)]
         if self.networks:
             inequalities += self.squared_limits()
@@ -144,15 +145,13 @@ class Statement:
 
     def squared_limits(self) -> list[Polynomial]:
         """A limit on a signal's square also holds back its spread over the moments, and not only its mean."""
-        own, squares = self.coordinates, []
+        own, signals = self.coordinates, []
         for signal in self.program.bounded:
             slopes = abs(signal.matrix) @ (np.abs(self.ellipsoid.centre) + np.sqrt(self.scale))
-            values = own.of(signal.matrix, signal.offset)
-            squares += [
-                sum_of_products([own.unit, one], [own.unit, -one])
-                for one in itertools.compress(values, slopes**2 > _IDLE)
-            ]
-        return squares
+            signals += list(itertools.compress(own.of(signal.matrix, signal.offset), slopes**2 > _IDLE))
+        if sum(len(one.terms) ** 2 for one in signals) > _MOST_EXTRA_TERMS:
+            return []
+        return [(own.unit - one) * (own.unit + one) for one in signals]
 
     @cached_property
     def _sensing_taps(self) -> list[Polynomial] | None:
@@ -209,6 +208,20 @@ class Statement:
             actuation_weights=weights.get("actuation"),
             sensing_weights=weights.get("sensing"),
         )
+
+
+def _separated(quadratic: Polynomial) -> Polynomial:
+    """One that is nowhere larger, without the products of two variables that rounding left: 2ab >= -a^2 - b^2."""
+    terms = dict(quadratic.terms)
+    for pair in [own for own in terms if len(set(own)) == 2]:
+        size = abs(terms.pop(pair)) / 2
+        for own in pair:
+            terms[own, own] -= size
+    return Polynomial(terms)
+
+
+def _terms(polynomials: Iterable[Polynomial]) -> int:
+    return sum(len(own.terms) for own in polynomials)
 
 
 def normalized(inequalities: Iterable[Polynomial]) -> list[Polynomial]:
