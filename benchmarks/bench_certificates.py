@@ -10,9 +10,9 @@ import statistics
 from pathlib import Path
 
 import pytest
-from measuring import medians
 
 import polyopt_mcn as mcn
+from measuring import medians
 from polyopt_mcn.verify.certificate import certificate_failure, parse_certificate
 from support import FIXED_SCHEDULE
 

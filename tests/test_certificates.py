@@ -13,6 +13,7 @@ import pytest
 
 import polyopt_mcn as mcn
 from certified import certify, example, failure, ladder
+from nasty_plants import audit, nasty_problem
 from polyopt_mcn.verify.certificate import parse_certificate, proved_bound
 from polyopt_mcn_formulations.certifying.writer import Aim, prove
 from support import BOUND_TOLERANCE, COST_TOLERANCE, EXPECTED, FIXED_SCHEDULE, without_slots
@@ -36,6 +37,14 @@ def test_every_reference_case_has_a_certificate(name):
 def test_plants_that_are_hard_for_doubles(name):
     problem = mcn.load(PLANTS / f"{name}.yaml")
     assert_proves(problem, *certify(problem), PLANT_COSTS[name]["cost"])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_nasty_plants_bound_is_its_optimum_in_many_digits(seed):
+    fields = nasty_problem(seed)
+    found = audit(fields, certificate=True)
+    proved = proved_bound(mcn.Problem(**fields), parse_certificate(found.result.certificate))
+    assert proved == pytest.approx(math.inf if found.optimum is None else float(found.optimum), rel=1e-9)
 
 
 def test_a_limit_on_the_sensitivity():
@@ -297,6 +306,19 @@ def test_a_certificate_says_nothing_of_other_schedules(cli, saved):
     Path("open.json").write_text(json.dumps(without_slots(mcn.load("paper-3-free")).to_dict()))
     status, out, _ = cli("check", "open.json", *command[2:])
     assert (status, "give no route" in out) == (1, True)
+
+
+def test_check_takes_a_solvers_solution_but_no_certificate_with_it(cli):
+    scip = pytest.importorskip("pyscipopt").Model()
+    mcn.export(mcn.load("paper-3-free"), Path("model.lp"), "lifted")
+    scip.hideOutput()
+    scip.readProblem("model.lp")
+    scip.optimize()
+    scip.writeBestSol("model.sol")
+    status, out, _ = cli("check", "paper-3-free", "model.sol")
+    assert (status, "the design from model.sol is verified" in out) == (0, True), out
+    status, _, errors = cli("check", "maglev", "model.sol", "--certificate", "proof.json")
+    assert (status, "--certificate needs a RESULT.json" in errors) == (2, True)
 
 
 @pytest.mark.parametrize(

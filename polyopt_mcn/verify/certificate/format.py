@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from flint import arb
-from pydantic import Field, PlainValidator, StrictBool, StrictInt
+from pydantic import Field, PlainValidator, StrictBool
+from pydantic_core import PydanticCustomError
 
 from ...errors import InputError
 from ...problem.faults import printable
@@ -25,7 +26,7 @@ class UnprovedError(Exception):
 
 def _float(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LARGEST:
-        raise ValueError("must be a finite number")
+        raise PydanticCustomError("number", "must be a finite number")
     return float(value)
 
 
@@ -78,7 +79,7 @@ class Box:
 
     actuation: Range | None = None
     sensing: Range | None = None
-    mirror: tuple[Role, StrictInt, StrictInt] | None = None
+    mirror: tuple[Role, int, int] | None = None
     """Two interchangeable junctions that stand in the wrong order throughout the box. Nothing more is then needed."""
     energy: Energy = "cost"
     """The sum of squares that is bounded from below."""
@@ -103,7 +104,7 @@ class Products:
     bound: Float | None = None
     """The cost, over the reference squared, that a design is assumed to reach. None assumes nothing."""
     cost: Root = field(default_factory=list)
-    limits: list[tuple[Literal["input", "output"], StrictInt, Root]] = field(default_factory=list)
+    limits: list[tuple[Literal["input", "output"], int, Root]] = field(default_factory=list)
     """Each for one signal in one frame."""
     facts: list[Root] = field(default_factory=list)
     """One for each fact about a factor: real zeros, or two coefficients of one sign."""
@@ -115,7 +116,7 @@ class Products:
 class Certificate:
     """An obstacle, a proof in products, or boxes that cover all taps."""
 
-    bits: Annotated[StrictInt, Field(ge=LEAST_BITS, le=MOST_BITS)] = LEAST_BITS
+    bits: Annotated[int, Field(ge=LEAST_BITS, le=MOST_BITS)] = LEAST_BITS
     """The precision at which to check."""
     obstacle: Literal["plant", "rates", "gain", "zero", "limits"] | None = None
     free_taps: list[Role] = field(default_factory=list)
@@ -131,5 +132,5 @@ def parse_certificate(data: Any) -> Certificate:
     if not isinstance(data, dict) or not {"boxes", "products", "obstacle"} & data.keys():
         raise InputError('not a certificate: that is a JSON object with "boxes", "products" or an "obstacle"')
     if data.get("format") != FORMAT or isinstance(data["format"], bool):
-        raise InputError(f"format: is {printable(data.get('format'))}, but this release reads format {FORMAT}")
+        raise InputError(f"format: is {printable(repr(data.get('format')))}, but this release reads format {FORMAT}")
     return read_record(Certificate, data)
