@@ -109,6 +109,9 @@ def bench(
             against=against,
             progress=progress,
         )
+    except KeyboardInterrupt:
+        terminal.warn(f"interrupted: the finished runs are kept in {out}, and the same command makes the rest")
+        raise
     finally:
         if bar.live.is_started:
             bar.stop()
