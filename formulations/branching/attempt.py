@@ -18,6 +18,8 @@ from .tap_model import TapModel
 
 _MOST_DIMENSIONS = 9
 """A box has 2 to this power of corners."""
+_MOST_BOX_ENTRIES = 3e6
+"""Of the arrays of a single box, which beyond this could take a second."""
 _MOST_CHARTS = 50_000
 _LEAST_GAP = 1e-9
 
@@ -34,12 +36,10 @@ _FRUITLESS_STARTS = 12
 class Attempt:
     """Costs are in units of the reference squared. `floor` is a known lower bound, and `known` a cost to beat."""
 
-    def __init__(
-        self, model: TapModel, hints: Hints, floor: float, known: float, settings: Settings, deadline: float
-    ) -> None:
-        self.model, self._starts, self._deadline = model, hints.starts, deadline
+    def __init__(self, model: TapModel, hints: Hints, floor: float, known: float, settings: Settings) -> None:
+        self.model, self._starts = model, hints.starts
         self._gap, self._rng = max(settings.gap / 2, _LEAST_GAP), np.random.default_rng(settings.seed)
-        self.incumbent = Incumbent(model, model.cost, known, deadline, settings.seed)
+        self.incumbent = Incumbent(model, model.cost, known, settings.seed)
         self.bound = floor
         """Infinite when no point is feasible."""
         self.is_easy = True
@@ -49,12 +49,18 @@ class Attempt:
         self.searches: list[Search] = []
         """That of the cost comes first."""
         sides = model.actuation, model.sensing
-        if model.dimension <= _MOST_DIMENSIONS and Charts.count(*sides) <= _MOST_CHARTS:
+        entries = 2**model.dimension * len(model.support) * (model.deadbeat.shape[2] + 1)
+        entries += 2**model.actuation.dimension * model.errors[0].size
+        if (
+            model.dimension <= _MOST_DIMENSIONS
+            and entries <= _MOST_BOX_ENTRIES
+            and Charts.count(*sides) <= _MOST_CHARTS
+        ):
             charts = Charts(*sides)
             self.searches.append(Search(self.incumbent, charts, floor, self._gap, hints.limits))
             if model.effort is not None and known == np.inf:
                 # An input limit bounds the input's energy but hardly the cost, so energy can prove it too tight.
-                effort = Incumbent(model, model.effort, np.inf, deadline, settings.seed)
+                effort = Incumbent(model, model.effort, np.inf, settings.seed)
                 self.searches.append(Search(effort, charts, 0.0, self._gap, hints.limits))
         self._steps: Iterator[None] | None = None
 
@@ -78,7 +84,7 @@ class Attempt:
         # It knows nothing of the sensitivity, which is then what usually binds.
         if operations < np.inf and (self.model.most_sensitivity is None or not self.searches):
             yield from self._boxes(crew, _EASY_WORK + operations / _OPERATIONS_PER_WORK)
-            if operations < _SLOW_MACHINE * (self._deadline - time.perf_counter()):
+            if operations < _SLOW_MACHINE * (self.model.deadline - time.perf_counter()):
                 yield from self._products(crew)
         yield from self._boxes(crew, np.inf) if self.searches else self._descents()
 
@@ -92,7 +98,7 @@ class Attempt:
             for effort in others:
                 if self.incumbent.value == np.inf and not effort.is_over and effort.work + _EASY_WORK / 2 < search.work:
                     search = effort
-            search.advance(self._deadline, crew.map)
+            search.advance(crew)
             if search is self.searches[0] or (search.bound == np.inf and not search.incumbent.points):
                 self._raise_bound(search.bound)
             elif search.incumbent.points:
@@ -107,7 +113,7 @@ class Attempt:
     def _products(self, crew: Crew) -> Iterator[None]:
         relaxation = ProductRelaxation(self.model, self.bound, self.incumbent.value)
         next_look = np.inf
-        for bound, lacking in relaxation.bounds(crew, self._deadline):
+        for bound, lacking in relaxation.bounds(crew):
             self._raise_bound(np.inf if bound > self.model.cost.ceiling * CEILING_MARGIN else bound, by_products=True)
             # Once it is clear that the bound will fall short of the best point, the relaxation may know a better one.
             if 0 < bound + 2 * lacking < self.incumbent.value * (1 - self._gap) and lacking < min(

@@ -18,6 +18,8 @@ LEAST_SHARE = 1e-3
 FEW_LIMITS = 8
 """This many limits are cheaper to keep than to choose from."""
 
+_LEAST_SCALE = 1e-3
+"""Stands in for a bound that is still 0, wherever something is measured against the bound."""
 _MOST_RETRIES = 8
 _WORTH_A_RETRY = 0.05
 """More limits or cuts are tried while the last ones gained this share of what the bound lacks."""
@@ -42,6 +44,16 @@ class Bounded:
     """(box, n): z at the guess, or NaN."""
     closed: float
     """The least bound among the boxes that reached the goal."""
+
+    @staticmethod
+    def joined(parts: "list[Bounded]") -> "Bounded":
+        """Several batches as one."""
+        return Bounded(
+            Boxes.joined([part.boxes for part in parts]),
+            np.concatenate([part.guesses for part in parts]),
+            np.concatenate([part.running_sums for part in parts]),
+            min(part.closed for part in parts),
+        )
 
 
 @dataclass(frozen=True)
@@ -116,7 +128,7 @@ class Bounder:
                 model, actuation.taps, sensing.taps, own.limits, cuts, actuation.cancellation * sensing.cancellation
             )
             aim = min(goal, hopeless)
-            found = relax(frames, held, np.maximum(own.bound, 1e-3), aim)
+            found = relax(frames, held, np.maximum(own.bound, _LEAST_SCALE), aim, model.deadline)
             own.bound[:] = np.maximum(own.bound, found.bound)
             guesses[live], running_sums[live] = self._learn(own, frames, found, actuation, sensing, aim)
             for name in ("bound", "losses", "share", "limits", "cuts", "attained", "retries"):
@@ -152,7 +164,7 @@ class Bounder:
         """Update the boxes' hints. Returns the relaxed solutions' axes (box, axis) and running sums (box, n)."""
         split, weights = self._split, np.nan_to_num(found.weights)
         mean = (weights[..., None] * found.minimizers).sum(axis=(1, 2))
-        lacking = np.minimum(goal - boxes.bound, np.maximum(boxes.bound, 1e-3))
+        lacking = np.minimum(goal - boxes.bound, np.maximum(boxes.bound, _LEAST_SCALE))
         boxes.losses[:, split:] = _spreads(found.centres[:, :, 0])
         if split:
             moved = np.concatenate([frames.tops, frames.bottoms], axis=2) @ mean[:, None, :, None]
@@ -166,7 +178,7 @@ class Bounder:
         if boxes.limits.shape[1] > FEW_LIMITS or boxes.cuts.shape[1]:
             sums = weights[..., None] * (found.minimizers @ frames.to_sums.mT[:, None])
             by_tap = (actuation.taps.mT[:, None] @ sums).reshape(*weights.shape[:2], -1)
-            noticed = np.clip(_EXCESS_PER_GAP * lacking / np.maximum(boxes.bound, 1e-3), *_EXCESS_RANGE)
+            noticed = np.clip(_EXCESS_PER_GAP * lacking / np.maximum(boxes.bound, _LEAST_SCALE), *_EXCESS_RANGE)
             if boxes.limits.shape[1] > FEW_LIMITS:
                 lacks_rows |= self._choose_limits(boxes, by_tap, weights.sum(axis=2), noticed)
             if boxes.cuts.shape[1]:

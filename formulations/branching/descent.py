@@ -39,13 +39,8 @@ class _GiveUpError(Exception):
     pass
 
 
-def descend(
-    model: TapModel, parameters: Array, deadline: float, running_sum: Array | None = None
-) -> tuple[Point | None, int]:
-    """A local optimum near the start, which need not be feasible, and how many evaluations it took.
-
-    `deadline` is on the clock of `time.perf_counter`.
-    """
+def descend(model: TapModel, parameters: Array, running_sum: Array | None = None) -> tuple[Point | None, int]:
+    """A local optimum near the start, which need not be feasible, and how many evaluations it took."""
     best, evaluations = at_taps(model, model.cost, parameters), 1
     unknowns = len(model.support) + model.dimension
     if not model.deadbeat.shape[2] < unknowns <= _MOST_UNKNOWNS:
@@ -57,7 +52,7 @@ def descend(
         running_sum = np.full(len(model.support), 1 / (float((actuation @ model.tracking).sum()) or 1))
     for _ in range(_RESTARTS):
         try:
-            descent = _Descent(model, parameters, running_sum, deadline)
+            descent = _Descent(model, parameters, running_sum)
             parameters, running_sum = descent.run()
         except np.linalg.LinAlgError:
             break
@@ -69,7 +64,7 @@ def descend(
         if found is None or (best is not None and found.value >= best.value):
             break
         gained, best = best is None or found.value < best.value * (1 - _WORTH_A_RESTART), found
-        if not gained or time.perf_counter() > deadline:
+        if not gained or time.perf_counter() > model.deadline:
             break
         parameters, running_sum = best.parameters, best.running_sum
     return best, evaluations
@@ -78,8 +73,8 @@ def descend(
 class _Descent:
     """One run of SLSQP, in unknowns for which the cost's Gauss-Newton curvature in z is the identity."""
 
-    def __init__(self, model: TapModel, parameters: Array, running_sum: Array, deadline: float) -> None:
-        self.model, self.deadline = model, deadline
+    def __init__(self, model: TapModel, parameters: Array, running_sum: Array) -> None:
+        self.model = model
         self.parameters, self.running_sum, (self.low, self.high) = centred(model, parameters, running_sum)
         self.free, size = np.flatnonzero(self.low < self.high), len(running_sum)
         near = Linearized(model, model.cost, self.parameters, self.running_sum, self.free)
@@ -134,7 +129,7 @@ class _Descent:
         if (unknowns != self.unknowns).any():
             self.evaluations += 1
             is_stuck = self.evaluations > min(self._last_progress + _PATIENCE, _MOST_EVALUATIONS)
-            if is_stuck or time.perf_counter() > self.deadline:
+            if is_stuck or time.perf_counter() > self.model.deadline:
                 raise _GiveUpError
             self.unknowns = unknowns.copy()
             self.near = Linearized(self.model, self.model.cost, *self._point(unknowns), self.free)

@@ -1,5 +1,7 @@
 """The best point that a search knows, and the heuristics that look for a better one."""
 
+import time
+
 import numpy as np
 
 from polyopt_mcn.model.series import Array
@@ -23,8 +25,8 @@ _WORTH_POLISHING = 1e-4
 class Incumbent:
     """`value` is the least that is known to be attainable. It may come from elsewhere, with no point here."""
 
-    def __init__(self, model: TapModel, objective: Objective, value: float, deadline: float, seed: int) -> None:
-        self.model, self.objective, self.value, self.deadline = model, objective, value, deadline
+    def __init__(self, model: TapModel, objective: Objective, value: float, seed: int) -> None:
+        self.model, self.objective, self.value = model, objective, value
         self.points: list[Point] = []
         """Each better than the one before."""
         self._rng = np.random.default_rng(seed)
@@ -46,7 +48,7 @@ class Incumbent:
     def descend_from(self, parameters: Array, running_sum: Array | None = None) -> int:
         """Record the local optimum near these parameters. Returns the number of evaluations."""
         before = self.value
-        point, evaluations = descend(self.model, parameters, self.deadline, running_sum)
+        point, evaluations = descend(self.model, parameters, running_sum)
         self.record(point)
         if self.value < before:
             self._polished = self.value
@@ -63,6 +65,8 @@ class Incumbent:
             return
         lowest = ranked[boxes.bound[ranked].argmin()]
         for rank, box in enumerate(dict.fromkeys([*ranked[: 1 + len(boxes) // _BOXES_PER_GUESS], lowest])):
+            if time.perf_counter() > self.model.deadline:
+                return
             parameters = self._with_sensing_gain(found.guesses[box])
             point = at_taps(self.model, self.objective, parameters, self.points[-1] if self.points else None)
             if point is None and not rank and promise[box] < self.value and self.model.dimension:

@@ -15,6 +15,7 @@ Arrays are indexed by the box, then a sensing corner j, then an actuation corner
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from polyopt_mcn.model.series import Array
 
@@ -27,6 +28,8 @@ _WORST_CONDITION = 1e-3 / ROUNDING
 """Beyond this, rounding could take a noticeable part of the least curvature."""
 _GAIN_WEIGHT = 1e-4
 """How much a row's value counts in its scale, so that a row of zeros has a scale too."""
+_SMALL = 10
+"""Up to this side, eliminating in all the matrices at once is quicker than a call for each."""
 _TINY = 1e-150
 
 
@@ -120,7 +123,7 @@ class Relaxation:
     """The share that would have lost least."""
 
 
-def relax(frames: Frames, held: Conditions, scale: Array, goal: float) -> Relaxation:
+def relax(frames: Frames, held: Conditions, scale: Array, goal: float, deadline: float) -> Relaxation:
     """The bounds. They should come out at about `scale`, and need not pass `goal`."""
     boxes, sides, corners, count, size = held.rows.shape
     normals, offset = frames.bottoms.shape[2], frames.objective.offset
@@ -136,7 +139,9 @@ def relax(frames: Frames, held: Conditions, scale: Array, goal: float) -> Relaxa
     curvatures = _curvatures(frames, even, inverse)
     curvatures[..., np.arange(count, count + normals), np.arange(count, count + normals)] += 1
     aim = (goal * (1 + 1e-9) + offset) / root[:, 0, 0] ** 2
-    multipliers, weights = best_multipliers(-(values @ basis) / root, curvatures, held.shared, held.signed, aim)
+    multipliers, weights = best_multipliers(
+        -(values @ basis) / root, curvatures, held.shared, held.signed, aim, deadline
+    )
     multipliers = multipliers @ basis.mT * root
     multipliers[..., held.signed] = np.maximum(multipliers[..., held.signed], 0)
     multipliers[:, 1:, : held.shared] = multipliers[:, :1, : held.shared]
@@ -235,11 +240,16 @@ def has_no_solution(held: Conditions) -> Array:
 
 
 def _positive_definite(matrices: Array) -> Array:
-    """Whether each symmetric matrix is, by Gaussian elimination. NumPy's Cholesky refuses a whole stack for one."""
+    """Whether each symmetric matrix is. NumPy's Cholesky refuses a whole stack for one."""
     try:
         return np.asarray(np.isfinite(np.linalg.cholesky(matrices)[..., -1, -1]))
     except np.linalg.LinAlgError:
         definite = np.ones(matrices.shape[:-2], dtype=bool)
+    if matrices.shape[-1] > _SMALL:
+        for place in np.ndindex(definite.shape):
+            factor, failed = lapack.dpotrf(matrices[place], clean=False)
+            definite[place] = not failed and np.isfinite(factor[-1, -1])
+        return definite
     while matrices.shape[-1]:
         definite &= matrices[..., 0, 0] > 0
         column = matrices[..., 1:, :1] / np.where(definite, matrices[..., 0, 0], np.inf)[..., None, None]

@@ -5,6 +5,7 @@ For each box it maximizes the least, over corners (j, i), of gains[j] y[j] - y[j
 clear whether its bound can reach the goal.
 """
 
+import time
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -51,7 +52,9 @@ class _State:
         return _State(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
-def best_multipliers(gains: Array, curvatures: Array, shared: int, signed: Array, goal: Array) -> tuple[Array, Array]:
+def best_multipliers(
+    gains: Array, curvatures: Array, shared: int, signed: Array, goal: Array, deadline: float
+) -> tuple[Array, Array]:
     """The multipliers (box, j, multiplier), and weights (box, j, i) with which the relaxed solution mixes the corners.
 
     `signed` lists the multipliers that may not be negative.
@@ -76,7 +79,7 @@ def best_multipliers(gains: Array, curvatures: Array, shared: int, signed: Array
         lacking = np.minimum(state.goal - reached, np.abs(reached))
         going = (lacking > 0) & (upper - reached > np.maximum(_CLOSE_ENOUGH * lacking, _RESOLUTION * np.abs(reached)))
         going |= (reached <= 0) & np.isfinite(upper)
-        if not going.any():
+        if not going.any() or time.perf_counter() > deadline:
             break
         if going.mean() <= 1 - _LEAST_SHARE_DONE:
             state = state.only(going)

@@ -1,5 +1,6 @@
 """Feasible points of a tap model, from exact solves at fixed taps and from linearized steps."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ _MET = 1e-10
 """The miss of an equation that counts as none, relative to the residual."""
 _ALLOWED_EXCESS = 2e-8
 """Over a limit, and relative to it: a fiftieth of what the verifier allows."""
-_MOST_CUT_ROUNDS = 40
+_MOST_CUT_ROUNDS, _MOST_NEW_PEAKS = 40, 30
 _FIRST_DAMPING, _LATER_DAMPING = 1e-3, 0.3
 """The price of a whole step, relative to the residual. The first step seeks a good point, the others a feasible one."""
 _SHRINKAGE = 0.6
@@ -97,6 +98,7 @@ def at_taps(model: TapModel, objective: Objective, parameters: Array, rival: Poi
         return None
     matrix = mixed(actuation, objective.matrices)
     found = _least_squares(
+        model.deadline,
         (matrix, np.zeros(len(matrix))),
         _equations(model, actuation, sensing / np.abs(sensing).max()),
         (mixed(actuation, model.limits), model.ceilings),
@@ -123,7 +125,7 @@ def step_from(
     on_step = np.eye(len(free), size + len(free), size)
     for step in range(_STEPS):
         near = Linearized(model, objective, parameters, running_sum, free)
-        if not (near.has_taps and np.isfinite(near.misses.slopes).all()):
+        if time.perf_counter() > model.deadline or not (near.has_taps and np.isfinite(near.misses.slopes).all()):
             return None
         if step and near.is_feasible:
             return Point(_value(objective, near.residual.value), parameters, running_sum)
@@ -133,6 +135,7 @@ def step_from(
         damping = np.linalg.norm(near.residual.value) * (_LATER_DAMPING if step else _FIRST_DAMPING) + _MET
         room = [np.minimum(np.abs(end - parameters)[free] / reach, 1) for end in (low, high)]
         solution = _least_squares(
+            model.deadline,
             (np.vstack([near.residual.slopes * units, damping * on_step]), -np.append(near.residual.value, 0 * free)),
             (near.misses.slopes * units, -near.misses.value),
             (np.vstack([near.excess.slopes * units, -on_step, on_step]), np.concatenate([-near.excess.value, *room])),
@@ -184,6 +187,7 @@ def _sensitivity(model: TapModel, actuation: Array, sensing: Array) -> tuple[Arr
 
 
 def _least_squares(
+    deadline: float,
     objective: tuple[Array, Array],
     equations: tuple[Array, Array],
     limits: tuple[Array, Array],
@@ -205,11 +209,13 @@ def _least_squares(
             1 + _MET
         ):
             matrix, constant = sensitivity
-            new = at_highest_peaks((matrix @ solution + constant)[None], np.array([1 + _ALLOWED_EXCESS]), len(matrix))[
-                0
-            ]
+            new = at_highest_peaks(
+                (matrix @ solution + constant)[None], np.array([1 + _ALLOWED_EXCESS]), _MOST_NEW_PEAKS
+            )[0]
         if not len(new):
             return solution, problem.binding[:count], cuts[problem.binding[count:]]
+        if time.perf_counter() > deadline:
+            break
         new = new if number or first_cuts is None else np.concatenate([first_cuts, new])
         rows, cuts = cut_rows(new[:, 0], new[:, 1], len(constant)), np.concatenate([cuts, new])
         solution = problem.within(rows @ matrix, 1 - rows @ constant)

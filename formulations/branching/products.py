@@ -11,6 +11,7 @@ The unknowns, its moments, are the coordinates of w w' in an orthonormal basis o
 import math
 import time
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import cache, reduce
 
 import numpy as np
@@ -24,6 +25,7 @@ from .tap_model import ROUNDING, TapModel, mixed
 
 _MOST_ENTRIES = 2e7
 """Moments times the blocks' entries. The method holds about three arrays of that size, of 160 MB each."""
+_WORTH_THREADS = 1e6
 _UNSEEN = 1e-13
 """A direction of z that moves (deadbeat) less than this, relatively, is minimized away."""
 _DEPENDENT = 1e-9
@@ -67,10 +69,10 @@ class ProductRelaxation:
         free = count * max(1 - self.model.deadbeat.shape[2] / side, 0) ** 4
         return _STEPS * free * (entries * (4 * side + free / 2) + free**2 / 3) + 2 * count**2 * entries
 
-    def bounds(self, crew: Crew, deadline: float) -> Iterator[tuple[float, float]]:
+    def bounds(self, crew: Crew) -> Iterator[tuple[float, float]]:
         """For each step of the method, a certified bound, and about how much more could come."""
         try:
-            yield from self._bounds(crew, deadline)
+            yield from self._bounds(crew)
         except np.linalg.LinAlgError:
             return
 
@@ -93,13 +95,14 @@ class ProductRelaxation:
             first += len(own) + 1
         return np.concatenate(parts)
 
-    def _bounds(self, crew: Crew, deadline: float) -> Iterator[tuple[float, float]]:
+    def _bounds(self, crew: Crew) -> Iterator[tuple[float, float]]:
         self._state()
         main, *others = self._blocks
-        span, kept, self._leak = self._solutions(main[:, 0])
+        with crew.library_threads() if main.size > _WORTH_THREADS else nullcontext():
+            span, kept, self._leak = self._solutions(main[:, 0])
         blocks = self._blocks = [kept.T @ main @ kept if kept.shape[1] < len(kept) else main, *others]
         del main
-        if time.perf_counter() > deadline:
+        if time.perf_counter() > self.model.deadline:
             return
         unit = self._unit if span is None else self._unit @ span
         if not (kept.shape[1] and len(unit) > 1 and unit.any()):

@@ -1,7 +1,8 @@
 """Best-first branch and bound over the boxes of a tap model, a round of many boxes at a time."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,10 +11,9 @@ from polyopt_mcn.model.series import Array
 from .bounding import FEW_LIMITS, LEAST_SHARE, Bounded, Bounder
 from .boxes import NARROWEST, Boxes
 from .charts import Charts
+from .crew import Crew
 from .cuts import most_used, packed
 from .incumbent import Incumbent
-
-Mapper = Callable[[Callable[[Boxes], Bounded | None], list[Boxes]], Iterator[Bounded | None]]
 
 _HOPELESS = 1e13
 """A cost beyond this many times the first bound is past what double precision can verify."""
@@ -26,7 +26,9 @@ _FREE_WORK = 8e4
 """Work is counted in entries of the largest arrays. This much takes no longer than the calls to NumPy themselves."""
 _BATCH_WORK = 6e5
 """One batch: enough to outweigh those calls, and short enough for the time limit."""
-_BATCHES_PER_ROUND = 8
+_BATCHES_PER_JOB = 6
+_SHARED_FROM = 6e5
+"""Until it has done this much work, a search may end sooner than another process could start."""
 _ROUND_SHARE = 0.4
 """A round splits at most this share of the open boxes, those with the lowest bounds."""
 _MOST_LEVELS = 6
@@ -36,8 +38,20 @@ _SHARE_AT_ORDER_0 = 0.01
 """There the bound tends to the least cost over the corners' cone as the share falls."""
 _LARGEST_FIRST_SHARE = 0.3
 """The smaller the share, the wider the boxes that can be bounded at all."""
+_SAMPLE = 64
 _CUTS_PER_UNKNOWN = 2
-_LEAST_CUTS = 16
+_LEAST_CUTS, _MOST_CUTS = 16, 240
+"""A box has room for this many cuts, and more for each unknown, since as many can bind as there are unknowns."""
+
+
+@dataclass(frozen=True)
+class _Round:
+    """Batches that are being bounded."""
+
+    batches: list[Boxes]
+    finish: Callable[[], list[Bounded | None]]
+    least_bound: float
+    work_per_box: float
 
 
 class Search:
@@ -57,6 +71,7 @@ class Search:
         self._hopeless = _HOPELESS * max(floor, 1)
         self._rank_tests = _MOST_RANK_TESTS if self.model.deadbeat.shape[2] >= len(self.model.support) else 0
         self._open = self._roots(limits)
+        self._round: _Round | None = None
 
     @property
     def goal(self) -> float:
@@ -66,49 +81,55 @@ class Search:
     @property
     def bound(self) -> float:
         """Over all boxes; infinite when no point is feasible."""
-        bound = max(min(self._left_behind, float(self._open.bound.min(initial=np.inf))), self._floor)
+        bound = max(min(self._left_behind, self._least_open), self._floor)
         return np.inf if bound >= self.objective.ceiling * CEILING_MARGIN else bound
 
     @property
     def is_over(self) -> bool:
         """Whether nothing is left to split, or to gain."""
-        return self._floor >= self.goal or not (self._open.bound < self.goal).any()
+        return self._floor >= self.goal or self._least_open >= self.goal
+
+    @property
+    def _least_open(self) -> float:
+        return float(self._open.bound.min(initial=self._round.least_bound if self._round else np.inf))
 
     def raise_floor(self, bound: float) -> None:
         """Take in a bound from elsewhere."""
         self._floor = max(self._floor, bound)
 
-    def advance(self, deadline: float, mapper: Mapper = map) -> None:
-        """Split and bound the boxes with the lowest bounds. The outcome does not depend on how `mapper` works."""
-        goal, work = self.goal, self._work_per_box()
-        size = max(int(_BATCH_WORK / work), 1)
-        children, waiting = self._take(goal, size * _BATCHES_PER_ROUND, max(int(_FREE_WORK / work), 2))
-        self._lend_binding_rows(children)
-        children.share[children.attained == -np.inf] = self._first_share()
-        # An even number of batches, so that two jobs finish together.
-        count = 1 if 2 * len(children) <= size else 2 * -(-len(children) // (2 * size))
-        batches = [children[start::count] for start in range(min(count, len(children)))]
-
-        def bound(batch: Boxes) -> Bounded | None:
-            return self._bounder(batch, goal, self._hopeless) if time.perf_counter() < deadline else None
-
-        answers = list(zip(batches, mapper(bound, batches), strict=True))
+    def advance(self, crew: Crew) -> None:
+        """Split and bound the boxes with the lowest bounds, and look for better points in them."""
+        current = self._round or self._begin(crew)
+        answers = list(zip(current.batches, current.finish(), strict=True))
         done = [answer for _, answer in answers if answer is not None]
         undone = [batch for batch, answer in answers if answer is None]
-        self._open = Boxes.joined([waiting, *undone, *(answer.boxes for answer in done)])
-        if not done:
+        self._open, self._round = Boxes.joined([self._open, *undone, *(answer.boxes for answer in done)]), None
+        count = sum(len(batch) for batch, answer in answers if answer is not None)
+        self.boxes, self.work = self.boxes + count, self.work + count * current.work_per_box + _FREE_WORK
+        self._left_behind = min([self._left_behind, *(answer.closed for answer in done)])
+        if not done or time.perf_counter() > self.model.deadline:
             return
-        count = len(children) - sum(map(len, undone))
-        self.boxes, self.work = self.boxes + count, self.work + count * work + _FREE_WORK
-        self._left_behind = min(self._left_behind, *(answer.closed for answer in done))
-        if time.perf_counter() < deadline:
-            found = Bounded(
-                self._open[len(self._open) - sum(len(answer.boxes) for answer in done) :],
-                np.concatenate([answer.guesses for answer in done]),
-                np.concatenate([answer.running_sums for answer in done]),
-                np.inf,
-            )
-            self.incumbent.look_in(found, self.work, self._hopeless)
+        if crew.jobs > 1 and len(answers) > 1 and not self.is_over:
+            # The other jobs go on while this one looks for points and designs.
+            self._round = self._begin(crew)
+        self.incumbent.look_in(Bounded.joined(done), self.work, self._hopeless)
+
+    def _begin(self, crew: Crew) -> _Round:
+        goal, work, jobs = self.goal, self._work_per_box(), crew.jobs if self.work > _SHARED_FROM else 1
+        size, least = max(int(_BATCH_WORK / work), 1), jobs * max(int(_FREE_WORK / work), 2)
+        children, self._open = self._take(goal, size * _BATCHES_PER_JOB * jobs, least)
+        self._lend_binding_rows(children)
+        children.share[children.attained == -np.inf] = self._first_share()
+        count = min(jobs * -(-len(children) // (jobs * size)), len(children))
+        batches = [children[np.arange(start, len(children), count)] for start in range(count)]
+        finish = crew.begin(self._bound_batch, [(batch, goal) for batch in batches])
+        return _Round(batches, finish, float(children.bound.min(initial=np.inf)), work)
+
+    def _bound_batch(self, task: tuple[Boxes, float]) -> Bounded | None:
+        """It may run in a copy of this process, where `time.perf_counter` is the same clock."""
+        if time.perf_counter() > self.model.deadline:
+            return None
+        return self._bounder(*task, self._hopeless)
 
     def _first_share(self) -> float:
         """For a box that has not learnt its own: the square root of the cost's share that the floor leaves open."""
@@ -122,7 +143,11 @@ class Search:
     def _roots(self, limits: Array) -> Boxes:
         """The charts, marked as yet to be bounded."""
         model, charts, count = self.model, self.charts, len(self.charts.low)
-        room = 0 if model.most_sensitivity is None else _LEAST_CUTS + _CUTS_PER_UNKNOWN * len(model.support)
+        room = (
+            0
+            if model.most_sensitivity is None
+            else min(_LEAST_CUTS + _CUTS_PER_UNKNOWN * len(model.support), _MOST_CUTS)
+        )
         return Boxes(
             chart=np.arange(count),
             low=charts.low.copy(),
@@ -137,7 +162,8 @@ class Search:
         )
 
     def _work_per_box(self) -> float:
-        model, sample = self.model, self._open[-64:]
+        """About the entries of the corners' rows, the multipliers' Newton matrices and the frames."""
+        model, sample = self.model, self._open[-_SAMPLE:]
         rows, size = self.objective.compressed.shape[1:]
         width = 2 + model.deadbeat.shape[2] + rows - size + sample.limits.sum(axis=1).max(initial=0)
         width += most_used(sample.cuts)
@@ -176,13 +202,12 @@ class Search:
         if best is not None and best.limits is not None and best.cuts is not None:
             boxes.limits[:] |= best.limits
             if len(best.cuts):
-                lent = np.where(
-                    (boxes.cuts[:, None, :, 1] == best.cuts[:, 1:]).any(axis=2)[..., None], np.nan, best.cuts
+                has_it = (boxes.cuts[:, None, :, 1] == best.cuts[:, 1:]).any(axis=2)
+                lent, (tightest, others) = (
+                    np.where(has_it[..., None], np.nan, best.cuts),
+                    np.array_split(boxes.cuts, 2, 1),
                 )
-                room = boxes.cuts.shape[1]
-                boxes.cuts[:] = packed(
-                    np.concatenate([boxes.cuts[:, : room // 2], lent, boxes.cuts[:, room // 2 :]], axis=1), room
-                )
+                boxes.cuts[:] = packed(np.concatenate([tightest, lent, others], axis=1), boxes.cuts.shape[1])
 
     def _leave(self, bounds: Array) -> None:
         self._left_behind = min(self._left_behind, float(bounds.min(initial=np.inf)))

@@ -113,7 +113,7 @@ class Stages:
             self._root = completion.relaxed(self.program, root.point)
             obstacle = None if self._finished else completion.attain(self._root)
         if obstacle and self.system.problem.limits.sensitivity is not None and completion.known_sensing is None:
-            is_impossible, self._loop_gain = best_loop_gain(self.system, completion.solver)
+            is_impossible, self._loop_gain = best_loop_gain(self.system, self.run)
             proof.bound = np.inf if is_impossible else proof.bound
         if obstacle and not self._finished and self._refine(obstacle):
             with Crew(self.run.settings.jobs) as crew:
@@ -201,14 +201,12 @@ class Stages:
         if sum(side.size for side in (actuation, sensing) if side) > _MOST_PARAMETERS or entries > _MOST_DENSE_ENTRIES:
             self.proof.note = "the problem is too large to branch on"
             return False
-        model = TapModel(self.system, actuation, sensing, self.completion.actuation.cone)
+        model = TapModel(self.system, actuation, sensing, self.completion.actuation.cone, self._deadline)
         last = self._stages[-1] if self._stages else None
         weaker = self._relaxed(last, last.tried) if last and last.tried else self._root
         assert weaker is not None
-        hints, unit = hints_from(model, self.completion, weaker, self._loop_gain, self._deadline), self.completion.unit
-        attempt = Attempt(
-            model, hints, self.proof.bound / unit, self._to_beat / unit, self.run.settings, self._deadline
-        )
+        hints, unit = hints_from(model, self.completion, weaker, self._loop_gain), self.completion.unit
+        attempt = Attempt(model, hints, self.proof.bound / unit, self._to_beat / unit, self.run.settings)
         self._stages.append(_Stage(attempt, detail))
         return True
 

@@ -36,9 +36,7 @@ class Hints:
     """Which of the tap model's limits bind."""
 
 
-def hints_from(
-    model: TapModel, completion: Completion, relaxed: Relaxed, loop_gain: Array | None, deadline: float
-) -> Hints:
+def hints_from(model: TapModel, completion: Completion, relaxed: Relaxed, loop_gain: Array | None) -> Hints:
     """`loop_gain` is a Q G_O that meets the limit on the sensitivity, if there is one."""
     limits = np.zeros(len(model.ceilings), dtype=bool)
     if len(limits) > FEW_LIMITS:
@@ -46,14 +44,14 @@ def hints_from(
         on_products = np.concatenate(list(model.cost.matrices), axis=1)
         products = np.linalg.lstsq(on_products, np.append(padded(relaxed.error, len(on_products) - 1), 1))[0]
         limits = np.concatenate(list(model.limits), axis=1) @ products > model.ceilings - _BINDING
-    return Hints(_near_relaxed(model, completion, relaxed, loop_gain, deadline), limits)
+    return Hints(_near_relaxed(model, completion, relaxed, loop_gain), limits)
 
 
 def _near_relaxed(
-    model: TapModel, completion: Completion, relaxed: Relaxed, loop_gain: Array | None, deadline: float
+    model: TapModel, completion: Completion, relaxed: Relaxed, loop_gain: Array | None
 ) -> Iterator[Array]:
     """Parameters whose taps come near to what the relaxation's point asks for."""
-    system, sensing = completion.system, np.zeros(0)
+    system, deadline, sensing = completion.system, model.deadline, np.zeros(0)
     if loop_gain is not None and not model.actuation.cones:
         # An order above 0 only says that the sensing taps are a proper factor.
         factors = tap_candidates(

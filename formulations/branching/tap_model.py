@@ -42,7 +42,11 @@ class TapModel:
     """Where the actuation side is None, z stands for Q, or for d if the taps are known. Where the sensing side is
     None, (deadbeat) and the limit on the sensitivity are left out."""
 
-    def __init__(self, system: System, actuation: Side | None, sensing: Side | None, cone: Cone) -> None:
+    def __init__(
+        self, system: System, actuation: Side | None, sensing: Side | None, cone: Cone, deadline: float = np.inf
+    ) -> None:
+        self.deadline = deadline
+        """When all work on the model should end, on the clock of `time.perf_counter`."""
         routes = system.actuation
         if actuation is not None:
             bases = [routes.spread(unit) for unit in np.eye(len(routes.delays))]
