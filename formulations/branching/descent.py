@@ -24,7 +24,7 @@ _PATIENCE = 12
 """So many evaluations in a row that improve neither the cost nor the constraints end a descent."""
 _PROGRESS = 0.7
 """Far from the constraints, only a miss that falls to this share is an improvement."""
-_NEARLY_MET, _TRUSTED = 1e-4, 1e-2
+_NEARLY_MET, _TRUSTED = 1e-10, 1e-2
 """A miss below the first needs no more progress, and below the second a lower cost is progress."""
 _TOLERANCE = 1e-11
 """On the cost, relative to that of the start."""
@@ -139,7 +139,7 @@ class _Descent:
     def _note_progress(self) -> None:
         near = self.near
         miss = max(np.abs(near.misses.value * self.row_scales).max(), near.excess.value.max(initial=0), _NEARLY_MET)
-        cost = float(near.residual.value[:-1] @ near.residual.value[:-1])
+        cost = float(near.residual.value[:-1] @ near.residual.value[:-1] / near.residual.value[-1] ** 2)
         if miss < _PROGRESS * self._least_miss or (cost < self._least_cost and miss < _TRUSTED):
             self._last_progress, self._best = self.evaluations, self.unknowns
             self._least_miss, self._least_cost = miss, cost

@@ -17,6 +17,9 @@ from polyopt_mcn.model.series import Array
 
 from .sides import Side, places
 
+PARTING = 0.01
+"""Stages that start exactly equal would stay equal in a descent, so they start this far apart."""
+
 
 @dataclass(frozen=True)
 class Factor:
@@ -90,14 +93,11 @@ def stage_shares(polynomial: Array, count: int, cone: Cone) -> Array:
     """(stage, share): `count` factors a + b y whose zeros lie near the most nearly real zeros of the polynomial."""
     zeros = np.roots(polynomial[::-1])
     zeros = zeros[np.argsort(np.abs(zeros.imag) / (1 + np.abs(zeros) ** 2), kind="stable")[:count]]
-    # On the sphere of zeros, the nearest real one. Conjugates part a little, since equal stages never would by descent.
-    angles = np.arctan2(-2 * zeros.real, 1 - np.abs(zeros) ** 2) / 2 + _PARTING * np.sign(zeros.imag)
+    # On the sphere of zeros, the nearest real one.
+    angles = np.arctan2(-2 * zeros.real, 1 - np.abs(zeros) ** 2) / 2 + PARTING * np.sign(zeros.imag)
     angles = np.concatenate([angles, np.full(count - len(angles), np.pi / 2)])
     shares = np.column_stack([np.sin(angles), np.cos(angles)])
     return np.array([cone.nearest(own if own.sum() >= 0 else -own)[0] for own in shares])
-
-
-_PARTING = 1e-3
 
 
 def _root_binomials(degree: int) -> Array:

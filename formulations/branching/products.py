@@ -26,6 +26,7 @@ from .tap_model import ROUNDING, TapModel, mixed
 _MOST_ENTRIES = 2e7
 """Moments times the blocks' entries. The method holds about three arrays of that size, of 160 MB each."""
 _WORTH_THREADS = 1e6
+"""The main block's entries from which setting it up takes longer than starting threads."""
 _UNSEEN = 1e-13
 """A direction of z that moves (deadbeat) less than this, relatively, is minimized away."""
 _DEPENDENT = 1e-9
@@ -35,6 +36,9 @@ _DEAREST = 1e6
 _LIMIT_TOLERANCE = 3e-6
 """A design may pass a limit by a millionth, and so its square by less than this."""
 _CONVERGED = 1e-10
+"""Relative to the bound, a gap below which rounding undoes what a step gains."""
+_DIVERGED = 1e30
+"""A bound that has grown to this without proving infeasibility never will."""
 _STEPS = 20
 """About as many as the method takes."""
 
@@ -115,9 +119,7 @@ class ProductRelaxation:
             self._moments = self._start + moves @ iterate.point
             bound = self._certified(iterate)
             yield min(bound, self._valid_up_to), iterate.gap
-            if iterate.gap < _CONVERGED * max(bound, self.floor) or bound >= min(
-                self._valid_up_to, _DEAREST**3 * self.known
-            ):
+            if iterate.gap < _CONVERGED * max(bound, self.floor) or bound >= min(self._valid_up_to, _DIVERGED):
                 return
 
     def _state(self) -> None:
@@ -142,12 +144,14 @@ class ProductRelaxation:
         sensed = reduce(_kronecker, bases[len(self._actuation) + 1 :], np.ones((1, 1, 1, 1)))
         length = np.trace(sensed[:, 0], axis1=1, axis2=2)
         errors, tracking = lifted(model.errors), lifted(model.tracking[:, None])[0]
+        unseen_blur = ROUNDING * float(np.linalg.norm(np.abs(model.cost.matrices) @ np.abs(unseen)))
         if unseen.shape[1]:
             others = np.linalg.qr(mixed(on_actuation[0], model.errors) @ unseen)[0]
             errors = errors - others @ (others.T @ errors)
         self._unit = np.kron(driven @ tracking @ tracking, length)
         self._cost = np.kron(np.tensordot(driven, errors.T @ errors, 2), length)
         self._cost_blur = 4 * blur(model.cost.matrices) * float(np.linalg.norm(errors))
+        self._cost_blur += 4 * unseen_blur * float(np.linalg.norm(errors)) ** 2
         self._unit_blur = 4 * blur(model.tracking[:, None]) * float(np.linalg.norm(tracking))
 
         self._blocks, self._block_blurs = [_kronecker(driven[:, None], sensed)], [0.0]
@@ -173,15 +177,10 @@ class ProductRelaxation:
         whole = model.deadbeat - model.deadbeat_values[..., None] * model.tracking[:, None, None]
         by_delay = mixed(on_sensing, lifted(whole))
         self._equations = by_delay.transpose(1, 2, 0).reshape(by_delay.shape[1], len(tracking) * len(on_sensing))
-        ignored = (
-            2 * np.linalg.norm(whole @ unseen) * np.sqrt(self.known) / max(np.abs(tracking).max(), ROUNDING)
-            if unseen.size
-            else 0
-        )
-        self._equation_blur = float(
-            np.linalg.norm(on_sensing)
-            * (blur(model.cost.matrices) * model.deadbeat_doubt * np.sqrt(whole.shape[1]) + ignored)
-        )
+        # The cost is at least the squared length of the part of z that was left out, which bounds its effect here.
+        ignored = 2 * np.sqrt(self.known) * (np.linalg.norm(whole @ unseen) + unseen_blur * model.deadbeat_doubt)
+        error = blur(model.cost.matrices) * model.deadbeat_doubt * np.sqrt(whole.shape[1]) + ignored
+        self._equation_blur = float(np.linalg.norm(on_sensing) * error)
 
     def _basis(self, on_actuation: Array) -> tuple[Array, Array]:
         """Columns for z that even out the cost, and those left out because only the cost depends on them."""

@@ -13,7 +13,7 @@ from ..convex.completion import Completion, Relaxed
 from ..convex.factoring import tap_candidates
 from ..convex.sensing import SensingEquations
 from .bounding import FEW_LIMITS
-from .factors import stage_shares
+from .factors import PARTING, stage_shares
 from .sides import Side, places
 from .tap_model import TapModel
 
@@ -22,8 +22,6 @@ _BINDING = 1e-3
 """A limit with less room than this share of it is taken to bind."""
 _RANDOM_RANGE = 3.0
 """Random shares keep within this ratio, as far as the rate limits let them."""
-_PARTING = 0.02
-"""Stages that start exactly equal would stay equal."""
 
 
 @dataclass(frozen=True)
@@ -64,8 +62,8 @@ def _near_relaxed(
             yield _shares(model.sensing, taps, deadline)
         return
     if model.sensing.cones:
-        taps = relaxed.sensing_taps
-        taps = SensingEquations(system, relaxed.error).least_squares() if taps is None else taps
+        given = relaxed.sensing_taps
+        taps = SensingEquations(system, relaxed.error).least_squares() if given is None else given
         sensing = _shares(model.sensing, taps, deadline)
     if not model.actuation.cones:
         yield sensing
@@ -101,7 +99,7 @@ def one_moved(model: TapModel, parameters: Array, rng: np.random.Generator) -> A
         for members in side.equal_stages:
             other = first + int(rng.choice(members))
             if chosen - first in members and other != chosen:
-                moved[where[chosen]] = parameters[where[other]] * (1 + _PARTING * rng.normal(size=2))
+                moved[where[chosen]] = parameters[where[other]] * (1 + PARTING * rng.normal(size=2))
     return moved
 
 
