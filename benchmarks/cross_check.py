@@ -1,6 +1,7 @@
 """Hold the formulations against each other on random problems: python benchmarks/cross_check.py FIRST LAST.
 
-It prints every claim that another method's verified design refutes and every error, and then the counts.
+It prints every claim that another method's verified design refutes, every error, every problem that `auto` leaves
+open, and then the counts.
 """
 
 import sys
@@ -31,9 +32,14 @@ def main(first: int, last: int) -> int:
         ]
         for fault in faults:
             print(f"seed {seed}: {fault}", flush=True)
+        is_proved = results[0].status in ("optimal", "infeasible")
+        if not is_proved:
+            print(f"seed {seed}: auto ends {results[0].status}: {results[0].message}", flush=True)
+        counts["proved by auto"] += is_proved
         counts.update({"problems": 1, "faults": len(faults), f"auto {results[0].status}": 1})
         counts["claims of SCIP's that the audit dropped"] += sum("is dropped" in own.message for own in results)
     print(dict(counts))
+    print(f"auto proves {counts['proved by auto'] / counts['problems']:.2%} within {SECONDS['auto']} s each")
     return int(counts["faults"] > 0)
 
 
