@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from polyopt_mcn.formulation import Candidate, NotApplicableError, Run
+from polyopt_mcn.settings import Settings
 
 from .certifying import Certifying
 from .sos.attempts import Attempts, Outcome
@@ -91,7 +92,7 @@ def _solve_order(attempts: Attempts, choices: Choices) -> dict[str, Any]:
     in_units = {"bound": attempts.bound, "own_bound": own}
     return report | {
         **{key: max(one, 0.0) * attempts.completion.unit if one > -math.inf else None for key, one in in_units.items()},
-        "flat": bool(outcome and outcome.rank_one and attempts.proves(outcome.bound)),
+        "flat": bool(outcome and outcome.rank_one and attempts.proves(outcome.bound, Settings.gap)),
         "proved": attempts.proves(attempts.bound),
         "shortfall": None if outcome and attempts.proves(attempts.bound) else shortfall,
     }
@@ -128,6 +129,6 @@ def _summary(report: dict[str, Any]) -> str:
     if report["bound"] == math.inf:
         return f"order {report['order']}: no finite bound"
     parts = [] if report["bound"] is None else [f"bound {report['bound']:.7g}"]
-    parts += ["flat"] if report["flat"] else ["met by a design"] if report["proved"] else []
+    parts += ["flat"] if report["flat"] else ["within the gap of a design"] if report["proved"] else []
     parts += ["but " * bool(parts) + report["shortfall"]] if report["shortfall"] else []
     return f"order {report['order']}: {', '.join(parts)}"

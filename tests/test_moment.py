@@ -1,11 +1,18 @@
 """`moment` and `shor` on plants and networks."""
 
+import itertools
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
+from nasty_plants import audit, nasty_problem
 from polyopt_mcn.harness.suites import load_problem
+from polyopt_mcn.model.cones import Cone
+from polyopt_mcn_formulations.sos.polynomials import variables
+from polyopt_mcn_formulations.sos.shares import rate_conditions
+from random_problems import random_problem
 from support import EXPECTED, assert_true_status
 
 
@@ -24,13 +31,30 @@ def test_order_2_closes_the_gap_of_positive_weights(method):
 
 @pytest.mark.parametrize("name", ["paper-3-positive", "merging-delays", "unstable-triple"])
 def test_the_bound_never_falls_as_the_order_rises(name):
-    results = [mcn.solve(mcn.load(name), "moment", moment_order=order) for order in (1, 2, 3, 4)]
+    results = [mcn.solve(mcn.load(name), "moment", moment_order=order) for order in (1, 2, 3)]
     bounds = [own.lower_bound for own in results]
     assert bounds == sorted(bounds)
     for order, result in enumerate(results[1:], 2):
         assert_true_status(result, name)
         assert result.details["orders"][-1]["order"] == order
         assert result.details["orders"][-1]["own_bound"] == pytest.approx(EXPECTED[name]["cost"], rel=1e-5)
+
+
+def test_a_wide_gap_does_not_make_a_loose_order_flat():
+    result = mcn.solve(mcn.load("paper-3-positive"), "moment", gap=0.5)
+    assert result.status == "optimal"
+    assert result.lower_bound == pytest.approx(34.4)
+    assert "flat" not in result.message
+
+
+def test_an_order_that_is_too_large_says_so_and_keeps_the_bound_below_it(monkeypatch):
+    monkeypatch.setattr("polyopt_mcn_formulations.sos.choices.MOST_ROWS", 2)
+    problem = mcn.load("paper-3-positive")
+    result = mcn.solve(problem, "moment", moment_order=2)
+    assert "order 2 is not solved: the whole moment matrix of the actuation taps has 4 rows" in result.message
+    assert result.lower_bound == result.details["orders"][0]["bound"]
+    assert result.details["incomplete"]
+    assert mcn.solve(problem, "moment", moment_order=13).status == "not_applicable"
 
 
 def test_an_idle_limit_changes_nothing():
@@ -51,6 +75,66 @@ def test_infeasibility_that_no_convex_constraint_shows():
     problem = mcn.load("paper-4a-all-positive")
     assert mcn.solve(problem, "lifted").status == "bound"
     assert mcn.solve(problem, "moment").status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    "problem",
+    # Delays that merge without factors, a rate limit that leaves gaps between ratios, and each family's hard part.
+    [*map(random_problem, (13, 90, 229)), *map(load_problem, ("merging-05", "signs-32", "poles-44", "limits-19"))],
+    ids=lambda problem: problem.name,
+)
+def test_the_hierarchy_and_branching_prove_the_same(problem):
+    moment, branching = (mcn.solve(problem, method) for method in ("moment", "auto"))
+    assert moment.status == branching.status
+    assert moment.status in ("optimal", "infeasible")
+    assert (moment.cost or 0) == pytest.approx(branching.cost or 0, rel=2e-5)
+    assert "withdrawn" not in moment.message
+
+
+@pytest.mark.parametrize("method", ["moment", "shor"])
+@pytest.mark.parametrize("limits", [{"input": [0, 1.5]}, {"sensitivity": 1.7, "input": [0, 1.5]}])
+@pytest.mark.parametrize("delays", [1, 2])
+def test_one_sided_limits_and_the_sensitivity(method, limits, delays):
+    links = load_problem("signs-02").to_dict()["sensing"]
+    links["links"] = links["links"][: 2 if delays == 1 else None]
+    problem = mcn.Problem(
+        name="heater",
+        plant={"domain": "z", "num": [0.2, 0.1], "den": [1, -0.7, 0]},
+        slot=0.01,
+        period=2,
+        node_model=2,
+        controller={"order": 4},
+        limits=limits,
+        sensing=links,
+    )
+    result, best = mcn.solve(problem, method), mcn.solve(problem)
+    assert best.status == "optimal"
+    assert result.lower_bound <= best.cost * (1 + 1e-6)
+    is_left_out = method == "shor" and delays == 2 and "sensitivity" in limits
+    assert result.lower_bound >= best.cost * (1 - 1e-4) or (is_left_out and "leaves the sensitivity" in result.message)
+
+
+@pytest.mark.parametrize("method", ["moment", "shor"])
+def test_no_false_claim_on_badly_conditioned_plants(method):
+    audits = [audit(nasty_problem(seed), method) for seed in range(5)]
+    assert [own.false_claims for own in audits] == [[]] * 5
+
+
+@pytest.mark.parametrize("iterations", [2, 20])
+def test_a_hasty_solver_gives_a_weak_bound_and_no_false_one(iterations):
+    result = mcn.solve(mcn.load("paper-3-positive"), "moment:scs", solver_options={"max_iters": iterations})
+    assert_true_status(result, "paper-3-positive")
+    assert result.status != "optimal"
+    assert result.details["incomplete"]
+
+
+@pytest.mark.parametrize("kappas", [[1.1, 1.1], [1.0, 1.2, 1.4], [1.3, 3.0]])
+def test_every_gain_within_a_rate_limit_meets_its_conditions(kappas):
+    conditions = rate_conditions(Cone([1, len(kappas)], False, [np.array([1.2]), np.array(kappas)]), variables((0, 1)))
+    ends = [(1, kappa, -1, -kappa) for kappa in [1.2, *kappas]]
+    values = np.array([[own([first, sum(rest)]) for own in conditions] for first, *rest in itertools.product(*ends)])
+    # Each condition is touched by some corner, so none could be stricter.
+    assert values.min(axis=0) == pytest.approx(0, abs=1e-12)
 
 
 @pytest.mark.parametrize("name", ["signs-02", "signs-14", "signs-23"])

@@ -37,7 +37,7 @@ def solved(level, solver="clarabel", **options):
 @pytest.mark.parametrize(("order", "bound"), [(1, -6), (2, -5.6923), (3, -4.0685), (4, -4)])
 def test_floudas_bounds(order, bound):
     level = Level(FLOUDAS, order)
-    answer = solved(level)
+    answer = solved(level, "cvxopt" if order == 4 else "clarabel")
     assert level.program.objective @ answer.point == pytest.approx(bound, abs=1e-4)
     assert certified_bound(level, answer) == pytest.approx(bound, abs=1e-4)
 

@@ -80,18 +80,17 @@ class Attempts:
     @property
     def is_settled(self) -> bool:
         """Whether the bound is as near to the best design as a solver's last digits allow."""
-        gap, bound = min(self.run.settings.gap, _LAST_DIGITS), self.bound * self.completion.unit
-        return bound == math.inf or closes_gap(self.system.problem, self.run.best_cost, bound, gap)
+        return self.proves(self.bound, _LAST_DIGITS)
 
     @property
     def is_said_infeasible(self) -> bool:
         """Whether the solver has found no point, so that no stronger relaxation would have one for it."""
         return any(own.status == Status.INFEASIBLE for own in self._claims)
 
-    def proves(self, bound: float) -> bool:
+    def proves(self, bound: float, most_gap: float = 1.0) -> bool:
         """Whether this bound shows the best design to be optimal, or that there is none."""
-        cost, settings = self.run.best_cost, self.run.settings
-        return bound == math.inf or closes_gap(self.system.problem, cost, bound * self.completion.unit, settings.gap)
+        cost, gap = self.run.best_cost, min(self.run.settings.gap, most_gap)
+        return bound == math.inf or closes_gap(self.system.problem, cost, bound * self.completion.unit, gap)
 
     def solve(self, statement: Statement, level: Level, most: float = math.inf) -> Outcome:
         """Solve a level, and verify the designs that its moments point to. It holds for costs up to `most`."""

@@ -129,7 +129,8 @@ class Ellipsoid:
 def _widths(gram: Gram, size: int) -> Array:
     """How far each entry of w can move while M w moves by 1."""
     columns = (np.eye(size, min(_CHUNK, size - start), -start) for start in range(0, size, _CHUNK))
-    return np.sqrt(np.concatenate([np.zeros(0), *((own * gram.solve(own)).sum(axis=0) for own in columns)]))
+    diagonal = np.concatenate([np.zeros(0), *((own * gram.solve(own)).sum(axis=0) for own in columns)])
+    return np.asarray(np.sqrt(diagonal))
 
 
 def numerator_powers(order: int, shares: Shares) -> Array:
