@@ -262,3 +262,10 @@ def test_the_semidefinite_method_finds_a_largest_eigenvalue():
     matrix += matrix.T
     last = next(own for own in iterates(np.ones(1), [-matrix[None]], [np.eye(6)[None, None]]) if own.gap < 1e-9)
     assert last.point[0] == pytest.approx(np.linalg.eigvalsh(matrix)[-1], abs=1e-8)
+
+
+def test_a_start_of_the_wrong_sign_is_no_point():
+    problem = mcn.load("paper-4a-model-2").replace({"sensing.weights": "positive"})
+    # These sensing taps would make the loop deadbeat at a far lower cost than any positive ones.
+    point, _ = descend(Exact(problem).model, np.array([1, 0.2, 78.68, -77.68]))
+    assert point is None or point.parameters[2:].min() >= 0

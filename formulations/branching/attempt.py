@@ -78,6 +78,8 @@ class Attempt:
         yield from self._boxes(crew, _EASY_WORK)
         self.is_easy = False
         for start in self._starts:
+            if self.searches and not self.incumbent.needs_descents:
+                break
             self.incumbent.descend_from(start)
             yield
         operations = ProductRelaxation(self.model, self.bound, self.incumbent.value).operations()

@@ -40,16 +40,16 @@ class _GiveUpError(Exception):
 
 
 def descend(model: TapModel, parameters: Array, running_sum: Array | None = None) -> tuple[Point | None, int]:
-    """A local optimum near the start, which need not be feasible, and how many evaluations it took."""
+    """A local optimum near the start, which need not meet any limit, and how many evaluations it took."""
+    if running_sum is None or not np.isfinite(running_sum).all():
+        actuation = model.taps(parameters[None])[0][0]
+        running_sum = np.full(len(model.support), 1 / (float((actuation @ model.tracking).sum()) or 1))
+    parameters, running_sum, _ = centred(model, parameters, running_sum)
     best, evaluations = at_taps(model, model.cost, parameters), 1
     unknowns = len(model.support) + model.dimension
     if not model.deadbeat.shape[2] < unknowns <= _MOST_UNKNOWNS:
         return best, evaluations
-    if best is not None:
-        running_sum = best.running_sum
-    elif running_sum is None or not np.isfinite(running_sum).all():
-        actuation = model.taps(parameters[None])[0][0]
-        running_sum = np.full(len(model.support), 1 / (float((actuation @ model.tracking).sum()) or 1))
+    running_sum = running_sum if best is None else best.running_sum
     for _ in range(_RESTARTS):
         try:
             descent = _Descent(model, parameters, running_sum)

@@ -14,8 +14,10 @@ from .tap_model import Objective, TapModel
 _BOXES_PER_GUESS = 150
 _FIRST_DESCENT = 6e5
 """In units of `Search.work`. Most searches with one or two parameters end sooner, and need no descent."""
-_WORK_PER_EVALUATION = 3e4
-"""Boxes get this much work for each evaluation of a descent, which leaves descents about a quarter of the time."""
+_WORK_PER_EVALUATION = 1.5e4
+"""Boxes get this much work for each evaluation of a descent, which leaves descents about a third of the time."""
+_FREE_ENTRIES = 1500
+"""Constraints with this many entries double the time of an evaluation."""
 _DESCENT_GROWTH = 1.25
 """Descents from open boxes are spaced by at least this factor, so that in a long search they take ever less."""
 _WORTH_POLISHING = 1e-4
@@ -34,6 +36,11 @@ class Incumbent:
         self._polished = np.inf
         self._failed_steps = self._steps_to_skip = 0
 
+    @property
+    def needs_descents(self) -> bool:
+        """Along a single axis the boxes' own guesses close in on the optimum, once there is any point."""
+        return self.objective is self.model.cost and self.model.dimension > bool(self.points)
+
     def record(self, point: Point | None) -> None:
         """Keep the point if it is the best so far."""
         if point is not None and point.value < self.value:
@@ -45,14 +52,18 @@ class Incumbent:
         self.record(evaluated(self.model, self.objective, point.parameters, point.running_sum))
         self.record(at_taps(self.model, self.objective, point.parameters))
 
-    def descend_from(self, parameters: Array, running_sum: Array | None = None) -> int:
-        """Record the local optimum near these parameters. Returns the number of evaluations."""
+    def descend_from(self, parameters: Array, running_sum: Array | None = None) -> None:
+        """Record the local optimum near these parameters."""
         before = self.value
         point, evaluations = descend(self.model, parameters, running_sum)
         self.record(point)
         if self.value < before:
             self._polished = self.value
-        return evaluations
+        # An evaluation takes longer with every constraint that SLSQP has to carry.
+        rows = len(self.model.ceilings) + (
+            0 if self.model.most_sensitivity is None else 4 * self.model.impulse.shape[1]
+        )
+        self._next_descent += evaluations * _WORK_PER_EVALUATION * (1 + rows * len(self.model.support) / _FREE_ENTRIES)
 
     def look_in(self, found: Bounded, work: float, hopeless: float) -> None:
         """Try the guesses of the most promising boxes."""
@@ -72,15 +83,15 @@ class Incumbent:
             if point is None and not rank and promise[box] < self.value and self.model.dimension:
                 point = self._step_from(parameters, found.running_sums[box], boxes.high[box] - boxes.low[box])
             self.record(point)
-        if self.objective is not self.model.cost or work < _FIRST_DESCENT or not self.model.dimension:
+        if work < self._next_descent or not self.needs_descents:
             return
         if self.points and self.value < self._polished * (1 - _WORTH_POLISHING):
             self._polished = self.value
             self.descend_from(self.points[-1].parameters, self.points[-1].running_sum)
-        elif work >= self._next_descent:
+        else:
             box = self._rng.choice(ranked[: 1 + len(ranked) // 2])
-            evaluations = self.descend_from(found.guesses[box], found.running_sums[box])
-            self._next_descent = max(_DESCENT_GROWTH * work, work + evaluations * _WORK_PER_EVALUATION)
+            self.descend_from(found.guesses[box], found.running_sums[box])
+        self._next_descent = max(self._next_descent, _DESCENT_GROWTH * work)
 
     def _step_from(self, parameters: Array, running_sum: Array, widths: Array) -> Point | None:
         """Where the feasible taps are a thin set only a step finds them. It is dear, so failures make it rarer."""
