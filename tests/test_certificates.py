@@ -308,6 +308,13 @@ def test_a_certificate_says_nothing_of_other_schedules(cli, saved):
     assert (status, "give no route" in out) == (1, True)
 
 
+@pytest.mark.parametrize("text", ['{"format": 1, "boxes": []}', "plant: {domain: s}"], ids=["certificate", "problem"])
+def test_another_kind_of_file_is_no_result(cli, text):
+    Path("file").write_text(text)
+    status, _, errors = cli("check", "maglev", "file")
+    assert (status, "give what solve, schedule or compare printed" in errors) == (2, True)
+
+
 def test_check_takes_a_solvers_solution_but_no_certificate_with_it(cli):
     scip = pytest.importorskip("pyscipopt").Model()
     mcn.export(mcn.load("paper-3-free"), Path("model.lp"), "lifted")

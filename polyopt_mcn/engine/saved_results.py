@@ -18,6 +18,10 @@ from .status import refutes_bound
 
 Parsed = TypeVar("Parsed")
 
+_EXPECTED = {
+    "result": "give what solve, schedule or compare printed with --json (check also takes a solver's .sol file)",
+    "certificate": "give the file that solve --certificate wrote",
+}
 _MOST_BYTES = 2**28
 _GRID_SHORTFALL = 0.03
 """The first release, whose controllers have no factors, read the peak of |S| off a grid, up to this much too low."""
@@ -26,7 +30,7 @@ _FIGURES = ("cost", "error_norm", "peak_input", "peak_output", "peak_error", "se
 
 def read_results(path: Path) -> list[Result]:
     """What `solve`, `schedule` or `compare` printed with --json. Raises InputError."""
-    return _read(path, "result", lambda data: list(map(Result.from_dict, data if isinstance(data, list) else [data])))
+    return _read(path, "result", _parse_results)
 
 
 def read_certificate(path: Path) -> Certificate:
@@ -34,11 +38,18 @@ def read_certificate(path: Path) -> Certificate:
     return _read(path, "certificate", parse_certificate)
 
 
+def _parse_results(data: Any) -> list[Result]:
+    if isinstance(data, dict) and not {"method", "status", "design"} & data.keys():
+        raise InputError(f"not a result: {_EXPECTED['result']}")
+    return [Result.from_dict(entry) for entry in (data if isinstance(data, list) else [data])]
+
+
 def _read(path: Path, kind: str, parse: Callable[[Any], Parsed]) -> Parsed:
     try:
         data = json.loads(read_text(path, _MOST_BYTES))
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+        hint = "" if error.doc.lstrip().startswith(("{", "[")) else f"; {_EXPECTED[kind]}"
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}{hint}") from None
     except InputError:
         raise
     except (RecursionError, ValueError):
