@@ -54,22 +54,25 @@ nav:
       - robustness.md
       - benchmarking.md
       - relaxations.md
-  - Topics:
+  - Input:
       - problem-file.md
       - link-and-plant-files.md
       - plants.md
-      - plants.md
-      - formulations.md
-      - solvers.md
-      - certificates.md
+  - Designs:
       - schedules.md
       - simulation.md
+      - certificates.md
+  - Methods:
+      - formulations.md
+      - branching.md
+      - solvers.md
+      - plugins.md
+  - Benchmarks:
       - suites.md
       - runs.md
-      - plugins.md
+      - results.md
   - Reference:
       - reference.md
       - api.md
-      - results.md
       - paper.md
       - architecture.md
