@@ -6,9 +6,9 @@ SUITE names the problems, `standard` by default.
 import os
 
 import pytest
-from measuring import medians
 
 import polyopt_mcn as mcn
+from measuring import medians
 from polyopt_mcn.harness.known import Known, shipped
 from polyopt_mcn.harness.suites import load_problem, load_suites
 from polyopt_mcn_formulations.backends.semidefinite import solve_semidefinite

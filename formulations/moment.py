@@ -37,7 +37,8 @@ class Moment(SemidefiniteFormulation, Certifying):
         asked = _asked_order(run)
         reports: list[dict[str, Any]] = []
         for order in range(1, (asked or _HIGHEST_ORDER_UNASKED) + 1) if model.ellipsoid else ():
-            if reports and (_is_over(model) if order != asked else not run.remaining() or model.is_said_infeasible):
+            # The order that was asked for is solved even if a lower one has settled the problem.
+            if reports and (model.is_at_an_end if order == asked else _is_over(model)):
                 continue
             choices = Choices(model, order, Budget.of(run, order, 1.0 if asked else _SHARE_UNASKED))
             if not choices.families:
@@ -72,9 +73,8 @@ def _asked_order(run: Run) -> int | None:
 
 def _is_over(attempts: Attempts) -> bool:
     """An order that was asked for is wanted for its own bound, so there the gap tolerance ends nothing."""
-    run = attempts.run
-    is_enough = attempts.is_settled if run.settings.moment_order else attempts.proves(attempts.bound)
-    return is_enough or attempts.is_said_infeasible or not run.remaining()
+    is_enough = attempts.is_settled if attempts.run.settings.moment_order else attempts.proves(attempts.bound)
+    return is_enough or attempts.is_at_an_end
 
 
 def _solve_order(attempts: Attempts, choices: Choices) -> dict[str, Any]:

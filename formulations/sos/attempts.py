@@ -83,9 +83,10 @@ class Attempts:
         return self.proves(self.bound, _LAST_DIGITS)
 
     @property
-    def is_said_infeasible(self) -> bool:
-        """Whether the solver has found no point, so that no stronger relaxation would have one for it."""
-        return any(own.status == Status.INFEASIBLE for own in self._claims)
+    def is_at_an_end(self) -> bool:
+        """Whether the time is up, or there is no point for the solver, which a stronger relaxation cannot change."""
+        is_empty = self.bound == math.inf or any(own.status == Status.INFEASIBLE for own in self._claims)
+        return is_empty or not self.run.remaining()
 
     def proves(self, bound: float, most_gap: float = 1.0) -> bool:
         """Whether this bound shows the best design to be optimal, or that there is none."""

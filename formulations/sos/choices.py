@@ -128,7 +128,9 @@ class Choices:
             split = whole = None
             # A clique has the constant, and at least as many variables as B has coefficients.
             clique = 1 + min(statement.free, len(attempts.system.plant.num) - attempts.system.plant.lag)
-            if rows > MOST_ROWS_UNSPLIT and budget.may_hold(each * clique):
+            # A split matrix cannot hold the sensitivity, which without kept poles is all that sensing taps affect.
+            is_idle = statement.sensing is not None and not len(attempts.system.plant.kept_poles)
+            if rows > MOST_ROWS_UNSPLIT and not is_idle and budget.may_hold(each * clique):
                 split = self._within(statement, None)
             self._tried.append(networks)
             if split and not statement.networks:
