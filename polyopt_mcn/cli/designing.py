@@ -21,6 +21,7 @@ from ..result import Progress, Result, Seconds, Status
 from ..settings import Settings
 from ..verify import verify
 from . import options, terminal, views
+from .comparison_view import show_comparison
 from .options import (
     Assist,
     Gap,
@@ -37,6 +38,7 @@ from .options import (
     TimeLimit,
     Verbose,
 )
+from .schedule_view import show_schedule
 from .watching import best_answer
 
 
@@ -114,7 +116,7 @@ def compare(
             terminal.warn(f"inconsistent: {text}")
         terminal.print_json([result.to_dict() for result in results])
     else:
-        views.show_comparison(results)
+        show_comparison(results)
     terminal.exit_for(results)
 
 
@@ -192,7 +194,7 @@ def _present(problem: Problem, result: Result, json: bool, plot: Path | None, *,
         if result.design and result.measures:
             views.show_networks(problem, result.design, result.measures)
             if slots:
-                views.show_schedule(problem, result.design, result.details)
+                show_schedule(problem, result.design, result.details)
     if plot is not None and result.design:
         from ..output.plots.files import save_figure
 

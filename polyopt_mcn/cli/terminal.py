@@ -21,6 +21,7 @@ from ..result import Result, Status
 NOTHING, BAD_INPUT, FAULT, INTERRUPTED = 1, 2, 3, 130
 _ANY_WIDTH = 10**6
 _issued: set[str] = set()
+_WIDEST_CELL = 400
 
 
 def say(text: str = "") -> None:
@@ -70,7 +71,7 @@ def print_table(records: Sequence[Mapping[str, Any]], right: Sequence[str] = ())
     for name, numeric in zip(records[0], numeric_columns(records), strict=True):
         table.add_column(Text(name), justify="right" if numeric or name in right else "left")
     for record in records:
-        table.add_row(*(Text(printable(cell_text(value), 400)) for value in record.values()))
+        table.add_row(*(Text(printable(cell_text(value), _WIDEST_CELL)) for value in record.values()))
     console = Console()
     needed = Measurement.get(console, console.options.update_width(_ANY_WIDTH), table).maximum
     Console(width=max(needed, console.width)).print(table)

@@ -1,11 +1,9 @@
-"""Results as people read them."""
+"""A result as people read it."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
-from ..comparison import Comparison, percent
+from ..comparison import percent
 from ..problem import Design, Problem
 from ..problem.parts import limit_text
 from ..result import Result
@@ -14,8 +12,11 @@ from .plant_text import plant_text
 from .terminal import print_lines, print_table, say
 
 _MOST_COEFFICIENTS = 12
-_MOST_LINKS = 40
-_NOISE = 1e-9
+MOST_LINKS = 40
+_MOST_OPTIMA = 6
+_NOISE, _LEAST_PERCENTAGE = 1e-9, 1e-5
+"""A smaller gap is shown as 0, or with an exponent."""
+_ROUNDS_TO_A_SECOND = 0.9995
 _FRAGILE = 10
 """Beyond this sensitivity peak, an error of a tenth in the plant can be too much."""
 _ORIGINS = {
@@ -38,8 +39,10 @@ def show_result(problem: Problem, result: Result) -> None:
         measured = _measure_lines(problem, result.measures, result.design.period if result.design else problem.period)
         lines = {"cost J": measured["cost J"]} | lines | measured
     if optima := result.details.get("local_optima"):
-        lines["local optima"] = ", ".join(f"{own['cost']:.7g} ({own['starts']} starts)" for own in optima[:6])
-        lines["local optima"] += ", ..." * (len(optima) > 6)
+        lines["local optima"] = ", ".join(
+            f"{own['cost']:.7g} ({own['starts']} starts)" for own in optima[:_MOST_OPTIMA]
+        )
+        lines["local optima"] += ", ..." * (len(optima) > _MOST_OPTIMA)
     print_lines({"plant": plant_text(problem)} | lines | _credit_lines(result))
     if result.design:
         say()
@@ -123,87 +126,18 @@ def show_networks(problem: Problem, design: Design, measures: Measures) -> None:
                     if rates
                     else {}
                 )
-                for link in links[:_MOST_LINKS]
+                for link in links[:MOST_LINKS]
             ]
         )
-        if len(links) > _MOST_LINKS:
-            say(f"... and {len(links) - _MOST_LINKS} more links; --json has them")
-
-
-def show_schedule(problem: Problem, design: Design, details: dict[str, Any]) -> None:
-    """The table of slots, the ranking, and the periods."""
-    by_slot: defaultdict[int, defaultdict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for role in problem.networks:
-        for link in getattr(design, role):
-            by_slot[link.slot][role].append(f"{link.tail}->{link.head}")
-    if by_slot:
-        say()
-        say(f"slots, at a period of {design.period}")
-        print_table(
-            [
-                {"slot": None if start else slot}
-                | {role: ", ".join(own[role][start : start + 4]) for role in problem.networks}
-                for slot, own in sorted(by_slot.items())
-                for start in range(0, min(max(map(len, own.values())), _MOST_LINKS), 4)
-            ]
-        )
-    say()
-    has_ratios = any(entry["delivery"] is not None for entry in details["ranking"])
-    legend = "; delivery is the product of its links' ratios" * has_ratios
-    say(f"the best schedule for each of the best delay sets{legend}")
-    print_table(
-        [
-            {"rank": rank, "cost": entry["cost"], "period": entry["period"], "links": entry["links"]}
-            | ({"delivery": entry["delivery"]} if has_ratios else {})
-            | {f"{role} delays": ", ".join(map(str, delays)) for role, delays in entry["delays"].items()}
-            for rank, entry in enumerate(details["ranking"], 1)
-        ]
-    )
-    if "periods" in details:
-        say()
-        say("periods, compared by frame x cost")
-        print_table(
-            [
-                {name.replace("_times_", " x ").replace("_", " "): value for name, value in own.items()}
-                for own in details["periods"]
-            ]
-        )
-
-
-def show_comparison(comparison: Comparison) -> None:
-    """The table, each method's message, and the verdict last."""
-    print_table(
-        [
-            {
-                "method": record["method"],
-                "status": record["status"],
-                "cost": record["cost"],
-                "bound": record["lower_bound"],
-                "cost gap": gap_text(record["design_gap"]),
-                "bound gap": gap_text(record["bound_gap"]),
-                "time": duration(record["seconds"]),
-            }
-            for record in comparison.to_records()
-        ],
-        right=("cost gap", "bound gap", "time"),
-    )
-    say("cost gap: to the best valid bound; bound gap: to the best design")
-    say()
-    for result in comparison:
-        box = f"; box bound {result.box_bound:.7g}, which proves nothing" if result.box_bound is not None else ""
-        if result.message or box:
-            say(f"{result.method}: {result.message}{box}")
-    say()
-    for text in comparison.inconsistencies:
-        say(f"INCONSISTENT: {text}")
-    say(comparison.verdict)
+        if len(links) > MOST_LINKS:
+            say(f"... and {len(links) - MOST_LINKS} more links; --json has them")
 
 
 def gap_text(share: float | None) -> str:
-    return (
-        "" if share is None else "0" if abs(share) < _NOISE else f"{share:.0e}" if abs(share) < 1e-5 else percent(share)
-    )
+    if share is None:
+        return ""
+    return "0" if abs(share) < _NOISE else f"{share:.0e}" if abs(share) < _LEAST_PERCENTAGE else percent(share)
 
 
 def duration(seconds: float) -> str:
-    return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.2f} s"
+    return f"{1000 * seconds:.3g} ms" if seconds < _ROUNDS_TO_A_SECOND else f"{seconds:.2f} s"

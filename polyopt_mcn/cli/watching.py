@@ -24,6 +24,8 @@ _ERASE = "\r\x1b[K"
 _OUTPUT, _ERRORS = 1, 2
 
 LastWords = Callable[[Progress], object]
+_USUAL_COLUMNS = 80
+"""For a terminal that reports no width."""
 
 
 class Watch:
@@ -67,7 +69,7 @@ class Watch:
         if self._is_live and self.seconds >= _QUIET_SECONDS:
             with suppress(OSError):
                 # A line that wraps cannot be erased.
-                width = os.get_terminal_size(self._descriptor).columns or 80
+                width = os.get_terminal_size(self._descriptor).columns or _USUAL_COLUMNS
                 self._write(_ERASE + f"{self.seconds:.1f} s  {text}"[: width - 1] + "\r")
                 self._is_drawn = True
 

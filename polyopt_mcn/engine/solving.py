@@ -12,6 +12,7 @@ from ..formulation import Candidate, Formulation, NotApplicableError, Run, Solve
 from ..model.precision import precision_advice
 from ..model.system import System
 from ..problem import Problem
+from ..problem.faults import first_few
 from ..result import Interrupted, Progress, Result, Seconds, Status
 from ..settings import Settings
 from ..verify.certificate import obstacle_certificate
@@ -59,11 +60,11 @@ def solve_with(
     try:
         formulation, name, solver = registry.find(method)
     except SolverError as error:
-        return Result(problem.name, method, Status.ERROR, str(error))
+        return unanswered(problem, method, error)
     try:
         formulation.load_solver(solver)
     except SolverError as error:
-        return Result(problem.name, name, Status.ERROR, str(error))
+        return unanswered(problem, name, error)
     started = time.perf_counter()
     system = System(problem)
     run = Run(system, settings, solver, started, progress)
@@ -80,12 +81,8 @@ def solve_with(
         result = judge(problem, name, Candidate(design, run.bound, message="interrupted"), verification, settings.gap)
     except InputError:
         raise
-    except NotApplicableError as error:
-        result = Result(problem.name, name, Status.NOT_APPLICABLE, str(error))
-    except SolverError as error:
-        result = Result(problem.name, name, Status.ERROR, str(error))
     except (Exception, SystemExit) as error:
-        result = Result(problem.name, name, Status.ERROR, f"{type(error).__name__}: {error}")
+        result = unanswered(problem, name, error)
     ended = time.perf_counter()
     built = build_ends[0] if build_ends else ended
     seconds = Seconds(built - started, max(ended - built - run.verify_seconds, 0), run.verify_seconds, ended - started)
@@ -94,6 +91,13 @@ def solve_with(
     if interrupted:
         raise Interrupted(result)
     return result
+
+
+def unanswered(problem: Problem, method: str, error: BaseException) -> Result:
+    """The result of a method that did not apply, or that failed."""
+    status = Status.NOT_APPLICABLE if isinstance(error, NotApplicableError) else Status.ERROR
+    kind = "" if isinstance(error, NotApplicableError | SolverError) else f"{type(error).__name__}: "
+    return Result(problem.name, method, status, f"{kind}{error}", warnings=problem.warnings)
 
 
 def _candidate(formulation: Formulation, system: System, run: Run, build_ends: list[float]) -> Candidate:
@@ -126,5 +130,4 @@ def _unused_links(system: System) -> Iterator[str]:
         for slotted, why in ((True, "on no path from the source to the sink"), (False, "without a slot")):
             names = [f"{link.tail}->{link.head}" for link in unused if (link.slot is not None) == slotted]
             if names:
-                more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-                yield f"{role}: links {why} are left out: {', '.join(names[:5])}{more}"
+                yield f"{role}: links {why} are left out: {first_few(names)}"

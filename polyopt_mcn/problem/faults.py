@@ -1,6 +1,6 @@
 """Faults in a description, each with its place."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
@@ -9,6 +9,9 @@ Place = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""
 
 _MOST_SHOWN = 50
+_MOST_NAMED = 5
+LONG_TEXT = 300
+"""The characters that a message shows of a path or of a list of names."""
 
 
 class Fault(NamedTuple):
@@ -59,6 +62,12 @@ def located(fault: Fault, file: str, lines: Mapping[Place, int]) -> Fault:
 def folded(place: Place) -> Place:
     """The place with its keys in lower case."""
     return tuple(key.lower() if isinstance(key, str) else key for key in place)
+
+
+def first_few(names: Sequence[str]) -> str:
+    """A list for a message, cut short with the count of the rest."""
+    hidden = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {hidden} more" * (hidden > 0)
 
 
 def printable(value: object, width: int = 60) -> str:

@@ -9,13 +9,13 @@ from dataclasses import replace
 from typing import Any
 
 from ..engine import registry
-from ..engine.solving import require_problem
+from ..engine.solving import require_problem, unanswered
 from ..errors import InputError
 from ..formulation import NotApplicableError, SolverError
 from ..problem import Problem
 from ..problem.bounds import MAX_PERIOD
 from ..problem.values import whole
-from ..result import Interrupted, Progress, Result, Seconds, Status
+from ..result import Interrupted, Progress, Result, Seconds
 from ..settings import Settings
 from .schedules import Outcome, at_period
 from .verdict import judged
@@ -94,10 +94,8 @@ def schedule_with(
     except Interrupted:
         # Its result is that of one relaxation, and no answer to this problem.
         raise KeyboardInterrupt from None
-    except NotApplicableError as error:
-        result = Result(problem.name, name, Status.NOT_APPLICABLE, str(error))
-    except SolverError as error:
-        result = Result(problem.name, name, Status.ERROR, str(error))
+    except (NotApplicableError, SolverError) as error:
+        result = unanswered(problem, name, error)
     total = time.perf_counter() - started
     result = replace(result, seconds=Seconds(0.0, total - result.seconds.verify, result.seconds.verify, total))
     if interrupted:

@@ -18,6 +18,10 @@ from .schedules import DelaySets, Found, Schedule, open_roles, ranked, rules_out
 
 _LEAST_OWN_SECONDS = 0.5
 """For solving a schedule again, on its own links."""
+_OWN_TIME_FACTOR = 4
+"""That solve gets this many times what its relaxation took."""
+LEAST_SOLVE_SECONDS = 0.05
+"""Enough for a convex solve, which is worth having even when the time is up."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +98,7 @@ class Costs:
         """The schedule with a design on its own links."""
         if found.is_own:
             return found
-        seconds = max(4 * found.result.seconds.total, _LEAST_OWN_SECONDS)
+        seconds = max(_OWN_TIME_FACTOR * found.result.seconds.total, _LEAST_OWN_SECONDS)
         estimate = self.solve(self.relaxed(found.delays, found.schedule), math.inf, seconds, deadline)
         return None if estimate.cost == math.inf else Found(found.delays, found.schedule, estimate.result)
 
@@ -106,7 +110,7 @@ class Costs:
     def solve(self, problem: Problem, cutoff: float, seconds: float, deadline: float) -> Estimate:
         """The answer for this very problem. A failed solve has the bound 0, which keeps the gap open."""
         self.solves += 1
-        seconds = max(min(seconds, deadline - time.perf_counter()), 0.05)
+        seconds = max(min(seconds, deadline - time.perf_counter()), LEAST_SOLVE_SECONDS)
         result = solve_with(problem, "auto", replace(self.settings, time_limit=seconds, cutoff=cutoff))
         estimate = Estimate(problem, result, seconds)
         is_settled = rules_out(problem, estimate.bound, min(cutoff, estimate.cost), self.settings.gap)

@@ -17,6 +17,8 @@ from .rules import DEFAULT_SLACK
 from .schedules import DelaySets, Found, Outcome, Report, Schedule, delays_of, open_roles, ranked, with_schedule
 
 _MOST_ASSIGNMENTS = 2e7
+_TIE_SHARE = 0.25
+"""Of the gap tolerance. Ties are broken twice, and the solves have gaps of their own."""
 
 
 def try_every_schedule(problem: Problem, settings: Settings, top: int, report: Report) -> Outcome:
@@ -32,14 +34,14 @@ def try_every_schedule(problem: Problem, settings: Settings, top: int, report: R
             if estimate.cost < math.inf:
                 delays = delays_of(problem, schedule)
                 new = Found(delays, schedule, estimate.result)
-                found[delays] = ranked([found.get(delays, new), new], settings.gap / 4)[0]
+                found[delays] = ranked([found.get(delays, new), new], _TIE_SHARE * settings.gap)[0]
                 report(min(own.cost for own in found.values()), 0.0)
     except KeyboardInterrupt:
         outcome.bound, outcome.interrupted = 0.0, True
     if time.perf_counter() > deadline:
         outcome.bound, outcome.stopped = 0.0, True
     outcome.note = costs.failure
-    outcome.ranking, outcome.solves = ranked(found.values(), settings.gap / 4)[:top], costs.solves
+    outcome.ranking, outcome.solves = ranked(found.values(), _TIE_SHARE * settings.gap)[:top], costs.solves
     outcome.search_seconds = time.perf_counter() - started
     return outcome
 

@@ -11,7 +11,7 @@ from ..problem import Problem
 from ..problem.bounds import MAX_PERIOD
 from ..result import Status
 from ..settings import Settings
-from .costs import Costs
+from .costs import LEAST_SOLVE_SECONDS, Costs
 from .formula import UndecidedError
 from .rules import delay_limits, has_schedule, least_delay, timetables
 from .schedules import at_period
@@ -19,6 +19,8 @@ from .widening import search_schedules, widest_delays
 
 _SECONDS = 5.0
 _FURTHER_PERIODS = 4
+_TRIAL_SECONDS, _TRIAL_GAP = 1.0, 0.9
+"""For trying another period, where any design will do."""
 
 
 def explain(problem: Problem, settings: Settings) -> tuple[str, int | None]:
@@ -89,7 +91,7 @@ def _period_with_schedule(problem: Problem, deadline: float) -> int | None:
 
 def _why_no_design(problem: Problem, limits: dict[str, int], settings: Settings, deadline: float) -> str:
     relaxed = Costs(problem, settings).relaxed(widest_delays(problem, limits, deadline) or (), {})
-    seconds = max((deadline - time.perf_counter()) / 2, 0.05)
+    seconds = max((deadline - time.perf_counter()) / 2, LEAST_SOLVE_SECONDS)
     result = solve_with(relaxed, "auto", replace(settings, time_limit=seconds))
     if result.status == Status.INFEASIBLE:
         within = " and ".join(f"{limit} frames for {role}" for role, limit in limits.items())
@@ -102,6 +104,6 @@ def _why_no_design(problem: Problem, limits: dict[str, int], settings: Settings,
 def _has_design(problem: Problem, period: int, settings: Settings, deadline: float) -> bool:
     # Another period may not fit a discrete plant, and the time may be up.
     with suppress(InputError):
-        trial = replace(settings, time_limit=min((deadline - time.perf_counter()) / 2, 1.0), gap=0.9)
+        trial = replace(settings, time_limit=min((deadline - time.perf_counter()) / 2, _TRIAL_SECONDS), gap=_TRIAL_GAP)
         return bool(search_schedules(at_period(problem, period), trial, 1).ranking)
     return False

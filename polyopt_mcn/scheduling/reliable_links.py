@@ -10,6 +10,8 @@ from .schedules import link_loss
 
 _MOST_HOPS = 64
 """Longer routes are not ranked, which bounds the work on a large mesh."""
+_LOSS_OF_A_HOP = 1e-9
+"""So that among perfect links the shorter route comes first."""
 
 
 def by_reliability(network: Network, links: Sequence[Link], hop_limits: Sequence[int]) -> list[Link]:
@@ -17,8 +19,7 @@ def by_reliability(network: Network, links: Sequence[Link], hop_limits: Sequence
     number = {network.source: 0, network.sink: 1}
     tails = np.array([number.setdefault(link.tail, len(number)) for link in links])
     heads = np.array([number.setdefault(link.head, len(number)) for link in links])
-    # Among perfect links, the shorter route comes first.
-    losses = np.array([link_loss(link) for link in links]) + 1e-9
+    losses = np.array([link_loss(link) for link in links]) + _LOSS_OF_A_HOP
     limits = sorted({min(limit, len(number) - 1, _MOST_HOPS) for limit in hop_limits})
     before = _least_losses(0, tails, heads, losses, len(number), limits[-1])
     after = _least_losses(1, heads, tails, losses, len(number), limits[-1])

@@ -14,6 +14,8 @@ from .schedules import DelaySets, Schedule, open_roles
 
 _MOST_CELLS = 500_000
 """Links times slots times frames. A formula of this size takes some hundreds of MB."""
+_SLICES_ON_SOME_LINKS = 60
+"""A formula on only some of the links cannot show that there is no schedule, so it gets little time."""
 DEFAULT_SLACK = 2
 """By default, a path may take this many frames more than the least that its network needs."""
 
@@ -127,7 +129,7 @@ def rules_on(
 def has_schedule(problem: Problem, max_delay: Mapping[str, int], deadline: float) -> bool:
     """Whether the rules admit any schedule. Raises UndecidedError."""
     for rules, complete in widening_rules(problem, max_delay, deadline):
-        answer = rules.solve([], deadline, math.inf if complete else 60)
+        answer = rules.solve([], deadline, math.inf if complete else _SLICES_ON_SOME_LINKS)
         if answer is None and complete:
             raise UndecidedError
         if answer:

@@ -21,6 +21,8 @@ _LEAST_RATIO = 1e-9
 """A link that delivers nothing counts as this, so that fewer such links still win."""
 _LOSS_DIGITS = 9
 """Products of delivery ratios that agree this far are equal."""
+_NO_COST = 1e-20
+"""Costs this close are equal, where a relative gap means nothing."""
 
 
 def link_loss(link: Link) -> float:
@@ -126,7 +128,7 @@ def ranked(found: Iterable[Found], gap: float) -> list[Found]:
     """By cost, and by `preference` among costs that are equal within the gap."""
     rest, result = sorted(found, key=lambda own: own.cost), []
     while rest:
-        tied = [own for own in rest if own.cost <= rest[0].cost * (1 + gap) + 1e-20]
+        tied = [own for own in rest if own.cost <= rest[0].cost * (1 + gap) + _NO_COST]
         result += sorted(tied, key=lambda own: (preference(own.schedule), own.delays))
         rest = rest[len(tied) :]
     return result

@@ -21,6 +21,10 @@ from .schedules import DelaySets, Found, Schedule, routes_of, rules_out
 _FIRST_SECONDS = 0.5
 _RATED_PROPOSALS = 4
 _TURNS_IN_A_ROW = 8
+_TIME_GROWTH = 4
+"""Solves that were cut short get this many times as long in the next round."""
+_LEAST_GAIN = 0.1
+"""Of the gap tolerance. A schedule that gains less than this is only a solver's noise."""
 
 
 @dataclass
@@ -78,7 +82,7 @@ class Search:
             if waiting := [group for group in unsettled if not group.listed]:
                 self._list_next(min(waiting, key=lambda group: (group.turns // _TURNS_IN_A_ROW, group.bound)))
             elif any(group.cut_short for group in unsettled):
-                self.seconds *= 4
+                self.seconds *= _TIME_GROWTH
                 for group in unsettled:
                     self._restart(group)
             else:
@@ -149,7 +153,7 @@ class Search:
         for part in parts(schedule):
             relaxed = self.costs.relaxed(group.delays, part)
             estimate = self.costs.estimate(relaxed, self.target(group.delays), self.seconds, self.deadline)
-            if len(part) == len(schedule) and estimate.cost < self.target(group.delays) * (1 - self.gap / 10):
+            if len(part) == len(schedule) and estimate.cost < self.target(group.delays) * (1 - _LEAST_GAIN * self.gap):
                 self.found[group.delays] = Found(group.delays, schedule, estimate.result, estimate.problem is relaxed)
             if len(part) == len(schedule) or self._rules_out(estimate.bound, group.delays):
                 group.floor = min(group.floor, estimate.bound)

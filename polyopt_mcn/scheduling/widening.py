@@ -20,6 +20,10 @@ _SECONDS_WITHOUT_BOUND = 2.0
 """A search on some of the links proves nothing. If it takes longer than this, a bound is fetched to show meanwhile."""
 _OVERTIME_SECONDS = 0.4
 """Rather than lose its answer, the search may overrun by this much to put the design on the answer's own links."""
+_SIDE_SHARE = 0.1
+"""Of the time limit: the most that is kept back for ties, or spent on a bound to show meanwhile."""
+_SOLVER_NOISE = 0.01
+"""Of the gap tolerance. Solving a schedule again may raise its cost by this much."""
 
 
 def search_schedules(problem: Problem, settings: Settings, top: int, report: Report = lambda *_: None) -> Outcome:
@@ -50,7 +54,7 @@ class _Widening:
     def run(self) -> Search | None:
         """The last and widest search, if one was begun."""
         problem, outcome, search, widest = self.problem, self.outcome, None, None
-        deadline = self.end - min(self.settings.time_limit / 10, 2 * _EXTRA_SECONDS)
+        deadline = self.end - min(_SIDE_SHARE * self.settings.time_limit, 2 * _EXTRA_SECONDS)
         try:
             limits = delay_limits(problem, deadline)
             if limits is None or (widest := widest_delays(problem, limits, self.end)) is None:
@@ -91,7 +95,7 @@ class _Widening:
         """The one bound that needs no formula on all the links."""
         if widest is not None and not self._is_closed():
             relaxed = self.costs.relaxed(widest, {})
-            estimate = self.costs.estimate(relaxed, math.inf, self.settings.time_limit / 10, self.end)
+            estimate = self.costs.estimate(relaxed, math.inf, _SIDE_SHARE * self.settings.time_limit, self.end)
             self.outcome.bound = max(self.outcome.bound, estimate.bound)
             self._report(self._best_cost, self.outcome.bound)
 
@@ -118,7 +122,7 @@ def _ranking(search: Search, bound: float, top: int, end: float) -> list[Found]:
         ceiling = max(min(ceiling, bound * (1 + gap)), best.cost)
     chosen = preferred(search, best, ceiling, min(soon(_EXTRA_SECONDS), end - 2 * best.result.seconds.total))
     designs = (search.costs.own_design(own, end + _OVERTIME_SECONDS) for own in (chosen, best))
-    answer = next((own for own in designs if own and own.cost <= ceiling * (1 + gap / 100)), None)
+    answer = next((own for own in designs if own and own.cost <= ceiling * (1 + _SOLVER_NOISE * gap)), None)
     if answer is not None:
         found[answer.delays] = answer
     deadline = soon(_EXTRA_SECONDS)
