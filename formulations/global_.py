@@ -15,6 +15,7 @@ from polyopt_mcn.result import Status
 
 from .backends.adapters import ADAPTED, adapted_name, any_pyomo, load_adapter
 from .backends.adapters.contract import Outcome, Request
+from .backends.limits import solver_seed
 from .backends.quadratic_model import OutOfTimeError, flatten
 from .convex.completion import Completion
 from .external.audit import cheaper_design_cost
@@ -29,7 +30,8 @@ _FIRST_DESIGN_SHARE = 0.25
 """Of the time limit, at most."""
 _RESERVED_SHARE, _MOST_RESERVED_SECONDS = 0.075, 0.5
 """What the solver may not use of the time limit, so that its answer can be verified and audited within it."""
-_MOST_SEED = 2**30
+_ERROR_ROOM, _LEAST_ERROR_ROOM = 1.001, 1e-6
+"""Bounds on the errors are widened by this factor and this much, so that rounding cuts no design off."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Global(PolynomialFormulation):
             model = PolynomialModel(system, run.deadline)
             if run.best:
                 # No error of a better design can exceed the root of a known design's cost.
-                largest = math.sqrt(run.best_cost) / abs(system.problem.reference) * 1.001 + 1e-6
+                largest = math.sqrt(run.best_cost) / abs(system.problem.reference) * _ERROR_ROOM + _LEAST_ERROR_ROOM
                 model.bound_errors(-largest, largest)
         return Prepared(system, model, run.best[0] if run.best else None, run.best_cost)
 
@@ -90,7 +92,7 @@ def _search(model: PolynomialModel, answers: Answers, run: Run) -> Outcome | Non
     settings, problem, total = run.settings, model.system.problem, None
     deadline = run.deadline - min(_RESERVED_SHARE * settings.time_limit, _MOST_RESERVED_SECONDS)
     request = Request(
-        deadline, settings.gap / 2, settings.jobs, settings.seed % _MOST_SEED, settings.verbose, settings.solver_options
+        deadline, settings.gap / 2, settings.jobs, solver_seed(settings.seed), settings.verbose, settings.solver_options
     )
     try:
         for _ in range(MOST_ROUNDS):

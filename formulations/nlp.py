@@ -15,9 +15,8 @@ from .external.polynomial_files import OUT_OF_TIME, PolynomialFormulation
 from .external.scaling import beyond_tolerances
 from .polynomial.answers import Answers
 from .polynomial.model import PolynomialModel
-from .polynomial.multistart import Multistart
+from .polynomial.multistart import Multistart, is_no_dearer
 
-_SAME_OPTIMUM = 1e-5
 _MOST_UNCONVERGED = 3
 """A start that ran out of iterations or time may still hold usable weights. This many are tried."""
 
@@ -71,7 +70,7 @@ class _Survey:
         level, run = -np.inf, multistart.run
         usable = sorted((found for found in solutions if np.isfinite(found.point).all()), key=lambda found: found.value)
         for solution in (found for found in usable if found.converged):
-            if solution.value - level <= _SAME_OPTIMUM * solution.value + 1e-12:
+            if is_no_dearer(solution.value, level):
                 self.optima[-1]["starts"] += 1
             elif not run.remaining() and answers.design:
                 break
@@ -111,7 +110,7 @@ def _merged(optima: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Optima that differ on the first frequencies may meet, or change places, once more are added."""
     merged: list[dict[str, Any]] = []
     for optimum in sorted(optima, key=lambda own: own["cost"]):
-        if merged and optimum["cost"] <= merged[-1]["cost"] * (1 + _SAME_OPTIMUM):
+        if merged and is_no_dearer(optimum["cost"], merged[-1]["cost"]):
             merged[-1]["starts"] += optimum["starts"]
         else:
             merged.append(optimum)

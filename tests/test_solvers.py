@@ -272,3 +272,25 @@ def test_nlp_makes_starts_while_its_workers_load():
 def test_building_ends_at_the_time_limit(method):
     result = mcn.solve(mcn.load("tanks-order-400").replace({"controller.order": 4000}), method, time_limit=0.01)
     assert (result.stopped, "could not be built in time" in result.message) == (True, True)
+
+
+@pytest.mark.parametrize(("options", "origin"), [({}, "solver"), ({"max_iter": 0}, "assist")])
+def test_ipopt_earns_a_start_that_is_optimal_only_by_finding_it_again(options, origin):
+    problem = mcn.suite("poles")[0]
+    result = mcn.solve(problem, "nlp", starts=2, solver_options=options)
+    assert (result.design_from, result.claimed.iterations > 0) == (origin, origin == "solver")
+    assert result.cost == pytest.approx(mcn.solve(problem).cost)
+
+
+def test_a_misspelt_option_of_clarabel_gets_its_name():
+    with pytest.raises(mcn.InputError, match=r"no such option.*max_iter"):
+        mcn.solve(mcn.load("paper-3-free"), solver_options={"max_iters": 5})
+
+
+@pytest.mark.parametrize(("method", "status"), [("global:highs", "not_applicable"), ("global:nonesuch", "error")])
+def test_a_result_without_an_answer_repeats_the_warnings_of_reading(method, status):
+    links = [{"from": "ctl", "to": "CTL", "slot": 1}, {"from": "CTL", "to": "valve", "slot": 1}]
+    with pytest.warns(UserWarning, match="CTL"):
+        problem = mcn.load("paper-3-free").replace(actuation={"source": "ctl", "sink": "valve", "links": links})
+    result = mcn.solve(problem, method)
+    assert (result.status, result.warnings) == (status, problem.warnings)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import clarabel
 import numpy as np
 
-from polyopt_mcn.errors import SolverOptionError
+from polyopt_mcn.errors import SolverOptionError, suggestion
 from polyopt_mcn.formulation import Run
 
+from .limits import solver_seconds
 from .matrices import Matrix, stack_rows
 from .quadratic import Answer, QuadraticProgram
 
@@ -19,7 +20,7 @@ def clarabel_settings(run: Run, defaults: Mapping[str, Any] = TOLERANCES) -> Any
     """Settings for one call, on one thread, with the user's options on top."""
     settings = clarabel.DefaultSettings()
     settings.verbose = run.settings.verbose
-    settings.time_limit = max(run.remaining(), 0.01)
+    settings.time_limit = solver_seconds(run.remaining())
     settings.max_threads = 1
     # Where Clarabel only helps, the options are meant for another solver.
     options = run.settings.solver_options if run.solver in (None, "clarabel") else {}
@@ -27,7 +28,8 @@ def clarabel_settings(run: Run, defaults: Mapping[str, Any] = TOLERANCES) -> Any
         try:
             setattr(settings, name, value)
         except (AttributeError, TypeError, OverflowError) as error:
-            raise SolverOptionError(f"solver option {name}={value!r}: Clarabel refuses it: {error}") from None
+            reason = error if hasattr(settings, name) else f"it has no such option{suggestion(name, dir(settings))}"
+            raise SolverOptionError(f"solver option {name}={value!r}: Clarabel refuses it: {reason}") from None
     return settings
 
 

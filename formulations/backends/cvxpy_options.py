@@ -11,12 +11,16 @@ from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import NotApplicableError, Run, SolverError
 
 from .clarabel_direct import TOLERANCES, arguments, clarabel_settings
+from .limits import IPOPT_LOG_LEVEL, solver_seconds, solver_seed
 from .quadratic import QuadraticProgram
 from .silence import silenced
 
 _SCS_INTERRUPTED = -5
 _TIGHT = 1e-9
 """The solvers' default tolerances, of 1e-3 to 1e-6, are too loose for a gap of 1e-5."""
+_CVXOPT_TIGHT = 1e-8
+_FIRST_ORDER_STEPS = 50_000
+"""For SCS and OSQP, whose steps are cheap, and many at such a tolerance."""
 
 TRIAL = QuadraticProgram(np.eye(2), np.ones(2), np.ones((1, 2)), np.ones(1), np.eye(2), np.ones(2))
 """A tiny program on which to try options, since solvers check some of them only when they run."""
@@ -24,17 +28,17 @@ TRIAL = QuadraticProgram(np.eye(2), np.ones(2), np.ones((1, 2)), np.ones(1), np.
 
 def solver_options(run: Run) -> dict[str, Any]:
     """The settings for one call, with the user's on top. A solver that is not listed gets the user's alone."""
-    # To several solvers, a time limit of zero would mean none.
-    seconds, threads, seed = min(max(run.remaining(), 0.01), 1e9), run.settings.jobs, run.settings.seed % 2**30
+    seconds, threads, seed = solver_seconds(run.remaining()), run.settings.jobs, solver_seed(run.settings.seed)
+    log_level = IPOPT_LOG_LEVEL * run.settings.verbose
     first_order = {"eps_abs": _TIGHT, "eps_rel": _TIGHT}
     ours: dict[str, dict[str, Any]] = {
         "clarabel": {**TOLERANCES, "time_limit": seconds, "max_threads": threads},
-        "scs": {**first_order, "max_iters": 50_000, "time_limit_secs": seconds},
-        "osqp": {**first_order, "max_iter": 50_000, "time_limit": seconds},
+        "scs": {**first_order, "max_iters": _FIRST_ORDER_STEPS, "time_limit_secs": seconds},
+        "osqp": {**first_order, "max_iter": _FIRST_ORDER_STEPS, "time_limit": seconds},
         "piqp": first_order,
-        "cvxopt": {"abstol": 1e-8, "reltol": 1e-8},
+        "cvxopt": {"abstol": _CVXOPT_TIGHT, "reltol": _CVXOPT_TIGHT},
         "highs": {"time_limit": seconds, "random_seed": seed, "primal_feasibility_tolerance": _TIGHT},
-        "ipopt": {"sb": "yes", "print_level": 5 * run.settings.verbose, "tol": _TIGHT, "max_cpu_time": seconds},
+        "ipopt": {"sb": "yes", "print_level": log_level, "tol": _TIGHT, "max_cpu_time": seconds},
         "scip": {"limits/time": seconds, "numerics/feastol": _TIGHT},
         "gurobi": {"TimeLimit": seconds, "Threads": threads, "Seed": seed, "BarConvTol": _TIGHT, "DualReductions": 0},
         "xpress": {"timelimit": seconds, "threads": threads, "randomseed": seed},
@@ -58,7 +62,8 @@ def blaming_options(run: Run) -> Iterator[None]:
         if not run.settings.solver_options:
             raise
         given = ", ".join(f"{name}={value!r}" for name, value in run.settings.solver_options.items())
-        raise SolverOptionError(f"solver options {given}: {run.solver or 'clarabel'} refuses them: {error}") from None
+        reason = f"error code {error}" if str(error).isdigit() else error
+        raise SolverOptionError(f"solver options {given}: {run.solver or 'clarabel'} refuses them: {reason}") from None
 
 
 def check_clarabel_options(run: Run) -> None:

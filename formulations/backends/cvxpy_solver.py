@@ -29,6 +29,8 @@ _NONLINEAR = ("ipopt", "uno")
 _CVXOPT_OPTIONS = ("abstol", "reltol", "feastol", "max_iters", "maxiters", "refinement", "kktsolver", "verbose")
 _ACTIVE = 1e-5
 """An inequality with less slack than this may carry a multiplier."""
+_MOST_FITTED_ENTRIES = 100 * MOST_DENSE_ENTRIES
+"""Fitting multipliers takes a dense matrix, but only once."""
 
 
 def check_options(run: Run) -> None:
@@ -182,7 +184,7 @@ def _fitted_multipliers(program: QuadraticProgram, point: Array) -> Array:
     free = len(program.values)
     active = np.flatnonzero(program.ceilings - program.inequalities @ point < _ACTIVE)
     multipliers = np.zeros(free + len(program.ceilings))
-    if 0 < (free + len(active)) * len(point) <= 100 * MOST_DENSE_ENTRIES:
+    if 0 < (free + len(active)) * len(point) <= _MOST_FITTED_ENTRIES:
         rows = as_dense(stack_rows([program.equalities, program.inequalities[active]]))
         lowest = np.concatenate([np.full(free, -np.inf), np.zeros(len(active))])
         gradient = 2 * (program.hessian @ point) + program.linear

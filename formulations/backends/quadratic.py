@@ -9,6 +9,9 @@ from polyopt_mcn.model.series import Array
 
 from .matrices import Matrix
 
+_DIVERGED = 1e100
+"""Products of larger values would overflow."""
+
 
 @dataclass(frozen=True)
 class QuadraticProgram:
@@ -36,7 +39,7 @@ class Answer:
     def of(cls, point: Array | None, multipliers: Array | None) -> "Answer":
         """The answer without any part that has diverged."""
         return cls(
-            *(part if part is not None and (np.abs(part) < 1e100).all() else None for part in (point, multipliers))
+            *(part if part is not None and (np.abs(part) < _DIVERGED).all() else None for part in (point, multipliers))
         )
 
 

@@ -19,7 +19,7 @@ from ..convex.completion import Completion
 from ..convex.minimize import minimize
 from ..convex.program import Program
 from ..convex.sensitivity import peaks
-from ..polynomial.answers import SAME_COST, side_run
+from ..polynomial.answers import SAME_COST, STATED_ROUNDING, side_run
 from ..polynomial.frequency_block import FrequencyBlock
 from ..polynomial.model import add_range
 from .pyomo_files import count_rows, load_answer, misstatements, require_format, write
@@ -48,7 +48,7 @@ def check_lifted(system: System, run: Run, answer: OutsideAnswer) -> Verificatio
     point = np.array([variable.value or 0.0 for variable in model.w.values()])
     obstacle = completion.attain(completion.relaxed(program, point), settle=True)
     best, stated = completion.run.best, program.cost(point) * completion.unit
-    if best and math.isclose(completion.run.best_cost, stated, rel_tol=SAME_COST, abs_tol=1e-9):
+    if best and math.isclose(completion.run.best_cost, stated, rel_tol=SAME_COST, abs_tol=STATED_ROUNDING):
         return run.verify(best[0])
     reason = obstacle.reason if obstacle else f"with its taps the best design costs {completion.run.best_cost:.9g}"
     return Verification((f"it meets the relaxation at the cost {stated:.9g}, but is no design: {reason}",))

@@ -15,13 +15,14 @@ from polyopt_mcn.verify import Verification
 
 from ..branching.stages import Stages
 from ..convex.sensitivity import peaks
-from ..polynomial.answers import SAME_COST, Answers
+from ..polynomial.answers import SAME_COST, STATED_ROUNDING, Answers
 from ..polynomial.model import PolynomialModel
 from .pyomo_files import count_rows, load_answer, misstatements, require_format, write
 
 OUT_OF_TIME = "the model could not be built in time"
 
-_SEARCH_SECONDS = 10.0
+_SEARCH_SECONDS, _SEARCH_GAP = 10.0, 1e-7
+"""For the design whose peaks give a model its frequencies. They move with the design, hence the tight gap."""
 
 
 class PolynomialFormulation(Formulation):
@@ -51,7 +52,7 @@ class PolynomialFormulation(Formulation):
             note = f"its controller was solved for again, at the same cost, since as it stands {verdict.failures[0]}"
             verdict = run.verify(answers.design)
             return replace(verdict, warnings=(*verdict.warnings, note))
-        if verdict.ok and not math.isclose(verdict.cost or 0.0, stated, rel_tol=SAME_COST, abs_tol=1e-9):
+        if verdict.ok and not math.isclose(verdict.cost or 0.0, stated, rel_tol=SAME_COST, abs_tol=STATED_ROUNDING):
             fault = f"its errors add up to the cost {stated:.9g}, but its design costs {verdict.cost:.9g}"
             return replace(verdict, failures=(fault,))
         return verdict
@@ -68,7 +69,7 @@ def _binding_angles(system: System) -> Array | None:
     limit = system.problem.limits.sensitivity
     if limit is None:
         return None
-    run = Run(system, Settings(_SEARCH_SECONDS, gap=1e-7), None)
+    run = Run(system, Settings(_SEARCH_SECONDS, gap=_SEARCH_GAP), None)
     Stages(system, run).prove()
     if run.best is None:
         return None

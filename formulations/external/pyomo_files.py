@@ -19,6 +19,8 @@ _ADDED = re.compile(r"ONE_VAR_CONSTANT|(quad|nl)objvar|objconstant")
 """Variables that Pyomo's writer and SCIP's readers add to a model."""
 _TOLERANCE = 1e-5
 """The relative excess over a constraint that an answer may have: ten times the solvers' default."""
+_OBJECTIVE_DIGITS = 1e-6
+"""Solvers may print their objective with no more than six decimals."""
 
 
 def require_format(path: Path) -> None:
@@ -73,6 +75,8 @@ def misstatements(model: Any, answer: OutsideAnswer) -> list[str]:
     if broken:
         more = f", and {len(broken) - 1} more" if len(broken) > 1 else ""
         faults.append(f"the values break the model's {items[broken[0]].name} by {excess[broken[0]]:.2g}{more}")
-    if answer.objective is not None and not np.isclose(answer.objective, objective, rtol=SAME_COST, atol=1e-6):
+    if answer.objective is not None and not np.isclose(
+        answer.objective, objective, rtol=SAME_COST, atol=_OBJECTIVE_DIGITS
+    ):
         faults.append(f"the file states the objective {answer.objective:.9g}, but its values give {objective:.9g}")
     return faults

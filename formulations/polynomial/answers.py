@@ -16,6 +16,10 @@ from .model import PolynomialModel
 
 SAME_COST = 1e-4
 """How far, relatively, a solver's tolerances may move the cost that it states from that of its design."""
+NO_COST = 1e-12
+"""Costs this close are equal however small they are."""
+STATED_ROUNDING = 1e-9
+"""Likewise for a cost that is worked out from the printed digits of an answer's file."""
 
 _OVERTIME_SHARE, _LEAST_OVERTIME = 0.1, 0.25
 """A point that arrives at the time limit is still polished, for this share of the limit, or these seconds."""
@@ -41,7 +45,7 @@ class Judged:
         verdict = self.as_it_stands
         if not verdict.ok:
             return None if self.between_frequencies else f"its design fails verification: {verdict.failures[0]}"
-        if stated_cost < (verdict.cost or 0.0) * (1 - SAME_COST) - 1e-12:
+        if stated_cost < (verdict.cost or 0.0) * (1 - SAME_COST) - NO_COST:
             return f"it states the cost {stated_cost:.9g}, but its design costs {verdict.cost:.9g}"
         return None
 

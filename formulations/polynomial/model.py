@@ -18,6 +18,11 @@ from ..convex.signals import Affine, limit_ranges
 from .frequency_block import FrequencyBlock
 from .network_block import add_network
 
+_ROUNDING = 1e-9
+"""A constant may lie this far outside its range, since it was computed."""
+_MOST_TERMS = 2_000_000
+"""Pyomo keeps an object for each term, so a larger model would exhaust the time or the memory."""
+
 
 class PolynomialModel:
     """The Pyomo model, and the way between its variables and a design.
@@ -152,7 +157,7 @@ def _at(sequence: Any, start: int, frame: int) -> Any:
 def add_range(constraints: Any, expression: Any, low: float, high: float, model: Any) -> None:
     """Hold an expression, which may be a number, between two values."""
     if isinstance(expression, int | float):
-        if low - 1e-9 <= expression <= high + 1e-9:
+        if low - _ROUNDING <= expression <= high + _ROUNDING:
             return
         # Pyomo refuses a constraint without variables, so a false one is stated on a variable held at zero.
         if not hasattr(model, "zero"):
@@ -174,5 +179,5 @@ def _require_modest_size(system: System) -> None:
         for routes in system.routes.values()
         for node in routes.nodes
     )
-    if terms > 2_000_000:
+    if terms > _MOST_TERMS:
         raise NotApplicableError(f"the networks are too large for the polynomial model: it has up to {terms:,} terms")

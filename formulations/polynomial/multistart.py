@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -15,7 +16,9 @@ from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.series import Array
 
 from ..backends.ipopt_bridge import CompiledModel, LocalSolution, compile_model, require_ipopt
+from ..backends.limits import IPOPT_LOG_LEVEL, solver_seconds
 from ..backends.quadratic_model import OutOfTimeError
+from .answers import NO_COST
 from .frequency_block import MOST_ROUNDS
 from .model import PolynomialModel
 from .starts import Starts
@@ -25,6 +28,13 @@ _SHARE_FOR_FREQUENCIES = 0.4
 """Of the time limit. Under a limit on the sensitivity no start begins in it, so that the optima can be refined."""
 _WARM = {"mu_strategy": "monotone", "mu_init": 1e-6, "bound_push": 1e-8, "bound_frac": 1e-8}
 """For going on from a solution. By default IPOPT first moves far inside the bounds."""
+_SAME_OPTIMUM = 1e-5
+"""Local optima whose costs agree this far, relatively, count as one."""
+
+
+def is_no_dearer(cost: float, other: float) -> bool:
+    """Whether a local optimum is cheaper than another, or the same one."""
+    return cost - other <= _SAME_OPTIMUM * cost + NO_COST
 
 
 class Multistart:
@@ -33,10 +43,10 @@ class Multistart:
     def __init__(self, model: PolynomialModel, run: Run) -> None:
         self.model, self.run = model, run
         self._compiled = compile_model(model.pyomo, run.deadline)[0]
-        self._options = {"print_level": 5 if run.settings.verbose else 0, **run.settings.solver_options}
+        self._options = {"print_level": IPOPT_LOG_LEVEL * run.settings.verbose, **run.settings.solver_options}
         self._starts = Starts(model.system, run.settings.seed, fitted=run.settings.assist)
         self._numbers, self._lock = itertools.count(), threading.Lock()
-        self._reserved = _SHARE_FOR_FREQUENCIES * min(run.settings.time_limit, 1e9) if model.frequencies else 0.0
+        self._reserved = _SHARE_FOR_FREQUENCIES * solver_seconds(run.settings.time_limit) if model.frequencies else 0.0
         self._found: dict[int, LocalSolution] = {}
 
     def solve(self) -> list[LocalSolution]:
@@ -63,8 +73,18 @@ class Multistart:
     def _take_starts(self, call: Callable[..., Any]) -> None:
         while (drawn := self._draw()) is not None:
             number, start = drawn
-            until = time.time() + self.run.remaining()
-            self._found[number] = call(CompiledModel.solve, self._compiled, start, self._options, until)
+            found = self._solve_from(start, call)
+            if found.converged and not found.iterations:
+                # Our start was an optimum already, which shows nothing of IPOPT: let it find the way back there.
+                again = self._solve_from(self._starts.displaced(start, number), call)
+                if again.converged and again.iterations and is_no_dearer(again.value, found.value):
+                    found = replace(again, seconds=found.seconds + again.seconds)
+            self._found[number] = found
+
+    def _solve_from(self, start: Array, call: Callable[..., Any]) -> LocalSolution:
+        until = time.time() + self.run.remaining()
+        found: LocalSolution = call(CompiledModel.solve, self._compiled, start, self._options, until)
+        return found
 
     def _draw(self) -> tuple[int, Array] | None:
         with self._lock:

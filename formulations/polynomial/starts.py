@@ -12,6 +12,13 @@ from ..convex.minimize import least_squares
 from ..convex.program import build_program
 from ..convex.sensing import SensingEquations
 
+_SPREAD = 0.7
+"""Of the logarithms of the random shares, so that most lie within a factor of two of equal ones."""
+_NEGATIVE_CHANCE, _NEGATIVE_FACTOR = 0.2, -0.5
+"""Few shares are negative, and those are small, so that a node's sum seldom comes near zero."""
+_DISPLACEMENT = 0.1
+"""Of a variable's size: far beyond IPOPT's tolerance, and mostly within the optimum's basin."""
+
 
 class Starts:
     """Random admissible weights, with d and the sensing taps then fitted by least squares and the limits ignored.
@@ -43,11 +50,15 @@ class Starts:
             sensing = self.sensing.weights(taps, deadline=0) if taps.any() else sensing
         return point + 1, actuation, sensing
 
+    def displaced(self, point: Array, number: int) -> Array:
+        """The model's point with every variable moved at random."""
+        return point * (1 + _DISPLACEMENT * np.random.default_rng([self.seed, number]).normal(size=len(point)))
+
 
 def _random_weights(taps: TapSet, rng: np.random.Generator) -> Array:
     if taps.routes.fixed_weights is not None:
         return taps.routes.fixed_weights
-    shares = np.exp(0.7 * rng.normal(size=taps.mixing.size))
+    shares = np.exp(_SPREAD * rng.normal(size=taps.mixing.size))
     if not taps.routes.positive:
-        shares *= np.where(rng.random(len(shares)) < 0.2, -0.5, 1)
+        shares *= np.where(rng.random(len(shares)) < _NEGATIVE_CHANCE, _NEGATIVE_FACTOR, 1)
     return taps.weights_at(shares)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.util import IncompatibleModelError
 
 from polyopt_mcn.errors import SolverOptionError
-from polyopt_mcn.formulation import SolverError
+from polyopt_mcn.formulation import NotApplicableError, SolverError
 from polyopt_mcn.result import Status
 
 from ..quadratic_model import variables_of
@@ -33,6 +34,8 @@ def solve(name: str, model: Any, request: Request) -> Outcome:
         limit, options = math.ceil(request.seconds()), dict(request.options)
         try:
             results = solver.solve(model, tee=request.verbose, timelimit=limit, load_solutions=False, options=options)
+        except IncompatibleModelError as error:
+            raise NotApplicableError(f"{name} does not take a model with quadratic equations: {error}") from None
         except KeyError as error:
             raise SolverOptionError(f"solver options: {name} refuses them: {error}") from None
         points, cost = [], None

@@ -13,6 +13,8 @@ from polyopt_mcn.formulation import NotApplicableError, SolverError
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.result import Claim, Status
 
+from ..limits import solver_seconds
+
 FEASIBILITY = 1e-8
 """At their default of 1e-6, solvers undercut true optima by more than the gap tolerance."""
 
@@ -41,8 +43,8 @@ class Request:
     """A bound at which the solver may stop, since it proves a known design optimal."""
 
     def seconds(self) -> float:
-        """The time left. It is never 0, which some solvers take for no limit."""
-        return min(max(self.deadline - time.perf_counter(), 1e-3), 1e9)
+        """The time left, as a solver's limit."""
+        return solver_seconds(self.deadline - time.perf_counter())
 
 
 @dataclass(frozen=True)

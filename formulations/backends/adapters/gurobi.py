@@ -47,8 +47,9 @@ def _configured(options: Mapping[str, Any], verbose: bool) -> Iterator[Any]:
         known = gurobi.getParamInfo(name)
         if known is None:
             raise KeyError("it has no such option")
-        if known[1] is not str and not known[3] <= number(value) <= known[4]:
-            raise ValueError(f"it takes values from {known[3]} to {known[4]}")
+        _, kind, _, least, most, _ = known
+        if kind is not str and not least <= number(value) <= most:
+            raise ValueError(f"it takes values from {least} to {most}")
         gurobi.setParam(name, value)
 
     with licence_errors("Gurobi", *ERRORS), _environment(verbose) as own, gurobipy.Model(env=own) as gurobi:

@@ -21,6 +21,8 @@ _ENDINGS = {
     "unbounded": Status.ERROR,
     "inforunbd": Status.ERROR,
 }
+_INFINITY, _MOST_THREADS = 1e20, 64
+"""SCIP's own."""
 _MOST_VARIABLES_FOR_NLP = 2000
 """Beyond this, one step of SCIP's own local solver can take minutes, and no time limit interrupts it."""
 
@@ -48,8 +50,8 @@ def _configured(options: Mapping[str, Any], verbose: bool) -> Any:
 def solve(model: QuadraticModel, request: Request) -> Outcome:
     ours = {
         "limits/gap": request.gap,
-        "limits/dual": 1e20 if request.enough is None else request.enough,
-        "lp/threads": min(request.threads, 64),
+        "limits/dual": _INFINITY if request.enough is None else request.enough,
+        "lp/threads": min(request.threads, _MOST_THREADS),
         "randomization/randomseedshift": request.seed,
         "numerics/feastol": FEASIBILITY,
         "nlp/disable": model.size > _MOST_VARIABLES_FOR_NLP,
