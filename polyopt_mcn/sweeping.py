@@ -10,6 +10,8 @@ from .engine.solving import require_problem
 from .errors import InputError
 from .model.system import System
 from .problem import Problem
+from .problem.faults import printable
+from .problem.keys import known_keys, respelt_path
 from .problem.notebook import html_table
 from .result import Result
 from .settings import Settings
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 
 _LIMITS = ("input", "output", "error", "sensitivity")
 _ROBUSTNESS = ("sensitivity_peak", "gain_margin", "phase_margin", "delay_margin")
-_PATHS = {"order": "controller.order"} | {name: f"limits.{name}" for name in _LIMITS}
+_PATHS = {"order": "controller.order", "max_rate": "max_rate"} | {name: f"limits.{name}" for name in _LIMITS}
 
 
 class SweepPoint(NamedTuple):
@@ -34,7 +36,7 @@ class Sweep(list[SweepPoint]):
 
     def to_records(self) -> list[dict[str, Any]]:
         """Flat rows, as pandas takes them. Over the sensitivity, they also hold what its limit buys."""
-        bought = _ROBUSTNESS if self.over.endswith("sensitivity") else ()
+        bought = _ROBUSTNESS if self.over.lower().endswith("sensitivity") else ()
         return [
             {
                 "problem": result.problem,
@@ -83,7 +85,7 @@ def sweep(
     for _, problem in variants if not prepared.name.startswith("schedule") else ():
         System(problem)
     for problem in given:
-        _warn_of_a_lost_interval(problem, _PATHS.get(over, over))
+        _warn_of_a_lost_interval(problem, _path(over))
     result = Sweep()
     result.over = over
     for value, problem in variants:
@@ -91,6 +93,15 @@ def sweep(
         if progress is not None:
             progress(result[-1])
     return result
+
+
+def _path(over: str) -> str:
+    """The dotted path for a name. Raises InputError."""
+    path = _PATHS.get(str(over).lower()) or respelt_path(str(over))
+    if path.partition(".")[0] not in known_keys(()) and path != "max_rate":
+        names = ", ".join(_PATHS)
+        raise InputError(f"'{printable(over)}' cannot be swept: give {names}, or a dotted path such as plant.delay")
+    return path
 
 
 def _warn_of_a_lost_interval(problem: Problem, path: str) -> None:
@@ -105,8 +116,8 @@ def _warn_of_a_lost_interval(problem: Problem, path: str) -> None:
 
 def _varied(problem: Any, over: str, value: float | str) -> tuple[float, Problem]:
     require_problem(problem)
-    paths = [_PATHS.get(over, over)]
-    if over == "max_rate":
+    paths = [_path(over)]
+    if paths == ["max_rate"]:
         paths = [f"{role}.max_rate" for role, network in problem.networks.items() if network.quantizer]
         if not paths:
             raise InputError(f"{problem.name}: max_rate cannot be swept, since no network has a quantizer")

@@ -185,3 +185,8 @@ def test_no_text_of_the_user_reaches_an_export(tmp_path, suffix):
     mcn.export(problem, tmp_path / f"model{suffix}")
     assert "evil" not in (tmp_path / f"model{suffix}").read_text()
     assert [path.name for path in tmp_path.iterdir()] == [f"model{suffix}"]
+
+
+def test_several_problems_go_to_one_folder(cli, tmp_path):
+    cli("export", "paper-4a", "paper-4b", "--out", tmp_path / "models")
+    assert sorted(path.name for path in (tmp_path / "models").glob("*.lp")) == ["paper-4a.lp", "paper-4b.lp"]

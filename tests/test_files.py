@@ -252,3 +252,29 @@ def test_any_value_anywhere_is_taken_or_refused(path, value):
     except mcn.InputError:
         return
     assert mcn.Problem.from_dict(problem.to_dict()) == problem
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ('{"format": 1, "method": "auto", "status": "optimal", "cost": 2}', "a saved result, not a problem"),
+        (CLEAN + "limits: {input: {min: 0, max: 24}}", r"a pair \[lowest, highest\]"),
+        ("plant: {domain: s, A: [0 1; 0 0], B: [0; 1], C: eye(2)}\nslot: 1\nperiod: 1", r"C: functions such as eye"),
+    ],
+)
+def test_a_natural_mistake_gets_one_message_with_its_cause(tmp_path, text, said):
+    (tmp_path / "mistake.yaml").write_text(text)
+    with pytest.raises(mcn.InputError, match=said) as refusal:
+        mcn.load(tmp_path / "mistake.yaml")
+    assert "\n" not in str(refusal.value)
+
+
+def test_paths_take_keys_in_any_case_and_keep_the_case_of_nodes():
+    problem = mcn.load("motor-speed")
+    changed = problem.replace({"Limits.INPUT": 30, "Actuation.Links.0.PDR": 0.5})
+    assert changed == problem.replace({"limits.input": 30, "actuation.links.0.pdr": 0.5}) != problem
+    with pytest.raises(mcn.InputError, match="V1: no link has this node"):
+        problem.replace({"actuation.node_max_rate.V1": 2000})
+    assert mcn.sweep(problem, "Input", [30])[0].result.cost == pytest.approx(mcn.solve(changed).cost)
+    with pytest.raises(mcn.InputError, match="'overshoot' cannot be swept: give order, max_rate"):
+        mcn.sweep(problem, "overshoot", [1])

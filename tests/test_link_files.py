@@ -320,3 +320,17 @@ def test_weights_of_1_from_networkx_stay_fixed_and_are_warned_of():
     assert "every edge has the weight 1" in mcn.schedule(problem).warnings[0]
     graph[0][1]["weight"] = 2
     assert problem_with(actuation={"source": 0, "sink": 2, "links": graph}).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (json.dumps({"nodes": [{"id": "ctl"}], "edges": []}, indent=1), "looks like JSON"),
+        ("digraph site {\n ctl -> valve\n}", "looks like Graphviz"),
+        ("*Vertices 2\n1 ctl\n2 valve\n*Arcs\n1 2", "looks like Pajek"),
+        ("src,dst,slot\nctl,valve,1\nctl,valve,2\n", "repeated, with another slot"),
+    ],
+)
+def test_a_refusal_names_the_format_or_the_disagreement(read, text, said):
+    with pytest.raises(mcn.InputError, match=said):
+        read(text.encode())

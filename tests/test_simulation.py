@@ -188,7 +188,7 @@ def test_the_command_prints_json_and_draws(cli):
         ("motor-speed --gain inf", "gain: must"),
         ("motor-speed --fail x->y@3", "the design has no link 'x->y'"),
         ("motor-speed --fail v1->v2@3", "write actuation:v1->v2 or sensing:v1->v2"),
-        ("motor-speed --fail sensing:v1->v2@200", "fail: sensing:v1->v2: 200 is over the limit"),
+        ("motor-speed --fail sensing:v1->v2@200", "fail: sensing:v1->v2: a run ends with frame 199"),
         ("motor-speed --link-loss v1-", "with the quotes"),
         ("motor-speed --plant paper-4a", "not once a frame"),
         ("cruise-control", "made for motor-speed, is not one for cruise-control"),

@@ -15,8 +15,8 @@ _MODEL_SUFFIXES = (".lp", ".nl", ".gms", ".dat-s")
 
 
 def export(
-    source: Annotated[
-        str, typer.Argument(metavar="PROBLEM|SUITE", help="A file or an example; or a suite's name, or a folder.")
+    sources: Annotated[
+        list[str], typer.Argument(metavar="PROBLEM|SUITE...", help="Files or examples; or suites' names, or folders.")
     ],
     out: Annotated[
         Path, typer.Option(metavar="FILE|DIR", help="The model's file, whose suffix names its format; or a folder.")
@@ -39,13 +39,13 @@ def export(
     suffix = "." + (file_format or ("dat-s" if method.startswith(("moment", "shor")) else "lp")).lower().lstrip(".")
     if not suffix[1:].replace("-", "").isalnum():
         raise InputError(f"--as {file_format}: give a format, such as lp, nl, gms or dat-s")
-    if not is_suite(source) and (file_format is None or out.suffix == suffix):
-        model_files.export(load_problem(source), out, method, moment_order=moment_order)
+    if len(sources) == 1 and not is_suite(sources[0]) and (file_format is None or out.suffix == suffix):
+        model_files.export(load_problem(sources[0]), out, method, moment_order=moment_order)
         terminal.say(f"wrote {out}")
         return
     if out.suffix in _MODEL_SUFFIXES and not out.is_dir():
         raise InputError(f"--out {out}: these models need a folder, as in --as {out.suffix[1:]} --out {out.stem}")
-    problems = [(instance.problem, _columns(instance)) for instance in load_suites([source], terminal.warn)]
+    problems = [(instance.problem, _columns(instance)) for instance in load_suites(sources, terminal.warn)]
     manifest = model_files.export_folder(problems, out, suffix, method, moment_order)
     for row in manifest:
         if row["note"]:

@@ -43,7 +43,8 @@ def sweep(
     name, equals, text = over.partition("=")
     if not equals:
         raise InputError(f"--over {over}: write it as NAME=VALUES, such as max_rate=1400:3000:100")
-    loaded, values = [load_problem(problem) for problem in problems], options.number_list("--over", text, name.strip())
+    loaded = [load_problem(problem) for problem in problems]
+    values = options.number_list("--over", text, name.strip().lower())
     options.check_outputs(plot, csv)
     points, total = sweeping.Sweep(), len(loaded) * len(values)
     points.over = name.strip()

@@ -13,6 +13,12 @@ from .radio import radio_violations
 
 NO_NAME = "\ufffd"
 """Stands in for a name that had a fault of its own."""
+SAME_TIME = 1e-9
+"""Two times this close, relatively, differ only by the rounding of a product such as 3 x 0.1."""
+_NO_FRAMES = 1e-12
+"""A dead time this short is a rounded 0."""
+_SHOWN_AT_EACH_END = 5
+"""Nodes of a long cycle."""
 
 
 def kept_links(network: Network) -> list[Link]:
@@ -58,28 +64,30 @@ def _plant_faults(problem: ProblemFields, networks_known: bool) -> Iterator[Faul
     if len(plant.num) > len(plant.den):
         degrees = f"num has degree {len(plant.num) - 1} and den {len(plant.den) - 1}"
         yield Fault(("plant",), f"the plant is improper: {degrees}")
-    elif len(plant.num) == len(plant.den) and frames < 1e-9 and networks_known and not problem.networks:
+    elif len(plant.num) == len(plant.den) and frames < SAME_TIME and networks_known and not problem.networks:
         yield Fault(("plant",), "the plant is biproper, and with neither a network nor dead time the loop is algebraic")
     if frames > MAX_DEAD_TIME_FRAMES:
         yield Fault(("plant", "delay"), f"is {frames:.6g} frames, over the limit of {MAX_DEAD_TIME_FRAMES:,}")
-    elif plant.domain == "z" and not math.isclose(frames, round(frames), rel_tol=1e-9, abs_tol=1e-12):
+    elif plant.domain == "z" and not math.isclose(frames, round(frames), rel_tol=SAME_TIME, abs_tol=_NO_FRAMES):
         yield Fault(
             ("plant", "delay"), f"a discrete plant's dead time must be whole frames of {frame:g} s, not {frames:.6g}"
         )
     if plant.sample_time is not None and plant.domain == "s":
         yield Fault(("plant", "sample_time"), "a continuous plant has none")
-    elif plant.sample_time is not None and not math.isclose(plant.sample_time, frame, rel_tol=1e-9):
+    elif plant.sample_time is not None and not math.isclose(plant.sample_time, frame, rel_tol=SAME_TIME):
         cause = f"the plant's sample time is {plant.sample_time:g} s, but a frame lasts {frame:g} s (period x slot)"
         yield Fault(("plant", "sample_time"), cause)
 
 
 def _link_faults(problem: ProblemFields, network: Network, period_known: bool) -> Iterator[Fault]:
-    seen = set()
+    seen: dict[tuple[str, str], Link] = {}
     for index, link in enumerate(network.links):
         pair = link.tail, link.head
         if pair in seen and link.tail != link.head and NO_NAME not in pair:
-            yield Fault(("links", index), f"the link {link.tail}->{link.head} is repeated")
-        seen.add(pair)
+            other = [key for key in ("slot", "pdr") if getattr(link, key) != getattr(seen[pair], key)]
+            hint = f", with another {' and '.join(other)}; a link has one, so keep one of the two" * bool(other)
+            yield Fault(("links", index), f"the link {link.tail}->{link.head} is repeated{hint}")
+        seen.setdefault(pair, link)
         if period_known and link.slot is not None and link.slot > problem.period:
             yield Fault(
                 ("links", index, "slot"), f"slot {link.slot} is out of range: the period allows 1 to {problem.period}"
@@ -127,7 +135,8 @@ def _route_faults(network: Network) -> Iterator[Fault]:
     links = kept_links(network)
     if cycle := find_cycle([link for link in links if link.slot is not None]):
         index = next(i for i, link in enumerate(network.links) if [link.tail, link.head] == cycle[-2:])
-        shown = cycle if len(cycle) <= 12 else [*cycle[:6], "...", *cycle[-3:]]
+        first, last = cycle[:_SHOWN_AT_EACH_END], cycle[-_SHOWN_AT_EACH_END:]
+        shown = cycle if len(cycle) <= len(first + last) else [*first, "...", *last]
         yield Fault(("links", index), f"the scheduled links form a cycle: {' -> '.join(shown)}")
     if network.sink not in reachable(network.source, ((link.tail, link.head) for link in links)):
         nodes = nodes_of(network.links)

@@ -9,6 +9,7 @@ from typing import Any, Self
 from ..errors import InputError
 from .edits import edited
 from .faults import Fault, folded, printable
+from .keys import respelt_path
 from .notebook import html_table
 from .parts import ProblemFields, limit_text
 from .plant_forms import FORMS
@@ -91,7 +92,7 @@ class Problem(ProblemFields):
             changes: New values by dotted path.
             **fields: New values for keys at the top level.
         """
-        paths = {str(path): value for path, value in {**(changes or {}), **fields}.items()}
+        paths = {respelt_path(str(path)): value for path, value in {**(changes or {}), **fields}.items()}
         replaced = tuple(f"{path.removesuffix('_file')}." for path in paths)
         if any(path.startswith("plant.") and any(path.split(".")[1] in form for form in FORMS[1:]) for path in paths):
             replaced += ("plant.",)

@@ -39,6 +39,8 @@ def _coefficients(value: Any, read_numbers: Callable[[Any], tuple[float, ...]]) 
 
 
 def _signal_limit(value: Any) -> float | tuple[float, float]:
+    if isinstance(value, dict):
+        raise ValueError("must be one number or a pair [lowest, highest], not a mapping")
     ends = vector(value)
     if len(ends) == 1 and not isinstance(value, list | tuple):
         return values.ranged(0, above=True)(ends[0])

@@ -9,13 +9,15 @@ from ..errors import InputError, suggestion
 from ..examples import example_paths
 from .bounds import MAX_NAME_LENGTH
 from .description import Problem
-from .faults import DescriptionError, Fault, folded, located, printable
+from .faults import LONG_TEXT, DescriptionError, Fault, folded, located, printable
 from .readers.decimal_commas import comma_faults, comma_warnings
 from .readers.encodings import Decoding
 from .readers.pasted_text import likely_cause
 from .readers.text_files import read_text
 from .readers.yaml_tree import Tree, parse
 from .validation import validated
+
+_KEYS_OF_A_RESULT = {"format", "method", "status"}
 
 
 def load(source: str | os.PathLike[str]) -> Problem:
@@ -28,7 +30,9 @@ def load(source: str | os.PathLike[str]) -> Problem:
     decoding = Decoding()
     tree = parse(read_text(path, decoding=decoding), str(path))
     faults = [*tree.faults, *comma_faults(tree.lists)]
-    if isinstance(tree.data, dict):
+    if isinstance(tree.data, dict) and tree.data.keys() >= _KEYS_OF_A_RESULT:
+        faults = [Fault((), "this is a saved result, not a problem; a command takes the problem first")]
+    elif isinstance(tree.data, dict):
         key = next((key for key in tree.data if key.lower() == "name"), "name")
         name = tree.data.get(key) or printable(path.stem, MAX_NAME_LENGTH).strip() or None
         try:
@@ -62,7 +66,7 @@ def find(source: str | os.PathLike[str]) -> Path:
         return examples[name]
     if not os.path.lexists(name):
         hint = suggestion(name, examples)
-        raise InputError(f"{printable(name, 300)}: no such file, and no bundled example of that name{hint}")
+        raise InputError(f"{printable(name, LONG_TEXT)}: no such file, and no bundled example of that name{hint}")
     return Path(name)
 
 

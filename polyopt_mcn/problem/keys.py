@@ -50,6 +50,16 @@ def respelt(data: Any, faults: list[Fault], place: Place = (), part: type[Part] 
     return own
 
 
+def respelt_path(path: str) -> str:
+    """A dotted path with its known keys as the manual writes them."""
+    keys: list[str] = []
+    part: type[Part] | None = ProblemFields
+    for written in path.split("."):
+        keys.append(_spellings(part).get(written.lower(), written) if part else written)
+        part = part if part is Link and written.isdigit() else _PARTS.get(keys[-1]) if part else None
+    return ".".join(keys)
+
+
 @cache
 def _spellings(part: type[Part]) -> dict[str, str]:
     keys = [field.alias or key for key, field in part.model_fields.items()] + list(_READ_AWAY.get(part, ()))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from . import products, values
 from .bounds import MAX_PLANT_DEGREE, MAX_STATES
+from .checks import SAME_TIME
 from .faults import DescriptionError, Fault, plant_error
 from .parts import Part
 from .readers.plants.channels import pick_channel
@@ -20,8 +21,6 @@ from .readers.plants.system_objects import library_of, system_fields
 
 POLYNOMIALS, ROOTS, MATRICES = ("num", "den"), ("zeros", "poles", "gain"), ("A", "B", "C", "D")
 FORMS = (POLYNOMIALS, ROOTS, MATRICES, ("system",), ("file",))
-_SAME_TIME = 1e-9
-"""Two sample times this close, relatively, differ only by the rounding of a product such as 3 x 0.1."""
 _SAME_ROOT = 1e-9
 """A root finder leaves less than this, relatively, between a root and its partner's conjugate."""
 _SAME_PRODUCT = 1e-14
@@ -76,7 +75,7 @@ def _merge(fields: dict[str, Any], own: dict[str, Any], holder: str) -> None:
         raise plant_error("domain", f"the {holder}'s domain is {own['domain']}{step}")
     if fields.get("sample_time") is not None and "sample_time" in own:
         stated = _read(fields, "sample_time", lambda value: values.number(value, values.SECONDS))
-        if not math.isclose(stated, own["sample_time"], rel_tol=_SAME_TIME):
+        if not math.isclose(stated, own["sample_time"], rel_tol=SAME_TIME):
             raise plant_error("sample_time", f"is {stated:g} s, but the {holder}'s own is {own['sample_time']:g} s")
     fields |= own
 

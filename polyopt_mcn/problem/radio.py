@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+from .faults import first_few
 from .graph import SlottedEdge
 from .parts import ProblemFields, Radio
 
@@ -29,7 +30,7 @@ def radio_warnings(problem: ProblemFields) -> Iterator[str]:
         if radio is not None and radio.together:
             nodes = {node for network in governed for link in network.links for node in (link.tail, link.head)}
             if unknown := sorted({node for group in radio.together for node in group} - nodes):
-                yield f"radio.together names nodes that no link has: {', '.join(unknown[:5])}"
+                yield f"radio.together names nodes that no link has: {first_few(unknown)}"
 
 
 def _violations(radio: Radio | None, node_model: int, schedule: Schedule) -> Iterator[str]:

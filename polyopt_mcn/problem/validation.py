@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from .bounds import MAX_NAME_LENGTH
 from .cautions import cautions
 from .checks import NO_NAME, consistency_faults, kept_links
 from .faults import DescriptionError, Fault, Place, printable
@@ -25,6 +26,10 @@ _STAND_INS: dict[str | int, Any] = {
     "links": [],
     **dict.fromkeys(("source", "sink", "from", "to"), NO_NAME),
 }
+_MOST_ATTEMPTS = 5
+"""Each removes one level of faulty fields, and a problem has no more levels."""
+_MOST_MENDED = 1000
+"""Faults. Beyond this many, looking for further ones or for near spellings is slow and helps no one."""
 
 
 def validated(data: Mapping[str, Any], folder: Path) -> tuple[ProblemFields, list[Fault]]:
@@ -75,14 +80,14 @@ def validated(data: Mapping[str, Any], folder: Path) -> tuple[ProblemFields, lis
 
 def _fields_despite_faults(data: Any, faults: list[Fault], damaged: set[Place]) -> ProblemFields | None:
     """Validate, and then again without what was faulty, so that faults between the other fields show too."""
-    for attempt in range(5):
+    for attempt in range(_MOST_ATTEMPTS):
         try:
             return ProblemFields.model_validate(data)
         except ValidationError as error:
             found = error.errors(include_url=False)
         if attempt == 0:
             faults += _described(found)
-        if len(found) > 1000:
+        if len(found) > _MOST_MENDED:
             break
         for item in found:
             place = tuple(key for key in item["loc"] if key != "[key]")
@@ -112,10 +117,10 @@ def _repaired(data: Any, place: Place, missing: bool) -> Any:
 
 def _described(found: list[Any]) -> Iterator[Fault]:
     suggested = {}
-    for item in found[:1000]:
+    for item in found[:_MOST_MENDED]:
         if item["type"] == "extra_forbidden":
             known = known_keys(item["loc"][:-1])
-            near = get_close_matches(str(item["loc"][-1])[:40].lower(), known, n=1)
+            near = get_close_matches(str(item["loc"][-1])[:MAX_NAME_LENGTH].lower(), known, n=1)
             suggested[item["loc"]] = near[0] if near else None
     misspelt = {(*place[:-1], key) for place, key in suggested.items()}
     for item in found:

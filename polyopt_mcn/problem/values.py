@@ -28,6 +28,9 @@ _MINUS_SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u00b5": "\u03bc"}
 )
 
+_LONGEST_NUMBER = 400
+"""Characters. Any double can be written out in fewer, and the patterns are slow on long text."""
+
 
 def number(value: Any, units: Mapping[str, str] | None = None) -> float:
     """A finite number. Text may carry one of the units."""
@@ -53,9 +56,13 @@ def number(value: Any, units: Mapping[str, str] | None = None) -> float:
 def _from_text(text: str, units: Mapping[str, str]) -> float:
     if text.lower().lstrip("+-.") in ("nan", "inf", "infinity"):
         return float(text.replace(".", "").lstrip("+-"))
-    match = _QUANTITY.fullmatch(text) if len(text) < 400 else None
+    match = _QUANTITY.fullmatch(text) if len(text) < _LONGEST_NUMBER else None
     if match is None:
-        hint = ": write a decimal point, and no thousands separator" if re.search(r"\d[,' _]\d", text[:400]) else ""
+        hint = (
+            ": write a decimal point, and no thousands separator"
+            if re.search(r"\d[,' _]\d", text[:_LONGEST_NUMBER])
+            else ""
+        )
         raise ValueError(f"must be a number, not {_shown(text)}{hint}")
     if match[2] and match[2] not in units:
         known = (

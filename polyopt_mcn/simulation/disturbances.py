@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..errors import InputError
 from ..model.cascade import controller_sections
 from ..model.plant import sample_plant
 from ..problem import Design, Problem, values
+from ..problem.bounds import MAX_MAGNITUDE
 from ..problem.graph import on_route
 from ..problem.parts import limit_text
 from ..verify import Measures
@@ -60,7 +62,7 @@ class Disturbances:
         if loss is not None:
             chances = dict.fromkeys(chances, read("loss", _chance, loss))
         chances |= self._by_link("link_loss", _chance, link_loss)
-        failures = self._by_link("fail", values.whole(0, frames - 1), fail)
+        failures = self._by_link("fail", partial(_frame_within, frames), fail)
         return replace(self, loss={key: chance for key, chance in chances.items() if chance}, failures=failures)
 
     def _by_link(self, name: str, reader: Callable[[Any], Value], given: object) -> dict[LinkKey, Value]:
@@ -133,3 +135,10 @@ class Disturbances:
                 yield "another plant"
             if ours.delay != theirs.delay:
                 yield f"a dead time of {theirs.delay:g} s in place of {ours.delay:g} s"
+
+
+def _frame_within(frames: int, value: object) -> int:
+    frame = values.whole(0, int(MAX_MAGNITUDE))(value)
+    if frame >= frames:
+        raise ValueError(f"a run ends with frame {frames - 1}, before frame {frame}; give more frames")
+    return frame

@@ -26,6 +26,9 @@ _SAMPLE_BYTES = 400
 _FOREIGN_WORD = re.compile(r"(?<!\w)[\xc0-\xff]{3,}+(?!\w)")
 """Cyrillic or Greek read as Windows-1252 gives words of accented letters alone."""
 _ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f](?:\w|[^\x00-\x7f]){0,20}")
+_ZEROS_IN_UTF16 = 0.25
+"""Of the bytes. In Latin letters it is a half."""
+_LONGEST_WORD = 20
 
 
 def encoding_name(value: Any) -> str:
@@ -74,7 +77,7 @@ def marked_encoding(data: bytes) -> str | None:
             return encoding
     sample = data[:_SAMPLE_BYTES]
     even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 4:
+    if max(even, odd) > _ZEROS_IN_UTF16 * len(sample):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
@@ -101,7 +104,7 @@ def _guess(text: str, file: str) -> Fault:
         raise InputError(f"{file}, line {line}: '{printable(word[0])}' looks like another code page; {ADVICE}")
     first = re.search(r"[^\x00-\x7f]", text)
     start = first.start() if first else 0
-    word = _ACCENTED_WORD.search(text, max(start - 20, 0))
+    word = _ACCENTED_WORD.search(text, max(start - _LONGEST_WORD, 0))
     shown = printable(word[0] if word else "")
     cause = f"the encoding is not UTF-8, and the guess Windows-1252 gives '{shown}'; if that is wrong, {ADVICE}"
     return Fault((), cause, (file, text.count("\n", 0, start) + 1))

@@ -38,6 +38,9 @@ _CAUSES = (
     (r"\s*\w+:[^\s:/]", "put a space after the colon"),
 )
 
+_TELLING_START = 1000
+"""Characters. A line's start tells what it is, and the patterns are slow on a long one."""
+
 
 def tidied(text: str) -> str:
     """As YAML can read it. Raises ValueError for a comment that is never closed."""
@@ -47,7 +50,7 @@ def tidied(text: str) -> str:
         text = _ODD_GAPS.sub(_plain_gap, text)
     if start := _BRACE_FIRST.match(text):
         if "//" in text or "/*" in text:
-            is_json = re.match(r'\s*["/]', text[start.end() : start.end() + 1000])
+            is_json = re.match(r'\s*["/]', text[start.end() : start.end() + _TELLING_START])
             text = (_JSON_COMMENTS if is_json else _FLOW_COMMENTS).sub(_blank_comment, text)
         # JSON writes rare characters as pairs of escapes, and indents with tabs; YAML takes neither.
         if text.lstrip().startswith("{"):
@@ -61,7 +64,9 @@ def tidied(text: str) -> str:
 
 def likely_cause(lines: list[str]) -> str | None:
     """Advice for the lines at which the parser gave up, if one holds a well-known slip."""
-    return next((advice for line in lines for pattern, advice in _CAUSES if re.match(pattern, line[:1000])), None)
+    return next(
+        (advice for line in lines for pattern, advice in _CAUSES if re.match(pattern, line[:_TELLING_START])), None
+    )
 
 
 def _without_fences(text: str) -> str:
@@ -71,7 +76,7 @@ def _without_fences(text: str) -> str:
     is_inside = False
     for index, line in enumerate(lines):
         is_inside ^= index in fences
-        is_prose = len(fences) > 1 and not is_inside and not _SETTING.match(line[:1000])
+        is_prose = len(fences) > 1 and not is_inside and not _SETTING.match(line[:_TELLING_START])
         if index in fences or is_prose:
             lines[index] = ""
     return "\n".join(lines)

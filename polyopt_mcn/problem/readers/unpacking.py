@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...errors import InputError
-from ..faults import printable
+from ..faults import LONG_TEXT, printable
 
 BLOCK_BYTES = 2**18
 _GZIP = b"\x1f\x8b"
@@ -49,4 +49,4 @@ def too_large(file: str, most_bytes: int, *, unpacked: bool) -> InputError:
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:
-    return InputError(f"{printable(str(path), 300)}: cannot read: {getattr(error, 'strerror', None) or error}")
+    return InputError(f"{printable(str(path), LONG_TEXT)}: cannot read: {getattr(error, 'strerror', None) or error}")

@@ -36,7 +36,7 @@ class Columns:
         for rivals in claims.values():
             best = min(rivals)[0]
             if len(tied := [printable(headings[index].strip()) for rank, index in rivals if rank == best]) > 1:
-                raise ValueError(f"the {self.noun}s {' and '.join(tied[:5])} mean the same; keep one")
+                raise ValueError(f"the {self.noun}s {' and '.join(tied[:2])} mean the same; keep one")
         self.places = {key: min(rivals)[1] for key, rivals in claims.items()}
         self.directions = {index: word for index, own in enumerate(headings) if _tells_direction(word := letters(own))}
         self._read = {key: headings[index] for key, index in self.places.items()}

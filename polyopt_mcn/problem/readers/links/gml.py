@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from ...bounds import MAX_ELEMENT_DEPTH, MAX_ELEMENTS
-from ...faults import printable
+from ...faults import LONG_TEXT, printable
 from .graphs import Edge, Graph, set_attribute
 from .link_list import LinkList
 
@@ -13,6 +13,8 @@ _GAP = r"(?:\s++|#[^\n]*+)*+"
 _ITEM = re.compile(rf'{_GAP}(?:(?P<key>[A-Za-z_]\w*+){_GAP}(?P<value>\[|"[^"]*+"|[^\s\[\]"#]++)|(?P<end>\]|\Z)|)')
 _START = re.compile(rf'(?:{_GAP}\w++[ \t]++(?:"[^"]*+"|[\d.]++))*+{_GAP}graph{_GAP}\[', re.IGNORECASE)
 _CHARACTER = re.compile(r"&#?\w{1,10};")
+_LONGEST_ESCAPED = 1000
+"""Characters that are unescaped, which is slow. No name or number is as long."""
 
 
 def is_gml(start: str) -> bool:
@@ -57,7 +59,9 @@ def _lists(found: LinkList, text: str) -> Iterator[tuple[int, list[str], dict[st
             place.append(key.lower())
             opened.append((line, {}))
         elif key:
-            plain = _CHARACTER.sub(lambda own: html.unescape(own[0]), value[:1000]) if "&" in value else value
+            plain = (
+                _CHARACTER.sub(lambda own: html.unescape(own[0]), value[:_LONGEST_ESCAPED]) if "&" in value else value
+            )
             set_attribute(opened[-1][1], key, plain[1:-1] if value[0] == '"' else plain)
         elif end and place:
             first_line, own = opened.pop()
@@ -68,5 +72,5 @@ def _lists(found: LinkList, text: str) -> Iterator[tuple[int, list[str], dict[st
         elif end == "":
             return
         else:
-            shown = printable((end or text[item.end() : item.end() + 30]).partition("\n")[0])
+            shown = printable((end or text[item.end() : item.end() + LONG_TEXT]).partition("\n")[0])
             raise found.error(line, f"not valid GML: expected a key and its value, not '{shown}'")

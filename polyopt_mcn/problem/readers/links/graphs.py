@@ -86,4 +86,4 @@ def set_attribute(attributes: dict[str, str], key: str, value: str) -> None:
     """A second, different value must not replace the first unseen: together they are no number, and so are refused."""
     first = attributes.setdefault(key, value)
     if first != value:
-        attributes[key] = f"{first[:40]} and {value[:40]}"
+        attributes[key] = f"{printable(first)} and {printable(value)}"

@@ -40,6 +40,8 @@ _MATTERS = re.compile(
 _QUALITY = re.compile("rssi|lqi|snr|sinr|etx|quality")
 _MISSPELT = ("slot", "timeslot", "pdr", "weight")
 _MOST_WARNINGS = 10
+_LIKENESS = 0.82
+"""On difflib's scale from 0 to 1: about one wrong letter in six."""
 
 
 class Meaning(NamedTuple):
@@ -96,4 +98,6 @@ def _doubt(heading: str, read: dict[str, str]) -> str | None:
 
 
 def _is_misspelt(word: str) -> bool:
-    return any(sorted(word) == sorted(own) for own in _MISSPELT) or bool(get_close_matches(word, _MISSPELT, 1, 0.82))
+    return any(sorted(word) == sorted(own) for own in _MISSPELT) or bool(
+        get_close_matches(word, _MISSPELT, 1, _LIKENESS)
+    )

@@ -13,6 +13,11 @@ Row = tuple[int, list[str]]
 """Its line, and its cells."""
 
 MOST_TITLE_ROWS = 50
+_OTHER_FORMATS = {
+    "JSON": re.compile(r"\{|\[\s*(\{|$)"),
+    "Graphviz's DOT": re.compile(r"(strict\s*)?(di)?graph[^{]*\{"),
+    "Pajek's format": re.compile(r"\*(vertices|network)", re.IGNORECASE),
+}
 PREVIEW_ROWS = MOST_TITLE_ROWS + 10
 
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)? ?%?")
@@ -60,6 +65,9 @@ def no_header(preview: Sequence[Row]) -> str:
     """Why a table without a layout cannot be read."""
     if not any(cell.strip() for _, cells in preview for cell in cells):
         return "the file is empty"
+    start = "".join(preview[0][1]).lstrip()
+    if other := next((name for name, pattern in _OTHER_FORMATS.items() if pattern.match(start)), None):
+        return f"this looks like {other}, which is not read; save the links as CSV, GraphML, GML or GEXF"
     return (
         "no header names the columns src and dst (or from and to, source and target, sender and receiver, or tx and "
         "rx), and without one the table is ambiguous: add a first row such as src,dst,pdr, or for a matrix, the "

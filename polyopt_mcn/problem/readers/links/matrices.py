@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+from ...bounds import MAX_NAME_LENGTH
 from ...faults import printable
 from .columns import is_blank, ratio_text, unusable
 from .headings import in_percent, letters
@@ -31,7 +32,7 @@ def read_matrix(found: LinkList, layout: Layout, rows: Iterable[Row]) -> None:
                 continue
             if cause := unusable(entry) or unusable(label) or unusable(name):
                 found.refuse(line, cause)
-            elif is_blank(entry) or _ZERO.fullmatch(entry[:100]):
+            elif is_blank(entry) or _ZERO.fullmatch(entry[:MAX_NAME_LENGTH]):
                 no_link.add(entry)
             else:
                 found.add(line, {side: label, top: name, "pdr": ratio_text(entry, is_percent)})

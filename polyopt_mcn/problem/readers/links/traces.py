@@ -20,6 +20,8 @@ _FLOAT_NAME = re.compile(r"\d+\.0")
 _read_ratio = values.ranged(0, 1, units=values.PERCENT)
 
 Pair = tuple[str, str]
+_LONGEST_REMEMBERED = 40
+"""Characters, so that the cells that are remembered take little memory."""
 
 
 @dataclass(slots=True)
@@ -111,6 +113,6 @@ class _Trace:
             except ValueError as error:
                 self.found.refuse(line, unusable(cell) or str(error), ("pdr",))
                 return None
-        if len(self.ratios) < _MOST_REMEMBERED and len(cell) < 40:
+        if len(self.ratios) < _MOST_REMEMBERED and len(cell) < _LONGEST_REMEMBERED:
             self.ratios[cell] = value
         return value

@@ -9,8 +9,8 @@ from itertools import chain, islice, repeat
 from typing import Any
 
 from ....errors import InputError
-from ...bounds import MAX_CELLS
-from ...faults import printable
+from ...bounds import MAX_CELLS, MAX_NAME_LENGTH
+from ...faults import LONG_TEXT, printable
 from .columns import UNCOMPUTED
 from .layouts import PREVIEW_ROWS, Row, find_layout, no_header
 from .link_list import LinkList
@@ -29,7 +29,8 @@ def read_workbook(found: LinkList, data: bytes, sheet: str | None) -> None:
         raise
     except Exception:
         # A damaged part makes zipfile or openpyxl raise whatever they happen to run into.
-        raise found.error(0, "this is no .xlsx workbook, or a damaged one; save it again as .xlsx or CSV") from None
+        cure = "unpack a zip archive, and save a spreadsheet again as .xlsx or CSV"
+        raise found.error(0, f"this is no .xlsx workbook, or a damaged one; {cure}") from None
 
 
 class _Workbook:
@@ -52,7 +53,7 @@ class _Workbook:
         if not tables:
             raise found.error(0, no_header(preview))
         if len(tables) > 1:
-            names = printable(", ".join(tables), 200)
+            names = printable(", ".join(tables), LONG_TEXT)
             raise found.error(0, f"several sheets hold links ({names}); name one under the network's key sheet")
         [(title, (layout, preview, rows))] = tables.items()
         found.file, found.unit = f"{found.file}, sheet {printable(title)}", "row"
@@ -66,7 +67,7 @@ class _Workbook:
             return [sheet.title for sheet in sheets if sheet.sheet_state == "visible"]
         if named := [sheet.title for sheet in sheets if sheet.title.strip().lower() == wanted.strip().lower()]:
             return named
-        names = printable(", ".join(sheet.title for sheet in sheets), 200)
+        names = printable(", ".join(sheet.title for sheet in sheets), LONG_TEXT)
         raise self.found.error(0, f"there is no sheet '{printable(wanted)}', only {names}")
 
     def _rows(self, title: str) -> Iterator[Row]:
@@ -113,4 +114,4 @@ def _text(cell: Any) -> str:
     if "%" in shown_as and "%" in re.sub(r'"[^"]*"|\\.', "", shown_as):
         return f"{Decimal(repr(value)).scaleb(2):f}%"
     digits = len(shown_as) if not shown_as.strip("0") else 0
-    return repr(value).removesuffix(".0").zfill(min(digits, 30))
+    return repr(value).removesuffix(".0").zfill(min(digits, MAX_NAME_LENGTH))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ....errors import InputError
 from ... import values
-from ...faults import Fault, printable
+from ...faults import LONG_TEXT, Fault, printable
 from .channels import pick_channel
 from .mat_variables import SAVE_AS_V7, is_cell, numbers, read_variables, struct_fields
 
@@ -30,7 +30,7 @@ _EXPLICIT = _UNPACK.replace("sys", "dss(A, B, C, D, E)")
 
 def model_fields(path: Path, fields: dict[str, Any], warnings: list[Fault]) -> dict[str, Any]:
     """The model under the keys of a problem file. `fields` may choose a struct and a channel. Raises InputError."""
-    wanted = None if (given := fields.pop("variable", None)) is None else printable(given, 100)
+    wanted = None if (given := fields.pop("variable", None)) is None else printable(given, LONG_TEXT)
     model = _chosen(str(path), *read_variables(path), wanted)
     named = [form for form in model.forms if wanted in map(model.names.get, form)]
     form, *others = named or model.forms
@@ -70,7 +70,7 @@ def _chosen(file: str, variables: dict[str, Any], objects: list[str], wanted: st
 
 
 def _listed(names: Any) -> str:
-    return printable(", ".join(names), 200)
+    return printable(", ".join(names), LONG_TEXT)
 
 
 class _Model:

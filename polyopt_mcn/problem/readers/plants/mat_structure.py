@@ -25,6 +25,8 @@ _MOST_FIELDS = 4096
 
 Element = tuple[int, memoryview]
 """Its type and its bytes."""
+_LONGEST_NAME, _MOST_DIMENSIONS = 100, 32
+"""Above what MATLAB writes for a name, and what NumPy is sure to take for an array."""
 
 
 def checked(data: bytes, file: str) -> tuple[bytes, list[str]]:
@@ -75,7 +77,7 @@ class _Walk:
         _require(struct.unpack_from(f"{self.order}II", data) == (_UINT32, 8))
         array_class, parts = flags & 0xFF, 2 if flags & _COMPLEX_FLAG else 1
         size = 1 if array_class == _OPAQUE else self._size(self._plain(elements), array_class)
-        name = bytes(self._plain(elements)[:100]).decode("latin-1")
+        name = bytes(self._plain(elements)[:_LONGEST_NAME]).decode("latin-1")
         counts = {_CELL: 0, _STRUCT: 2, _OBJECT: 3, _CHAR: 1, _SPARSE: 2 + parts, _FUNCTION: 0, _OPAQUE: 2}
         plain = [self._plain(elements) for _ in range(parts if array_class in _NUMERIC else counts[array_class])]
         inner = {_CELL: size, _FUNCTION: 1, _OPAQUE: 1}.get(array_class, 0)
@@ -98,7 +100,7 @@ class _Walk:
         return body
 
     def _size(self, data: memoryview, array_class: int) -> int:
-        _require(len(data) <= 32 * 4)
+        _require(len(data) <= _MOST_DIMENSIONS * 4)
         shape = struct.unpack(f"{self.order}{len(data) // 4}I", data)
         # A sparse array takes room for its columns alone, and an empty one may still have a huge side.
         self.values += max(shape) if array_class == _SPARSE else math.prod(max(side, 1) for side in shape)

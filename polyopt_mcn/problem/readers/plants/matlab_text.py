@@ -14,6 +14,7 @@ _COMMENT = re.compile(r"(?<![^\s;])[%#].*")
 _CONTINUATION = re.compile(r"\.\.\..*\n|(?<=,)[^\S\n]*\n")
 _SPACED_SIGN = re.compile(r" ?([-+]) ")
 """MATLAB reads "1 + 2i" as one number, and "1 +2i" as two."""
+_CALL = re.compile(r"\b([A-Za-z]\w*)\(")
 _THOUSANDS = re.compile(r"\d 0\d\d(?!\d)")
 
 
@@ -63,6 +64,8 @@ def _rows(text: str) -> list[list[str]]:
     if len(text) > MAX_VALUES:
         raise ValueError(f"the text is over the limit of {MAX_VALUES:,} characters")
     text = _CONTINUATION.sub(" ", _COMMENT.sub("", text)).strip().rstrip("; ")
+    if call := _CALL.search(text):
+        raise ValueError(f"functions such as {printable(call[1])}() are not evaluated: write the numbers out")
     if "[" not in text and ";" not in text and "," in text:
         return [[text]]  # 0,5 is not a list, and the number's reader says what to write.
     transposed = text.endswith(("]'", "].'"))
