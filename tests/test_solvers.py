@@ -294,3 +294,9 @@ def test_a_result_without_an_answer_repeats_the_warnings_of_reading(method, stat
         problem = mcn.load("paper-3-free").replace(actuation={"source": "ctl", "sink": "valve", "links": links})
     result = mcn.solve(problem, method)
     assert (result.status, result.warnings) == (status, problem.warnings)
+
+
+@pytest.mark.parametrize("method", ["lifted:SCS", "global:SCIP"])
+def test_a_solvers_name_may_be_in_capitals(method):
+    result = mcn.solve(mcn.load("paper-3-free"), method)
+    assert (result.method, result.status) == (method.lower(), "optimal")

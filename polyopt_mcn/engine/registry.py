@@ -38,8 +38,11 @@ def find(method: str) -> tuple[Formulation, str, str | None]:
             raise TypeError("it is no subclass of polyopt_mcn.Formulation")
     except (Exception, SystemExit) as error:
         raise SolverError(f"'{name}' could not be loaded: {type(error).__name__}: {error}") from error
+    # cvxpy writes its solvers' names in capitals, and a plug-in may have capitals in its own.
+    if solver not in formulation.solvers and solver.lower() in formulation.solvers:
+        solver = solver.lower()
     if solver and solver not in formulation.solvers and not formulation.any_solver:
         choice = f"choose from {', '.join(formulation.solvers)}" if formulation.solvers else "it takes none"
-        raise InputError(f"unknown solver '{solver}' for {name}: {choice}")
+        raise InputError(f"unknown solver '{solver}' for {name}, or one that is not installed: {choice}")
     chosen = solver or next(iter(formulation.solvers), None)
     return formulation, f"{name}:{chosen}" if chosen else name, chosen
