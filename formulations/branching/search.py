@@ -167,7 +167,9 @@ class Search:
         rows, size = self.objective.compressed.shape[1:]
         width = 2 + model.deadbeat.shape[2] + rows - size + sample.limits.sum(axis=1).max(initial=0)
         width += most_used(sample.cuts)
-        if not self.boxes and sample.cuts.shape[1]:
+        # Boxes that have yet to find their limits and cuts may each need as many as there are unknowns.
+        seeks_limits = self.incumbent.value == np.inf and len(model.ceilings) > FEW_LIMITS
+        if not self.boxes and (sample.cuts.shape[1] or seeks_limits):
             width += size
         frames = 2**model.actuation.dimension * rows * size if model.actuation.dimension else 0
         return float(2**model.dimension * (width + 4) * (width + size) + 4 * (width + 4) ** 2 + frames)
@@ -185,7 +187,7 @@ class Search:
         hopeless = chosen.bound >= self._hopeless
         self._rank_tests -= int(hopeless.sum())
         again = (chosen.retries > 0) & ~hopeless
-        if not self.boxes and 2 * count <= least and self.model.dimension:
+        if 2 * count <= least and self.model.dimension:
             again[:] = False
         spent = ((chosen.high - chosen.low).max(axis=1, initial=0) <= NARROWEST) | (hopeless & (self._rank_tests <= 0))
         self._leave(chosen.bound[spent & ~again])
