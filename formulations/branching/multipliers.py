@@ -16,6 +16,8 @@ _MOST_STEPS = 30
 _TO_THE_BOUNDARY = 0.97
 _CLOSE_ENOUGH = 0.05
 """A bound is good enough once it can gain only this share of what it lacks."""
+_CLOSE_WHERE_CHEAP, _CHEAP_ENTRIES = 1e-3, 10_000
+"""In a small batch with no signed multiplier, a step or two more often saves a whole round."""
 _SETTLED = 0.02
 """Until the error in the optimality conditions has fallen to this share, what a bound can gain is not known."""
 _RIDGE = 1e-13
@@ -63,6 +65,7 @@ def best_multipliers(
     state = _start(gains, curvatures, shared, signed, goal)
     points, weights = state.point.copy(), state.weights[..., :corners].copy()
     best = np.full(len(gains), -np.inf)
+    closeness = _CLOSE_ENOUGH if len(signed) or curvatures.size > _CHEAP_ENTRIES else _CLOSE_WHERE_CHEAP
     for _ in range(_MOST_STEPS):
         bent = _bent(state.curvatures, state.point)
         values = ((state.gains[:, :, None] - bent) @ state.point[..., None])[..., 0]
@@ -77,7 +80,7 @@ def best_multipliers(
             break
         reached = best[state.numbers]
         lacking = np.minimum(state.goal - reached, np.abs(reached))
-        going = (lacking > 0) & (upper - reached > np.maximum(_CLOSE_ENOUGH * lacking, _RESOLUTION * np.abs(reached)))
+        going = (lacking > 0) & (upper - reached > np.maximum(closeness * lacking, _RESOLUTION * np.abs(reached)))
         going |= (reached <= 0) & np.isfinite(upper)
         if not going.any() or time.perf_counter() > deadline:
             break

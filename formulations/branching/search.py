@@ -31,7 +31,8 @@ _SHARED_FROM = 6e5
 """Until it has done this much work, a search may end sooner than another process could start."""
 _ROUND_SHARE = 0.4
 """A round splits at most this share of the open boxes, those with the lowest bounds."""
-_MOST_LEVELS = 6
+_MOST_LEVELS = 4
+"""The most halvings of a box in one round."""
 _MOST_BYTES = 2e8
 """The open boxes' memory. Past it the least promising are given up, and their bound caps the search's."""
 _SHARE_AT_ORDER_0 = 0.01
@@ -39,6 +40,7 @@ _SHARE_AT_ORDER_0 = 0.01
 _LARGEST_FIRST_SHARE = 0.3
 """The smaller the share, the wider the boxes that can be bounded at all."""
 _SAMPLE = 64
+"""So many of the newest boxes tell how many limits and cuts the next ones will carry."""
 _CUTS_PER_UNKNOWN = 2
 _LEAST_CUTS, _MOST_CUTS = 16, 240
 """A box has room for this many cuts, and more for each unknown, since as many can bind as there are unknowns."""
