@@ -12,7 +12,7 @@ from polyopt_mcn.harness.families import generate
 from support import BOUND_TOLERANCE, COST_TOLERANCE
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
-LONG_PROOFS = [("hard-both", 3), ("hard-poles", 5), ("robust", 20), ("robust", 21)]
+LONG_PROOFS = [("hard-both", 3), ("hard-poles", 5), ("robust", 21), ("robust", 22)]
 """Candidates: those count that one job proves in over 2 s."""
 OPEN_PROBLEMS = [("hard-both", 4), ("hard-poles", 6)]
 """One that fills the search with boxes, and one whose product relaxation is about the largest that is tried."""
@@ -47,6 +47,7 @@ def test_two_jobs(figure):
             ratios.append(one.seconds.total / two.seconds.total)
             figure(f"{problem.name}: seconds with one job", one.seconds.total)
             figure(f"{problem.name}: one job / two", ratios[-1])
+    assert ratios, "every proof took under 2 s or was not finished; choose other problems"
     figure("one job / two, geometric mean", statistics.geometric_mean(ratios), at_least=1.6)
 
 
