@@ -12,6 +12,9 @@ from .certifying import Certifying
 from .diagnosis import explain
 
 _PRECISION = 1e-8
+"""A relative gap below this is rounding, whatever tolerance was asked for."""
+_PROVER = "polyopt-mcn"
+"""Every bound is recomputed here, and none is a solver's word."""
 
 
 class Auto(Certifying):
@@ -31,7 +34,7 @@ class Auto(Certifying):
             if run.settings.explain:
                 reasons, details["cures"] = explain(model.system, model.program, run)
                 message = "; ".join([message, *reasons])
-            return Candidate(infeasible=True, message=message, details=details)
+            return Candidate(infeasible=True, message=message, details=details, proof_from=_PROVER)
         if closes_gap(model.system.problem, run.best_cost, proof.bound, run.settings.gap):
             message = f"proved by {proof.route}" if proof.route else "the convex bound is met"
         elif closes_gap(model.system.problem, run.settings.cutoff, proof.bound, run.settings.gap):
@@ -41,4 +44,6 @@ class Auto(Certifying):
             cause = "the tolerance is below the solvers' precision" if is_rounding else proof.note
             message = "" if proof.stopped else f"the gap stays open: {cause}"
         design = run.best[0] if run.best else None
-        return Candidate(design, proof.bound, stopped=proof.stopped, message=message, details=details)
+        return Candidate(
+            design, proof.bound, stopped=proof.stopped, message=message, details=details, proof_from=_PROVER
+        )

@@ -113,7 +113,7 @@ def test_the_product_relaxation_comes_close_to_the_optimum_and_never_passes_it(n
 def test_hard_cases_are_proved(name):
     problem, known = case("hard", name)
     result = mcn.solve(problem)
-    assert result.status == "optimal"
+    assert (result.status, result.design_from, result.proof_from) == ("optimal", "solver", "polyopt-mcn")
     assert result.cost == pytest.approx(known["cost"], rel=COST_TOLERANCE)
     assert result.lower_bound <= known["cost"] * (1 + BOUND_TOLERANCE)
 
