@@ -9,7 +9,7 @@ import numpy as np
 from polyopt_mcn.errors import SolverOptionError, suggestion
 from polyopt_mcn.formulation import Run
 
-from .limits import solver_seconds
+from .limits import LEAST_CONVEX_SECONDS, solver_seconds
 from .matrices import Matrix, stack_rows
 from .quadratic import Answer, QuadraticProgram
 
@@ -20,7 +20,7 @@ def clarabel_settings(run: Run, defaults: Mapping[str, Any] = TOLERANCES) -> Any
     """Settings for one call, on one thread, with the user's options on top."""
     settings = clarabel.DefaultSettings()
     settings.verbose = run.settings.verbose
-    settings.time_limit = solver_seconds(run.remaining())
+    settings.time_limit = solver_seconds(run.remaining(), LEAST_CONVEX_SECONDS)
     settings.max_threads = 1
     # Where Clarabel only helps, the options are meant for another solver.
     options = run.settings.solver_options if run.solver in (None, "clarabel") else {}

@@ -11,7 +11,7 @@ from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import NotApplicableError, Run, SolverError
 
 from .clarabel_direct import TOLERANCES, arguments, clarabel_settings
-from .limits import IPOPT_LOG_LEVEL, solver_seconds, solver_seed
+from .limits import IPOPT_LOG_LEVEL, LEAST_CONVEX_SECONDS, solver_seconds, solver_seed
 from .quadratic import QuadraticProgram
 from .silence import silenced
 
@@ -28,7 +28,8 @@ TRIAL = QuadraticProgram(np.eye(2), np.ones(2), np.ones((1, 2)), np.ones(1), np.
 
 def solver_options(run: Run) -> dict[str, Any]:
     """The settings for one call, with the user's on top. A solver that is not listed gets the user's alone."""
-    seconds, threads, seed = solver_seconds(run.remaining()), run.settings.jobs, solver_seed(run.settings.seed)
+    seconds = solver_seconds(run.remaining(), LEAST_CONVEX_SECONDS)
+    threads, seed = run.settings.jobs, solver_seed(run.settings.seed)
     log_level = IPOPT_LOG_LEVEL * run.settings.verbose
     first_order = {"eps_abs": _TIGHT, "eps_rel": _TIGHT}
     ours: dict[str, dict[str, Any]] = {

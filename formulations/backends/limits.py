@@ -2,6 +2,8 @@
 
 _LEAST_SECONDS = 1e-3
 """Several solvers take a time limit of 0 for none."""
+LEAST_CONVEX_SECONDS = 0.01
+"""Enough for a small convex program, so that a design can still be completed when the time is up."""
 _MOST_SECONDS = 1e9
 """Several refuse an infinite one."""
 _SEEDS = 2**30
@@ -10,9 +12,9 @@ IPOPT_LOG_LEVEL = 5
 """A line for each iteration."""
 
 
-def solver_seconds(seconds: float) -> float:
+def solver_seconds(seconds: float, least: float = _LEAST_SECONDS) -> float:
     """A time limit that is finite and above 0."""
-    return min(max(seconds, _LEAST_SECONDS), _MOST_SECONDS)
+    return min(max(seconds, least), _MOST_SECONDS)
 
 
 def solver_seed(seed: int) -> int:
