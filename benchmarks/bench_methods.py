@@ -17,7 +17,8 @@ import polyopt_mcn as mcn
 from polyopt_mcn.harness.metrics import shifted_geometric_mean
 from support import FIXED_SCHEDULE, assert_true_status
 
-LIMIT = 60
+LIMITS = {"auto": 60, "global:scip": 60, "global:maingo": 10, "nlp": 60}
+"""In seconds. An unfinished case counts as its limit, so a short one favours a baseline."""
 LEADS = {"global:scip": 60, "global:maingo": None, "nlp": None}
 """For each baseline, how many times faster `auto` should be."""
 if importlib.util.find_spec("maingopy") is None:
@@ -39,11 +40,11 @@ def test_reference_case(benchmark, name, method):
     mcn.solve(mcn.load("paper-3-free"), method, starts=1)
     benchmark.group = name
     rounds = 9 if method == "auto" else 1
-    result = benchmark.pedantic(mcn.solve, (problem, method), {"time_limit": LIMIT}, rounds=rounds)
+    result = benchmark.pedantic(mcn.solve, (problem, method), {"time_limit": LIMITS[method]}, rounds=rounds)
     assert_true_status(result, name)
     # Our audit of a solver's claim is not the solver's time.
     seconds = benchmark.stats["median"] - result.details.get("audit_seconds", 0)
-    SECONDS[method][name] = seconds if has_finished(method, result) else LIMIT
+    SECONDS[method][name] = seconds if has_finished(method, result) else LIMITS[method]
 
 
 def test_ratios(figure):
@@ -52,7 +53,7 @@ def test_ratios(figure):
     means = {method: shifted_geometric_mean(own.values()) for method, own in whole.items()}
     for method, mean in means.items():
         figure(f"{method}: shifted geometric mean, ms", 1000 * mean)
-        figure(f"{method}: unfinished cases", list(whole[method].values()).count(LIMIT))
+        figure(f"{method}: unfinished cases", list(whole[method].values()).count(LIMITS[method]))
         if method in LEADS:
             figure(f"{method} / auto", mean / means["auto"], at_least=LEADS[method])
 

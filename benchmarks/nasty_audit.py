@@ -1,4 +1,4 @@
-"""Hold a method against the reference in 320 digits: python benchmarks/nasty_audit.py COUNT [FIRST_SEED [METHOD]]."""
+"""Hold a method against the reference in 320 digits: python benchmarks/nasty_audit.py COUNT [FIRST [METHOD [STEP]]]."""
 
 import sys
 from collections import Counter
@@ -11,9 +11,9 @@ WITHIN_DOUBLES = 1e12
 """Above this cost, a design's rounding alone leaves more error than the verifier allows."""
 
 
-def main(count, first=0, method="auto"):
+def main(count, first=0, method="auto", step=1):
     tally = Counter()
-    for seed in range(int(first), int(first) + int(count)):
+    for seed in range(int(first), int(first) + int(count), int(step)):
         fields = nasty_problem(seed)
         found = audit(fields, method, time_limit=5)
         reachable = found.optimum is not None and found.optimum < WITHIN_DOUBLES

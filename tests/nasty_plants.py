@@ -141,7 +141,8 @@ class Audit:
 def audit(fields, method="auto", **settings):
     """Solve, and hold every claim against the reference."""
     problem, order = mcn.Problem(**fields), fields["controller"]["order"]
-    result, truth = mcn.solve(problem, method, **settings), Reference(fields["plant"], fields["slot"])
+    truth = Reference(fields["plant"], fields["slot"], fields.get("name", "").startswith("hidden-mode"))
+    result = mcn.solve(problem, method, **settings)
     doubted, kept = any("leaves that in doubt" in warning for warning in result.warnings), None
     wrong = []
     if doubted:

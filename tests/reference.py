@@ -9,7 +9,9 @@ mp = mpmath.mp.clone()
 mp.dps = 320
 # Repeated roots are moved this far apart, which changes nothing in the first 25 digits and spares every special case.
 SPLIT = mp.mpf(10) ** -32
-SAME_ROOT = 1e-6
+# A factor that was common before its plant was rounded is dropped within these shares: of its distance from
+# instability, or for a slow mode, of that and of a frame.
+SAME_ROOT, SAME_SLOW_ROOT, SAME_IN_A_FRAME = 1e-6, 1e-3, 1e-7
 
 
 def written(number):
@@ -99,14 +101,15 @@ def transfer_function(plant):
 class Reference:
     """A strictly proper plant whose hidden modes are stable, sampled as num / den in rising powers of the delay."""
 
-    def __init__(self, plant, frame):
+    def __init__(self, plant, frame, was_common=False):
         num, den = transfer_function(plant)
         gain, hidden = real(num[0] / den[0]), common(den, num)
         zeros, poles = roots(divided(num, hidden)[0], 20), roots(divided(den, hidden)[0])
         edge = 0 if plant["domain"] == "s" else 1
-        for zero in list(zeros):
+        for zero in list(zeros) if was_common else []:
             pole = min(poles, key=lambda pole: abs(pole - zero))
-            if abs(pole - zero) < SAME_ROOT * abs(pole - edge):
+            gap, depth = abs(pole - zero), 1 - abs(pole) if edge else -mp.re(pole)
+            if gap < SAME_ROOT * depth or (gap < SAME_SLOW_ROOT * depth and gap * (edge or frame) < SAME_IN_A_FRAME):
                 zeros.remove(zero), poles.remove(pole)
         step, frames = real(written(frame)), written(plant.get("delay", 0)) / written(frame)
         lag = -(-frames // 1)

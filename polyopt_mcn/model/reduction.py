@@ -17,7 +17,9 @@ _SCATTER = 1e-4
 _NEAR = 1e-2
 """A zero is near a pole within this share of the pole's distance from the boundary."""
 _UNNOTICED = 1e-6
-"""A common factor is dropped only if the response changes by less than this share, the verifier's tolerance."""
+"""A common factor is dropped if the response changes by less than this share, the verifier's tolerance."""
+_MOST_CHANGE = 1e-3
+"""And never if it changes by more than this, however slow the mode."""
 _SAME_MEAN = 1e-9
 """Rounding moves the mean of a cluster by less than this share, unless other poles crowd it."""
 _SAME_SPLIT_ROOT = 1e-12
@@ -44,7 +46,7 @@ class Reduction:
         self.zeros, self.poles = list(plant.zeros), list(plant.poles)
         self._dropped = [(pole, self._stable[pole]) for pole in plant.hidden]
         for zeros, poles in self._clusters(self._are_blurred):
-            self._drop(zeros, poles, _UNNOTICED, _SAME_MEAN if self._any_unstable(poles) else math.inf)
+            self._drop(zeros, poles, self._unnoticed(poles), _SAME_MEAN if self._any_unstable(poles) else math.inf)
         # A program that finds roots splits a multiple one widely, and then prints each part to its last digit.
         for zeros, poles in self._clusters(lambda zero, pole: self._gap(zero, pole) <= _SCATTER):
             self._drop(zeros, poles, _SAME_MEAN, _SAME_SPLIT_ROOT)
@@ -143,6 +145,11 @@ class Reduction:
         return self._gap(zero, pole) <= _NEAR and any(
             self._plant.blurs(own, middle, self._speed) for own in (zero, pole)
         )
+
+    def _unnoticed(self, poles: list[Root]) -> float:
+        """The slower a mode is, the lower is the tail that a given change leaves in a deadbeat loop's error."""
+        decay = min(map(self._reach, poles)) / (self._rate if self._plant.continuous else 1)
+        return min(max(_UNNOTICED, _UNNOTICED / 10 / decay), _MOST_CHANGE)
 
     def _any_unstable(self, poles: list[Root]) -> bool:
         return not all(self._stable[pole] for pole in poles)

@@ -21,6 +21,8 @@ _CLOSE = 1e-2
 """Only roots this close, against their distance from the boundary, can be one root that rounding has split."""
 _NEGLIGIBLE = 1e-6
 """The most by which dropping a common factor may change the plant's response, relatively."""
+_NEGLIGIBLE_TAIL, _MOST_SLOW_CHANGE = 1e-7, 1e-3
+"""A slow mode may change it by more: the tail that this leaves is the change times the mode's decay in a frame."""
 _SAME_CENTRE = 1e-9
 """Rounding splits a multiple root widely, but moves its centre by less than this share."""
 _NO_COINCIDENCE = 1e-12
@@ -165,7 +167,9 @@ def _without_common_roots(plane: _Plane, group: list[_Root], *, blurred: bool) -
     centre = (sum(bottoms) - sum(tops)) / surplus if surplus else sum(bottoms) / len(bottoms)
     probe = centre + scale
     change = math.prod(probe - pole for pole in bottoms) / math.prod(probe - zero for zero in tops)
-    if not abs(change / acb(scale) ** surplus - 1) < (_NEGLIGIBLE if blurred else _SAME_CENTRE):
+    per_frame = scale * float(plane.frame) if plane.transfer.continuous else scale
+    allowed = max(_NEGLIGIBLE, min(_NEGLIGIBLE_TAIL / per_frame, _MOST_SLOW_CHANGE)) if blurred else _SAME_CENTRE
+    if not abs(change / acb(scale) ** surplus - 1) < allowed:
         return None
     apart = abs(complex(sum(tops) / len(tops) - sum(bottoms) / len(bottoms))) / scale
     if not blurred and apart > _NO_COINCIDENCE:
