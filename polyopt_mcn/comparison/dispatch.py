@@ -5,6 +5,7 @@ import os
 import time
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -46,17 +47,18 @@ def prepare(method: str) -> Method:
 
 def run_method(problem: Problem, method: Method, settings: Settings) -> Result:
     """A problem that the method cannot take, such as one without a schedule, is a result too."""
+    ended = partial(Result, problem.name, method.name, warnings=problem.warnings)
     if method.failure:
-        return Result(problem.name, method.name, Status.ERROR, method.failure)
+        return ended(Status.ERROR, method.failure)
     name, _, variant = method.name.partition(":")
     try:
         if name == "schedule":
             return scheduling.schedule_with(problem, variant, settings)
         return solve_with(problem, method.name, settings)
     except SolverOptionError as error:
-        return Result(problem.name, method.name, Status.ERROR, str(error), details={"refused_option": True})
+        return ended(Status.ERROR, str(error), details={"refused_option": True})
     except InputError as error:
-        return Result(problem.name, method.name, Status.NOT_APPLICABLE, str(error))
+        return ended(Status.NOT_APPLICABLE, str(error))
 
 
 def _refusal(method: str, settings: Settings) -> str | None:
@@ -144,6 +146,7 @@ class Isolated:
                 f"stopped at the time limit: {error}" if late else str(error),
                 seconds=Seconds(solve=spent, total=spent),
                 stopped=late,
+                warnings=problem.warnings,
                 details={"failure": error.cause},
             )
         # What one run leaves behind must not count against the next.
