@@ -50,7 +50,7 @@ def test_no_method_makes_a_false_claim(name, method):
     assert audit(fields_of(name), method, time_limit=1, starts=2).false_claims == []
 
 
-@pytest.mark.parametrize("seed", [*range(45), 1617])
+@pytest.mark.parametrize("seed", [*range(45), 1617, 3188, 4371, 6837, 9456])
 def test_generated_plants_get_true_and_closed_answers(seed):
     found = audit(nasty_problem(seed))
     assert found.false_claims == []

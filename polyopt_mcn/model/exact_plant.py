@@ -1,5 +1,6 @@
 """The plant as the user wrote it: exact polynomials, their certified roots, and the rounding in the user's numbers."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -8,7 +9,6 @@ import numpy as np
 from flint import acb, arb, fmpq, fmpq_mat, fmpq_poly
 
 from ..problem.parts import Plant, WrittenMatrices, WrittenRoots
-from .series import Array
 
 EPSILON = float(np.finfo(float).eps)
 WORKED_OUT = 1e-14
@@ -46,16 +46,16 @@ class ExactPlant:
         self.gain = self._num[self._num.degree()] / self._den[self._den.degree()]
         self.zeros, self.poles, self.hidden = _roots(self._num / hidden), _roots(self._den / hidden), _roots(hidden)
 
-    def pole_may_reach(self, pole: Root, points: Array, speed: float) -> bool:
-        """Whether a change in the last digits of the user's numbers could put a pole at each of the points.
+    def pole_may_reach(self, pole: Root, boundary: complex, points: Iterable[complex], speed: float) -> bool:
+        """Whether a change in the last digits of the user's numbers could put a pole at each point on its way out.
 
         A polynomial that factors exactly was not rounded as a whole, so only the pole's own factor counts.
         `speed` is that of the plant's fastest mode that the frame resolves.
         """
         if isinstance(self._written, WrittenMatrices):
             return all(self._loses_rank(point, with_ports=False) for point in points)
-        speed = speed if self._written is None else abs(points[0])
-        return self._factor_may_vanish(pole, points.tolist(), (len(pole.siblings) + 1) * EPSILON, speed)
+        speed = speed if self._written is None else abs(boundary)
+        return self._factor_may_vanish(pole, points, (len(pole.siblings) + 1) * EPSILON, speed)
 
     def is_noise(self, root: Root, point: complex, speed: float) -> bool:
         """Whether the root's distance from the point is lost in a conversion to polynomials or matrices in s."""
@@ -70,7 +70,7 @@ class ExactPlant:
             return abs(root.value - point) <= WORKED_OUT * abs(point)
         return root.factor is not None and self._factor_may_vanish(root, [point], WORKED_OUT, speed)
 
-    def _factor_may_vanish(self, root: Root, points: list[complex], rounding: float, speed: float) -> bool:
+    def _factor_may_vanish(self, root: Root, points: Iterable[complex], rounding: float, speed: float) -> bool:
         sizes = [abs(float(arb(c))) for c in reversed(root.factor.coeffs())]
         errors = [rounding * size for size in sizes]
         noise = WORKED_OUT if self._written is None else EPSILON

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 from flint import acb, arb
 
 from .exact_plant import WORKED_OUT, ExactPlant, Root, exact
@@ -24,7 +23,7 @@ _SAME_MEAN = 1e-9
 """Rounding moves the mean of a cluster by less than this share, unless other poles crowd it."""
 _SAME_SPLIT_ROOT = 1e-12
 """Means that agree to this share, though the roots differ, are no coincidence."""
-_STEPS_TO_BOUNDARY = np.sqrt([0, 0.05, 0.2, 0.57])
+_STEPS_TO_BOUNDARY = [math.sqrt(square) for square in (0, 0.05, 0.2, 0.57)]
 """Shares of the way from the boundary to a pole. They are irrational, so as not to land on evenly spaced poles."""
 _MOST_NAMED = 4
 
@@ -47,6 +46,9 @@ class Reduction:
         self._dropped = [(pole, self._stable[pole]) for pole in plant.hidden]
         for zeros, poles in self._clusters(self._are_blurred):
             self._drop(zeros, poles, self._unnoticed(poles), _SAME_MEAN if self._any_unstable(poles) else math.inf)
+        # A stable factor may have been held back only by an integrator in its cluster.
+        for zeros, poles in self._clusters(lambda zero, pole: self._stable[pole] and self._are_blurred(zero, pole)):
+            self._drop(zeros, poles, self._unnoticed(poles), math.inf)
         # A program that finds roots splits a multiple one widely, and then prints each part to its last digit.
         for zeros, poles in self._clusters(lambda zero, pole: self._gap(zero, pole) <= _SCATTER):
             self._drop(zeros, poles, _SAME_MEAN, _SAME_SPLIT_ROOT)
@@ -122,7 +124,7 @@ class Reduction:
         boundary = self._boundary(pole, radius)
         if self._plant.is_noise(pole, boundary, self._speed):
             return False
-        if not self._plant.pole_may_reach(pole, boundary + _STEPS_TO_BOUNDARY * (pole.value - boundary), self._speed):
+        if not self._plant.pole_may_reach(pole, boundary, self._way_to(boundary, pole), self._speed):
             return True
         least = _SCATTER * (self._rate if self._plant.continuous else 1)
         return any(
@@ -130,6 +132,14 @@ class Reduction:
             for other in self._plant.poles + self._plant.hidden
             if abs(self._margin(other, radius)) <= _BOUNDARY_WIDTH
         )
+
+    def _way_to(self, boundary: complex, pole: Root) -> Iterator[complex]:
+        """The points that rounding must be able to carry the pole through. Those between two poles are the hardest."""
+        way = pole.value - boundary
+        yield from (boundary + share * way for share in _STEPS_TO_BOUNDARY)
+        passed = [((other.value - boundary) / way).real for other in self._plant.poles + self._plant.hidden if way]
+        stops = sorted({0.0, 1.0, *(share for share in passed if 0 < share < 1)})
+        yield from (boundary + (near + far) / 2 * way for near, far in itertools.pairwise(stops))
 
     def _reach(self, pole: Root) -> float:
         """A zero much closer to the pole than this nearly hides it."""

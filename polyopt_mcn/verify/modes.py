@@ -4,7 +4,9 @@ docs/plants.md states the rules. The formulations apply them with code of their 
 """
 
 import cmath
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -86,10 +88,21 @@ class _Plane:
         edge, unit = self.edge(start, radius), 1 / float(self.frame) if self.transfer.continuous else 1.0
         if self.transfer.is_converted and abs(start - edge) <= _CONVERSION * self.speed:
             return False
-        if not all(self.transfer.may_be_pole(edge + (start - edge) * part, factor, self.speed) for part in _PATH):
+        if not all(self.transfer.may_be_pole(point, factor, self.speed) for point in self._path(edge, start)):
             return True
         exact = [complex(other) for other, _ in self.poles if abs(self.depth(other, radius)) <= _ON_BOUNDARY]
         return any(_NEIGHBOUR * unit < abs(other - start) <= 2 * abs(edge - start) for other in exact)
+
+    def _path(self, edge: complex, start: complex) -> Iterator[complex]:
+        """From the edge to the pole: a few fixed points, and the middle of each stretch that passes no other pole."""
+        for part in _PATH:
+            yield edge + (start - edge) * part
+        if length := abs(start - edge):
+            heading = (start - edge) / length
+            marks = sorted({0.0, *(((complex(other) - edge) * heading.conjugate()).real for other, _ in self.poles)})
+            for first, second in itertools.pairwise(marks):
+                if first >= 0 and (first + second) / 2 < length:
+                    yield edge + heading * (first + second) / 2
 
     def may_be(self, root: _Root, point: complex) -> bool:
         """Whether rounding could have moved the root away from the point."""
@@ -122,8 +135,10 @@ def find_modes(problem: Problem, frame: Any) -> Modes:
         cancelled = stable and (radius == 1 or plane.is_inside(ball, factor, radius))
         roots.append(_Root(ball, factor, False, stable, cancelled, plane.scale(ball, stable)))
     lost = [_Root(ball, factor, False, plane.is_inside(ball, factor, 1.0)) for ball, factor in hidden]
-    for blurred in (True, False):
-        for group in _groups(plane, roots, blurred=blurred):
+    # The second round frees a stable factor that the first has grouped with an integrator.
+    for blurred, only_stable in ((True, False), (True, True), (False, False)):
+        taking_part = [root for root in roots if root.is_zero or root.stable or not only_stable]
+        for group in _groups(plane, taking_part, blurred=blurred):
             if (rest := _without_common_roots(plane, group, blurred=blurred)) is not None:
                 poles = [root for root in group if not root.is_zero]
                 stable = all(pole.stable for pole in poles)
