@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
+from certified import certify, failure
 from polyopt_mcn.engine.solving import solve_with
-from polyopt_mcn.harness.networks import layered
+from polyopt_mcn.harness.networks import layered, parallel
 from polyopt_mcn_formulations.convex.completion import Completion
 from random_problems import random_problem
 from support import BOUND_TOLERANCE, COST_TOLERANCE, EXPECTED, FIXED_SCHEDULE, assert_true_status
@@ -71,6 +72,26 @@ def test_the_cost_scales_with_the_square_of_the_reference():
 def test_a_high_order_and_a_large_network_are_proved():
     assert mcn.solve(mcn.load("tanks-order-400").replace({"controller.order": 4000})).status == "optimal"
     assert mcn.solve(mcn.load("paper-4a-model-2").replace(period=13, actuation=layered(10, 12))).status == "optimal"
+
+
+def test_a_program_on_which_the_interior_point_solver_stalls_is_proved():
+    """Clarabel ends at a cost of 8040 and a bound of 7964. The checker proves the bound in its own arithmetic."""
+    problem = mcn.Problem(
+        plant={
+            "domain": "s",
+            "num": [-0.054563621647155176, 0.2626147366220303, 1.545673072665788],
+            "den": [1, 791.6194364863791, 0],
+        },
+        slot=0.01,
+        period=2,
+        controller={"order": 25},
+        limits={"input": 2541, "output": 40.17},
+        actuation=parallel([1]),
+        sensing=parallel([2]),
+    )
+    result = mcn.solve(problem)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(8029.8857, rel=COST_TOLERANCE))
+    assert failure(problem, *certify(problem)) is None
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -52,6 +52,21 @@ class Gram:
         """(M'M)^-1 right."""
         return np.asarray(self._substitute(self._factor, right, lower=1)[0]) if right.size else right
 
+    def whiten(self, columns: Array) -> Array:
+        """L^-1 columns, where M'M = L L'. It turns a constraint's row on w into one on L'w, whose length is |M w|."""
+        return self._solve_triangle(columns, transposed=False)
+
+    def unwhiten(self, vector: Array) -> Array:
+        """The w for which L'w is this vector."""
+        return self._solve_triangle(vector[:, None], transposed=True)[:, 0]
+
+    def _solve_triangle(self, columns: Array, *, transposed: bool) -> Array:
+        if not columns.size:
+            return columns
+        if isinstance(self.matrix, np.ndarray):
+            return np.asarray(lapack.dtrtrs(self._factor, columns, lower=1, trans=int(transposed))[0])
+        return np.asarray(lapack.dtbtrs(self._factor, columns, uplo="L", trans="T" if transposed else "N")[0])
+
     def _estimate_condition(self) -> float:
         """By the power method on the inverse."""
         direction, stretch = _random_direction(self.matrix.shape[0]), 1.0

@@ -9,6 +9,7 @@ from polyopt_mcn.model.series import Array, padded
 
 from ..backends.matrices import nonzero_rows, stack_rows, with_column
 from ..backends.quadratic import Answer, QuadraticProgram, QuadraticSolver
+from .active_set import by_active_set
 from .certificates import ROUNDING, dual_bound, proves_infeasible
 from .gram import Gram
 from .program import Program
@@ -35,7 +36,7 @@ class Solution:
 
 
 def minimize(program: Program, solver: QuadraticSolver, *, shortcut: bool = True, prove: bool = True) -> Solution:
-    """The optimum. With `shortcut`, the solver is not called where no inequality binds.
+    """The optimum. With `shortcut`, the solver is not called where no inequality binds, and is helped if it stalls.
 
     With `prove`, a solver that ends without a point is asked again for a proof that there is none.
     """
@@ -74,6 +75,7 @@ def _minimize_linear(program: Program, solver: QuadraticSolver, shortcut: bool, 
         return Solution(np.inf) if not len(point) or (prove and proves_infeasible(program, ray)) else best
 
     # A solver's tolerances are relative to its data, so each pass starts from the last one's point.
+    start = point
     for _ in range(_PASSES):
         scale = max(program.cost(point), 1.0)
         answer = solver(centred(program, gram, point, scale))
@@ -83,16 +85,25 @@ def _minimize_linear(program: Program, solver: QuadraticSolver, shortcut: bool, 
             break
         point = point + answer.point
         point += program.equalities.T @ (program.values - program.equalities @ point)
-        best = replace(best, bound=max(best.bound, dual_bound(program, gram, answer.multipliers * scale, point)))
-        if program.violation(point) <= FEASIBLE and program.cost(point) < best.cost:
-            best = Solution(best.bound, point, program.cost(point))
+        best = _improved(best, program, gram, point, answer.multipliers * scale)
         if best.point is not None and best.cost - best.bound <= _CONVERGED * best.cost:
-            break
+            return best
+    if shortcut and best.point is not None:
+        answer = by_active_set(program, gram, start, multipliers[: len(program.values)], best.point)
+        if answer.point is not None and answer.multipliers is not None:
+            best = _improved(best, program, gram, answer.point, answer.multipliers)
     if best.point is None and prove:
         answer = least_excess(program, solver, np.ones(len(program.ceilings), dtype=bool))
         if answer.multipliers is not None and proves_infeasible(program, answer.multipliers[:-1]):
             return Solution(np.inf)
     return best
+
+
+def _improved(best: Solution, program: Program, gram: Gram, point: Array, multipliers: Array) -> Solution:
+    bound = max(best.bound, dual_bound(program, gram, multipliers, point))
+    if program.violation(point) <= FEASIBLE and (cost := program.cost(point)) < best.cost:
+        return Solution(bound, point, cost)
+    return replace(best, bound=bound)
 
 
 def reproduce(program: Program, error: Array) -> Array | None:
