@@ -2,10 +2,13 @@ import json
 import socket
 import subprocess
 import sys
+import types
 from contextlib import ExitStack
 
 import psutil
+import pytest
 
+from polyopt_mcn.engine.workers import Worker, WorkerLostError
 from stored_rows import read_rows as rows
 from support import command, has_ended, run_cli, wait_until
 
@@ -110,3 +113,12 @@ def test_a_cluster_survives_the_loss_of_a_worker(moody, named_problems, tmp_path
     expected = [(name, "auto", "optimal") for name in names]
     assert found == sorted(expected + [(name, "moody", "error" if name == "segfault" else "bound") for name in names])
     assert not list(elsewhere.rglob("results.jsonl"))
+
+
+def test_a_worker_says_why_it_cannot_read_a_call(monkeypatch, capfd):
+    unseen = types.ModuleType("known_to_the_parent_alone")
+    unseen.Job = type("Job", (), {"__module__": unseen.__name__})
+    monkeypatch.setitem(sys.modules, unseen.__name__, unseen)
+    with Worker() as worker, pytest.raises(WorkerLostError):
+        worker.call(unseen.Job)
+    assert "No module named 'known_to_the_parent_alone'" in capfd.readouterr().err

@@ -157,9 +157,13 @@ def _send(stream: IO[bytes], message: Any) -> None:
 
 
 def _receive(stream: IO[bytes], deliver: Callable[[Any], None]) -> None:
-    with stream, contextlib.suppress(Exception):
-        while True:
-            deliver(pickle.load(stream))
+    try:
+        # These mean that the other side has ended, perhaps in the middle of a message.
+        with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                deliver(pickle.load(stream))
+    except Exception as error:
+        print(f"A message between a worker and its parent could not be read: {error}", file=sys.stderr)
     deliver(None)
 
 
