@@ -300,3 +300,14 @@ def test_a_result_without_an_answer_repeats_the_warnings_of_reading(method, stat
 def test_a_solvers_name_may_be_in_capitals(method):
     result = mcn.solve(mcn.load("paper-3-free"), method)
     assert (result.method, result.status) == (method.lower(), "optimal")
+
+
+def test_a_crash_of_maingo_leaves_its_log(monkeypatch, capfd):
+    def crash(*_):
+        os.write(1, b"its last words")
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    monkeypatch.setattr("polyopt_mcn_formulations.backends.adapters.maingo._phases", crash)
+    result = mcn.solve(mcn.load("paper-4a"), "global:maingo", verbose=True)
+    assert (result.status, result.message) == ("error", "the solver's process crashed")
+    assert "its last words" in "".join(capfd.readouterr())

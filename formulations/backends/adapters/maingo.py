@@ -72,11 +72,14 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
     # Whatever its own limit is, MAiNGO would make a first local search.
     request = replace(request, deadline=min(request.deadline, started + request.options.get("maxTime", math.inf)))
     with tempfile.TemporaryFile() as file:
-        outcome = solve_by(request.deadline, lambda hold: _phases(model, request, hold), file)
-        file.seek(0)
-        log = file.read().decode(errors="replace")
-    if request.verbose:
-        print(log, flush=True)
+        try:
+            outcome = solve_by(request.deadline, lambda hold: _phases(model, request, hold), file)
+        finally:
+            # After a crash the log is the only clue.
+            file.seek(0)
+            log = file.read().decode(errors="replace")
+            if request.verbose:
+                print(log, flush=True)
     if outcome.claim.word == KILLED:
         nodes, bound = [(0, "-inf"), *_LOG_ROW.findall(log)][-1]
         claim = claim_of(KILLED, None, outcome.claim.cost, float(bound) * (1 - _LOG_ROUNDING), nodes=int(nodes))
