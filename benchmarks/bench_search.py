@@ -2,12 +2,13 @@
 
 import json
 import statistics
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 import polyopt_mcn as mcn
-from measuring import with_peak_mb
+from measuring import medians, with_peak_mb
 from polyopt_mcn.harness.families import generate
 from support import BOUND_TOLERANCE, COST_TOLERANCE
 
@@ -37,17 +38,21 @@ def test_proofs_within_ten_seconds(figure, folder, least):
 
 
 def test_two_jobs(figure):
+    def prove(problem, jobs, costs):
+        result = mcn.solve(problem, time_limit=120, jobs=jobs)
+        assert result.status == "optimal"
+        costs.append(result.cost)
+
     ratios = []
     for family, number in LONG_PROOFS:
-        one = mcn.solve(problem := generate(family, number), time_limit=60)
-        if one.status == "optimal" and one.seconds.total > 2:
-            two = mcn.solve(problem, time_limit=60, jobs=2)
-            assert two.status == "optimal"
-            assert two.cost == pytest.approx(one.cost, rel=COST_TOLERANCE)
-            ratios.append(one.seconds.total / two.seconds.total)
-            figure(f"{problem.name}: seconds with one job", one.seconds.total)
-            figure(f"{problem.name}: one job / two", ratios[-1])
-    assert ratios, "every proof took under 2 s or was not finished; choose other problems"
+        problem, costs = generate(family, number), []
+        one, two = medians(*(partial(prove, problem, jobs, costs) for jobs in (1, 2)), rounds=3)
+        assert max(costs) == pytest.approx(min(costs), rel=COST_TOLERANCE)
+        if one > 2:
+            ratios.append(one / two)
+            figure(f"{problem.name}: seconds with one job", one)
+            figure(f"{problem.name}: one job / two", one / two)
+    assert ratios, "every proof took under 2 s; choose other problems"
     figure("one job / two, geometric mean", statistics.geometric_mean(ratios), at_least=1.6)
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -77,10 +78,10 @@ class Attempt:
     def _plan(self, crew: Crew) -> Iterator[None]:
         yield from self._boxes(crew, _EASY_WORK)
         self.is_easy = False
-        for start in self._starts:
+        while starts := list(islice(self._starts, crew.jobs)):
             if self.searches and not self.incumbent.needs_descents:
                 break
-            self.incumbent.descend_from(start)
+            self.incumbent.descend_from_each(starts, crew)
             yield
         operations = ProductRelaxation(self.model, self.bound, self.incumbent.value).operations()
         # It knows nothing of the sensitivity, which is then what usually binds.

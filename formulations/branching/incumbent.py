@@ -7,6 +7,7 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 
 from .bounding import Bounded
+from .crew import Crew
 from .descent import descend
 from .points import LEAST_SENSING_GAIN, Point, at_taps, centred, evaluated, step_from
 from .tap_model import Objective, TapModel
@@ -54,8 +55,18 @@ class Incumbent:
 
     def descend_from(self, parameters: Array, running_sum: Array | None = None) -> None:
         """Record the local optimum near these parameters."""
+        self._take_descent(*descend(self.model, parameters, running_sum))
+
+    def descend_from_each(self, starts: list[Array], crew: Crew) -> None:
+        """Record the local optima near these parameters, which the jobs seek side by side."""
+        for point, evaluations in crew.begin(self._descent, starts)():
+            self._take_descent(point, evaluations)
+
+    def _descent(self, parameters: Array) -> tuple[Point | None, int]:
+        return descend(self.model, parameters, None)
+
+    def _take_descent(self, point: Point | None, evaluations: int) -> None:
         before = self.value
-        point, evaluations = descend(self.model, parameters, running_sum)
         self.record(point)
         if self.value < before:
             self._polished = self.value

@@ -123,7 +123,8 @@ class Search:
         self._lend_binding_rows(children)
         children.share[children.attained == -np.inf] = self._first_share()
         count = min(jobs * -(-len(children) // (jobs * size)), len(children))
-        batches = [children[np.arange(start, len(children), count)] for start in range(count)]
+        # This process takes batches from the end. It loses no time in pipes, so it gets the larger ones.
+        batches = [children[np.arange(start, len(children), count)] for start in reversed(range(count))]
         finish = crew.begin(self._bound_batch, [(batch, goal) for batch in batches])
         return _Round(batches, finish, float(children.bound.min(initial=np.inf)), work)
 
