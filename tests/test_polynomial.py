@@ -8,6 +8,8 @@ import polyopt_mcn as mcn
 from polyopt_mcn.harness.families import generate
 from polyopt_mcn_formulations.backends import ipopt_bridge
 from polyopt_mcn_formulations.polynomial.model import PolynomialModel
+from polyopt_mcn_formulations.polynomial.starts import Starts
+from random_problems import random_problem
 from support import COST_TOLERANCE, EXPECTED, assert_true_status, run_cli
 
 
@@ -85,3 +87,13 @@ def test_a_missing_pyomo_solver_is_an_error_result():
     result = mcn.solve(mcn.load("paper-4a"), "global:nonesuch")
     assert result.status == "error"
     assert "nonesuch" in result.message
+
+
+def test_no_start_has_taps_that_cancel():
+    # Its rate limit is so tight that signed shares are cut to the same size.
+    system = mcn.System(problem := random_problem(1482))
+    for number in range(32):
+        point, actuation, sensing = Starts(system, 0, fitted=True).draw(number)
+        assert np.isfinite([*point, *sensing]).all()
+        assert system.actuation.taps(actuation).sum() == pytest.approx(1)
+    assert mcn.solve(problem, "nlp", starts=3).status == "feasible"

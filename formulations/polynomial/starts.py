@@ -16,6 +16,8 @@ _SPREAD = 0.7
 """Of the logarithms of the random shares, so that most lie within a factor of two of equal ones."""
 _NEGATIVE_CHANCE, _NEGATIVE_FACTOR = 0.2, -0.5
 """Few shares are negative, and those are small, so that a node's sum seldom comes near zero."""
+_LEAST_GAIN = 1e-6
+"""Of the taps' sizes. A network that passes less of a step leaves no d that tracks it to many digits."""
 _DISPLACEMENT = 0.1
 """Of a variable's size: far beyond IPOPT's tolerance, and mostly within the optimum's basin."""
 
@@ -61,4 +63,7 @@ def _random_weights(taps: TapSet, rng: np.random.Generator) -> Array:
     shares = np.exp(_SPREAD * rng.normal(size=taps.mixing.size))
     if not taps.routes.positive:
         shares *= np.where(rng.random(len(shares)) < _NEGATIVE_CHANCE, _NEGATIVE_FACTOR, 1)
-    return taps.weights_at(shares)
+    weights = taps.weights_at(shares)
+    # Rate limits pull shares to the same size, and those of opposite signs can then cancel exactly.
+    passed = taps.routes.taps(weights)
+    return weights if abs(passed.sum()) > _LEAST_GAIN * np.abs(passed).sum() else taps.weights_at(np.abs(shares))

@@ -59,7 +59,7 @@ class TapSet:
         return min(options, key=lambda weights: self.mismatch(weights, taps)) if len(options) > 1 else options[0]
 
     def weights_at(self, shares: Array) -> Array:
-        """Admissible weights with G(1) = 1 for these shares of the junctions."""
+        """Admissible weights for these shares of the junctions, with G(1) = 1 unless the taps cancel."""
         weights = self.mixing.weights(shares)
         if weights is None:
             weights = self.mixing.weights(np.ones(self.mixing.size))
