@@ -66,6 +66,7 @@ def mat_bomb():
         (lambda: swollen(K7_HEAD.encode(), b"x", 2000), "line 3: the line is over the limit of 1 MiB"),
         (lambda: swollen(K7_HEAD.encode(), b"\n", 2000), "over the limit of 20,000,000 lines"),
         (lambda: swollen(b"", b"\0", 2000), "not text"),
+        (lambda: b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x81\x8d", "this is a picture"),
         (lambda: swollen(b"<graphml>", b"<a/>", 2000), "over the limit of 64 MiB when unpacked"),
         (lambda: swollen(b"<graphml>", b"<a>", 1), "nesting is over the limit"),
         (lambda: swollen(b"<graphml ", b'a="" ', 9), "an element is over the limit"),

@@ -17,6 +17,7 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive, not text; a problem file names a link list under links_file",
     b"\xd0\xcf\x11\xe0": "an .xls spreadsheet, or one with a password, not text; save link lists as .xlsx or CSV",
     b"MATLAB 5.0 MAT-file": "a MATLAB file, not text; a problem file names it under plant.file",
+    **dict.fromkeys((b"\x89PNG", b"\xff\xd8\xff", b"GIF89a", b"%PDF-"), "a picture or a PDF file, not text"),
     **dict.fromkeys(
         (b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd"), "an archive; unpack it, or use gzip"
     ),
