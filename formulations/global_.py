@@ -18,7 +18,7 @@ from .backends.adapters.contract import Outcome, Request
 from .backends.limits import solver_seed
 from .backends.quadratic_model import OutOfTimeError, flatten
 from .convex.completion import Completion
-from .external.audit import cheaper_design_cost
+from .external.audit import audit
 from .external.boxes import holds_outside
 from .external.polynomial_files import OUT_OF_TIME, PolynomialFormulation
 from .external.scaling import beyond_tolerances
@@ -174,16 +174,18 @@ def _audited(system: System, outcome: Outcome, run: Run) -> Candidate:
         bound = None
     elif boxed:
         notes.append(f"free variables were held within {outcome.box:g}, so its word holds only there")
-    elif bound is not None and (cheaper := cheaper_design_cost(system, run, bound)) is not None:
-        claim = replace(claim, refuted=f"a design that costs {cheaper:.9g} refutes {said}")
-        notes.append(f"{said} is dropped, since a design that costs {cheaper:.9g} exists")
-        bound = None
-    elif bound is not None and (reason := beyond_tolerances(system, bound if 0 < bound < math.inf else 0.0)):
-        details["withheld"] = reason
-        notes.append(f"{said} is withheld, since {reason}")
-        bound = None
-    elif bound == math.inf:
-        notes.append(f"that rests on the word of {name}, with no certificate")
+    elif bound is not None:
+        found = audit(system, run, bound)
+        if found.cheaper is not None:
+            claim = replace(claim, refuted=f"a design that costs {found.cheaper:.9g} refutes {said}")
+            notes.append(f"{said} is dropped, since a design that costs {found.cheaper:.9g} exists")
+            bound = None
+        elif reason := beyond_tolerances(system, bound if 0 < bound < math.inf else 0.0) or found.doubt:
+            details["withheld"] = reason
+            notes.append(f"{said} is withheld, since {reason}")
+            bound = None
+        elif bound == math.inf:
+            notes.append(f"that rests on the word of {name}, with no certificate")
     if outcome.claim.refuted and run.best is None:
         notes.append(outcome.claim.refuted)
     bound = None if bound is None else max(bound, 0.0)

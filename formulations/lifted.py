@@ -11,7 +11,7 @@ from polyopt_mcn.verify import Verification
 
 from .backends.cvxpy_solver import Cvxpy
 from .convex.completion import Completion
-from .convex.minimize import minimize
+from .convex.minimize import BORDERLINE, minimize
 from .convex.program import Program
 from .external.convex_solvers import ConvexFormulation, credited, unattained
 
@@ -30,7 +30,7 @@ class Lifted(ConvexFormulation):
         if solution.bound == np.inf:
             notes = ["the relaxation in Q has no solution"]
         elif solution.point is None:
-            notes = [f"{run.solver} reached no point that is accurate enough"]
+            notes = [BORDERLINE if solution.is_borderline else f"{run.solver} reached no point that is accurate enough"]
         elif obstacle := completion.attain(completion.relaxed(program, solution.point)):
             notes = [f"the bound is not attained: {unattained(obstacle, program, completion.system)}"]
         else:

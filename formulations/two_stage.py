@@ -11,7 +11,7 @@ from polyopt_mcn.model.system import System
 
 from .backends.cvxpy_solver import Cvxpy
 from .convex.completion import Completion
-from .convex.minimize import minimize
+from .convex.minimize import BORDERLINE, minimize
 from .convex.program import Program, build_program
 from .convex.sensing import SensingEquations
 from .external.convex_solvers import ConvexFormulation, credited, unattained
@@ -56,7 +56,8 @@ class TwoStage(ConvexFormulation):
         step, notes = None, []
         if solution.point is None:
             step = "stage 1"
-            notes.append("stage 1 has no solution" if solution.bound == np.inf else "stage 1 failed: it is inaccurate")
+            cause = BORDERLINE if solution.is_borderline else "it is inaccurate"
+            notes.append("stage 1 has no solution" if solution.bound == np.inf else f"stage 1 failed: {cause}")
         else:
             relaxed = completion.relaxed(model.program, solution.point)
             known = completion.known_sensing

@@ -19,7 +19,7 @@ from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 
 from ..convex.completion import Completion, Obstacle, Relaxed
-from ..convex.minimize import minimize
+from ..convex.minimize import BORDERLINE, minimize
 from ..convex.signals import coefficients
 from .attempt import Attempt
 from .crew import Crew
@@ -66,6 +66,8 @@ class Proof:
     """Why the gap is still open, if time was not the reason."""
     route: str = ""
     """What gave the bound, as a phrase. It is empty for the convex program."""
+    root_is_undecided: bool = False
+    """Whether the convex program, with time to spare, gave neither a point nor a proof that it has none."""
 
 
 @dataclass
@@ -109,7 +111,10 @@ class Stages:
         root = minimize(self.program, completion.solver)
         proof.bound, obstacle = root.bound * completion.unit, None
         self.run.report(proof.bound)
-        if root.point is not None:
+        proof.root_is_undecided = root.point is None and root.bound < np.inf and bool(self.run.remaining())
+        if root.is_borderline:
+            proof.note = BORDERLINE
+        elif root.point is not None:
             self._root = completion.relaxed(self.program, root.point)
             obstacle = None if self._finished else completion.attain(self._root)
         if obstacle and self.system.problem.limits.sensitivity is not None and completion.known_sensing is None:

@@ -49,8 +49,12 @@ def dual_bound(program: Program, gram: Gram, multipliers: Array, near: Array) ->
     return float(error @ error + value - 0.5 * abs(gradient @ gram.solve(gradient)))
 
 
-def proves_infeasible(program: Program, multipliers: Array) -> bool:
-    """Whether the multipliers' sum of constraints is positive everywhere that one of the limits allows."""
+def proves_infeasible(program: Program, multipliers: Array, *, exact_limits: bool = False) -> bool:
+    """Whether the multipliers' sum of constraints is positive everywhere that one of the limits allows.
+
+    Unless the limits are taken as exact, it must be so with each of them as loose as the verifier takes it.
+    """
+    loosening = 0.0 if exact_limits else program.leeway * np.maximum(multipliers[len(program.values) :], 0).sum()
     for signal in program.bounded:
         try:
             gram = Gram(signal.matrix)
@@ -61,6 +65,6 @@ def proves_infeasible(program: Program, multipliers: Array) -> bool:
         reach = _UNDERESTIMATE * radius * gram.inverse_norm
         value, gradient = _combination(program, multipliers, centre, reach)
         value -= _UNDERESTIMATE * EPSILON * reach * _gradient_terms(program, multipliers)
-        if value > 2 * radius * np.sqrt(abs(gradient @ gram.solve(gradient))):
+        if value - loosening > 2 * radius * np.sqrt(abs(gradient @ gram.solve(gradient))):
             return True
     return False

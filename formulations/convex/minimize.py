@@ -17,6 +17,10 @@ from .program import Program
 FEASIBLE = 1e-7
 """The relative excess over a limit that a point may have: a tenth of what the verifier allows."""
 
+BORDERLINE = (
+    "no design meets the limits exactly, but one may do so within the verifier's tolerance; a looser limit would help"
+)
+
 _CONVERGED = 2e-7
 _PASSES = 3
 _MOST_CUT_ROUNDS = 60
@@ -33,6 +37,8 @@ class Solution:
     cost: float = np.inf
     program: Program | None = None
     """Under a limit on the sensitivity, the program with the cuts that were made."""
+    is_borderline: bool = False
+    """No point meets the limits exactly, but one may do so within the verifier's tolerance."""
 
 
 def minimize(program: Program, solver: QuadraticSolver, *, shortcut: bool = True, prove: bool = True) -> Solution:
@@ -72,7 +78,9 @@ def _minimize_linear(program: Program, solver: QuadraticSolver, shortcut: bool, 
         worst = padded(np.zeros(0), len(program.ceilings))
         worst[np.argmax(program.inequalities @ point - program.ceilings)] = 1
         ray = np.concatenate([-program.equalities @ (program.inequalities.T @ worst), worst])
-        return Solution(np.inf) if not len(point) or (prove and proves_infeasible(program, ray)) else best
+        if not len(point):
+            return Solution(np.inf) if program.violation(point) > program.leeway else replace(best, is_borderline=True)
+        return _after_ray(best, program, ray) if prove else best
 
     # A solver's tolerances are relative to its data, so each pass starts from the last one's point.
     start = point
@@ -80,8 +88,8 @@ def _minimize_linear(program: Program, solver: QuadraticSolver, shortcut: bool, 
         scale = max(program.cost(point), 1.0)
         answer = solver(centred(program, gram, point, scale))
         if answer.multipliers is None or answer.point is None:
-            if prove and answer.multipliers is not None and proves_infeasible(program, answer.multipliers):
-                return Solution(np.inf)
+            if prove and answer.multipliers is not None:
+                best = _after_ray(best, program, answer.multipliers)
             break
         point = point + answer.point
         point += program.equalities.T @ (program.values - program.equalities @ point)
@@ -92,11 +100,18 @@ def _minimize_linear(program: Program, solver: QuadraticSolver, shortcut: bool, 
         answer = by_active_set(program, gram, start, multipliers[: len(program.values)], best.point)
         if answer.point is not None and answer.multipliers is not None:
             best = _improved(best, program, gram, answer.point, answer.multipliers)
-    if best.point is None and prove:
+    if best.point is None and best.bound < np.inf and prove:
         answer = least_excess(program, solver, np.ones(len(program.ceilings), dtype=bool))
-        if answer.multipliers is not None and proves_infeasible(program, answer.multipliers[:-1]):
-            return Solution(np.inf)
+        if answer.multipliers is not None:
+            return _after_ray(best, program, answer.multipliers[:-1])
     return best
+
+
+def _after_ray(best: Solution, program: Program, multipliers: Array) -> Solution:
+    """What is known once these multipliers have been tried as a proof that there is no point."""
+    if proves_infeasible(program, multipliers):
+        return Solution(np.inf)
+    return replace(best, is_borderline=True) if proves_infeasible(program, multipliers, exact_limits=True) else best
 
 
 def _improved(best: Solution, program: Program, gram: Gram, point: Array, multipliers: Array) -> Solution:

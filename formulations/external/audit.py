@@ -1,5 +1,7 @@
 """A short search of our own, to hold against a global solver's claim, which comes with no certificate."""
 
+from dataclasses import dataclass
+
 from polyopt_mcn.engine.status import refutes_bound
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.system import System
@@ -12,12 +14,21 @@ _LEAST_SECONDS = 0.1
 """Enough for the convex program, where the solver has used all of the time."""
 
 
-def cheaper_design_cost(system: System, run: Run, bound: float) -> float | None:
-    """The cost of a design that refutes the bound, if there is one at hand or a short search finds one."""
-    cost, reference = run.best_cost, system.problem.reference
+@dataclass(frozen=True)
+class Audit:
+    cheaper: float | None
+    """The cost of a design that refutes the bound."""
+    doubt: str | None
+    """Why the bound may hang on the solver's tolerances."""
+
+
+def audit(system: System, run: Run, bound: float) -> Audit:
+    """Hold the bound against the design at hand, and against a short search."""
+    cost, reference, doubt = run.best_cost, system.problem.reference, None
     if bound > 0 and not refutes_bound(cost, bound, reference):
         seconds = min(_MOST_SECONDS, _SHARE_OF_LIMIT * run.settings.time_limit, run.remaining())
-        audit = side_run(system, run, max(seconds, _LEAST_SECONDS), bound)
-        Stages(system, audit).prove()
-        cost = audit.best_cost
-    return cost if refutes_bound(cost, bound, reference) else None
+        search = side_run(system, run, max(seconds, _LEAST_SECONDS), bound)
+        if Stages(system, search).prove().root_is_undecided and system.problem.limits.intervals:
+            doubt = "whether the limits can be met at all hangs on rounding (a looser limit would help)"
+        cost = search.best_cost
+    return Audit(cost if refutes_bound(cost, bound, reference) else None, doubt)

@@ -32,8 +32,8 @@ def certified_bound(level: Level, answer: SemidefiniteAnswer) -> float:
     if answer.point is not None:
         value, grams = _identity(level, answer.duals, is_ray=False)
         return value - _charge(level, grams, value)
+    value, grams = _identity(level, answer.duals, is_ray=True, leeway=_LEEWAY)
     for most in _RAY_LEVELS:
-        value, grams = _identity(level, answer.duals, is_ray=True, leeway=_LEEWAY * (most == math.inf))
         if value > 2 * _charge(level, grams, most):
             return most
     return -math.inf
