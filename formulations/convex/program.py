@@ -6,7 +6,7 @@ import numpy as np
 
 from polyopt_mcn.model.cones import Cone
 from polyopt_mcn.model.series import Array
-from polyopt_mcn.model.system import System
+from polyopt_mcn.model.system import LIMIT_TOLERANCE, System
 
 from ..backends.matrices import Matrix, nonzero_rows, stack_rows
 from .sensitivity import breaking_cuts, cut_rows, peak
@@ -26,8 +26,8 @@ _WEAK = 1e-13
 """The error that a test for contradiction allows the equations, at the least."""
 _MOST_DOUBT = 1e-3
 """Bounds allow for an equality's error to first order, which holds only while that error is small."""
-_VERIFIER_TOLERANCE = 1e-6
-"""A smaller contradiction than this might still let a design pass."""
+_CONTRADICTION = 1e-6
+"""The verifier's tolerance: a smaller contradiction might still let a design pass."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Program:
     """The coefficients of S over its limit, where the sensing taps are known. `with_cuts` makes inequalities of it."""
     doubts: Array | float = 0.0
     """For each equality, its error against the plant as written, as a share of 1 + |w|."""
-    leeway: float = _VERIFIER_TOLERANCE
+    leeway: float = LIMIT_TOLERANCE
     """By how much a verified design may pass an inequality. A proof that there is no design must survive that."""
 
     def cost(self, point: Array) -> float:
@@ -131,8 +131,8 @@ def build_program(system: System, actuation: Array | None, sensing: Array | None
     inequalities = stack_rows([rows for _, rows, _ in blocks])
     ceilings = np.concatenate([ceiling for _, _, ceiling in blocks])
     names = np.repeat([name for name, _, _ in blocks], [len(ceiling) for _, _, ceiling in blocks])
-    # A constant row that just holds, such as the first error at its limit, would leave the solver no interior.
     leeway = _leeway(system)
+    # A constant row that just holds, such as the first error at its limit, would leave the solver no interior.
     keep = nonzero_rows(inequalities) | (ceilings < -leeway)
     return replace(
         unlimited, inequalities=inequalities[keep], ceilings=ceilings[keep], row_names=names[keep], leeway=leeway
@@ -142,7 +142,7 @@ def build_program(system: System, actuation: Array | None, sensing: Array | None
 def _leeway(system: System) -> float:
     """The verifier's tolerance is a share of a limit's larger end, and the rows are in units of half its range."""
     intervals = system.problem.limits.intervals.values()
-    return _VERIFIER_TOLERANCE * max((2 * max(-low, high) / (high - low) for low, high in intervals), default=1)
+    return LIMIT_TOLERANCE * max((2 * max(-low, high) / (high - low) for low, high in intervals), default=1)
 
 
 def cone_rows(cone: Cone) -> Array:
@@ -167,4 +167,4 @@ def independent_rows(rows: Array, values: Array, error: float = 0.0) -> tuple[Ar
     surplus = float(np.linalg.norm(values[len(sizes) :]))
     doubt = float(np.linalg.norm(values)) * max(_WEAK, error) / max(sizes.min(initial=1), 1e-300)
     strong = np.flatnonzero(sizes > max(_WEAK, error / _MOST_DOUBT))
-    return right[strong], values[strong] / sizes[strong], error / sizes[strong], surplus > _VERIFIER_TOLERANCE + doubt
+    return right[strong], values[strong] / sizes[strong], error / sizes[strong], surplus > _CONTRADICTION + doubt

@@ -11,14 +11,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.system import LIMIT_TOLERANCE
 
 from ..backends.semidefinite import SemidefiniteAnswer
 from ..convex.certificates import ROUNDING
 from .hierarchy import Block, Level
 from .polynomials import ONE
 
-_LEEWAY = 1e-6
-"""A design may pass a limit by this share, so a proof that there is none must survive such a change of the limits."""
 _RAY_LEVELS = (math.inf, 1e9, 1e6, 1e3, 1e1)
 """A ray that does not rule out every point may still rule out all up to one of these values."""
 _NEGLIGIBLE = 1e-10
@@ -32,7 +31,7 @@ def certified_bound(level: Level, answer: SemidefiniteAnswer) -> float:
     if answer.point is not None:
         value, grams = _identity(level, answer.duals, is_ray=False)
         return value - _charge(level, grams, value)
-    value, grams = _identity(level, answer.duals, is_ray=True, leeway=_LEEWAY)
+    value, grams = _identity(level, answer.duals, is_ray=True, leeway=LIMIT_TOLERANCE)
     for most in _RAY_LEVELS:
         if value > 2 * _charge(level, grams, most):
             return most

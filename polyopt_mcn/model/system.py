@@ -17,7 +17,7 @@ from .series import Array, padded, trimmed
 
 _ROUNDING = 1e-14
 
-_LIMIT_TOLERANCE = 1e-6
+LIMIT_TOLERANCE = 1e-6
 """A design may pass a limit by this share of it, so no proof of infeasibility may rest on less."""
 
 
@@ -78,7 +78,7 @@ class System:
             forced += [("error", -reference, "starts at the reference"), ("output", 0.0, "starts at 0")]
         for name, value, why in forced:
             low, high = intervals.get(name, (-np.inf, np.inf))
-            slack = _LIMIT_TOLERANCE * max(abs(low), abs(high))
+            slack = LIMIT_TOLERANCE * max(abs(low), abs(high))
             if not low - slack <= value <= high + slack:
                 limit = getattr(self.problem.limits, name)
                 needed = value if isinstance(limit, tuple) else abs(value)
