@@ -1,5 +1,7 @@
 """Bounds and proofs of infeasibility, recomputed from multipliers so that no solver is taken at its word."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from polyopt_mcn.model.exact_plant import EPSILON
@@ -49,12 +51,11 @@ def dual_bound(program: Program, gram: Gram, multipliers: Array, near: Array) ->
     return float(error @ error + value - 0.5 * abs(gradient @ gram.solve(gradient)))
 
 
-def proves_infeasible(program: Program, multipliers: Array, *, exact_limits: bool = False) -> bool:
-    """Whether the multipliers' sum of constraints is positive everywhere that one of the limits allows.
+def ray_margins(program: Program, multipliers: Array) -> Iterator[float]:
+    """For each limit, a floor under the multipliers' sum of constraints wherever that limit holds.
 
-    Unless the limits are taken as exact, it must be so with each of them as loose as the verifier takes it.
+    A positive one proves that no point meets the constraints exactly.
     """
-    loosening = 0.0 if exact_limits else program.leeway * np.maximum(multipliers[len(program.values) :], 0).sum()
     for signal in program.bounded:
         try:
             gram = Gram(signal.matrix)
@@ -65,6 +66,4 @@ def proves_infeasible(program: Program, multipliers: Array, *, exact_limits: boo
         reach = _UNDERESTIMATE * radius * gram.inverse_norm
         value, gradient = _combination(program, multipliers, centre, reach)
         value -= _UNDERESTIMATE * EPSILON * reach * _gradient_terms(program, multipliers)
-        if value - loosening > 2 * radius * np.sqrt(abs(gradient @ gram.solve(gradient))):
-            return True
-    return False
+        yield float(value - 2 * radius * np.sqrt(abs(gradient @ gram.solve(gradient))))

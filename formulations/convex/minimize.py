@@ -10,7 +10,7 @@ from polyopt_mcn.model.series import Array, padded
 from ..backends.matrices import nonzero_rows, stack_rows, with_column
 from ..backends.quadratic import Answer, QuadraticProgram, QuadraticSolver
 from .active_set import by_active_set
-from .certificates import ROUNDING, dual_bound, proves_infeasible
+from .certificates import ROUNDING, dual_bound, ray_margins
 from .gram import Gram
 from .program import Program
 
@@ -109,9 +109,14 @@ def _minimize_linear(program: Program, solver: QuadraticSolver, shortcut: bool, 
 
 def _after_ray(best: Solution, program: Program, multipliers: Array) -> Solution:
     """What is known once these multipliers have been tried as a proof that there is no point."""
-    if proves_infeasible(program, multipliers):
-        return Solution(np.inf)
-    return replace(best, is_borderline=True) if proves_infeasible(program, multipliers, exact_limits=True) else best
+    # What the sum of constraints loses when each limit is as loose as the verifier takes it.
+    loosening = program.leeway * np.maximum(multipliers[len(program.values) :], 0).sum()
+    for margin in ray_margins(program, multipliers):
+        if margin > loosening:
+            return Solution(np.inf)
+        if margin > 0:
+            best = replace(best, is_borderline=True)
+    return best
 
 
 def _improved(best: Solution, program: Program, gram: Gram, point: Array, multipliers: Array) -> Solution:
