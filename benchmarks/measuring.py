@@ -2,14 +2,9 @@
 
 import resource
 import statistics
-import sys
 import time
-from pathlib import Path
 
 from polyopt_mcn.engine.workers import Worker
-
-# pytest names our modules `benchmarks.bench_...`, and a worker must find them by that name.
-sys.path.append(str(Path(__file__).parents[1]))
 
 
 def medians(*calls, rounds):
