@@ -12,6 +12,8 @@ import psutil
 
 from polyopt_mcn.examples import example_paths
 
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
 EXPECTED = json.loads(Path(__file__).with_name("expected.json").read_text())
 FIXED_SCHEDULE = [name for name in EXPECTED if name in example_paths() and not name.startswith("schedule-")]
 COST_TOLERANCE = 2e-5
@@ -77,3 +79,10 @@ def has_ended(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def within(stored, now):
+    """Whether everything that was stored is still there."""
+    if isinstance(stored, dict):
+        return all(within(value, now[key]) for key, value in stored.items())
+    return stored == now

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -27,9 +26,8 @@ from polyopt_mcn_formulations.branching.sides import Side
 from polyopt_mcn_formulations.branching.tap_model import TapModel
 from polyopt_mcn_formulations.convex.completion import Completion
 from random_problems import random_network
-from support import BOUND_TOLERANCE, COST_TOLERANCE
+from support import BOUND_TOLERANCE, COST_TOLERANCE, DATA
 
-DATA = Path(__file__).with_name("data")
 LIMITED = {"node_model": 1, "actuation.quantizer": {"range": 500, "step": 0.125}, "actuation.max_rate": 1500}
 
 

@@ -16,9 +16,9 @@ from certified import certify, example, failure, ladder
 from nasty_plants import audit, nasty_problem
 from polyopt_mcn.verify.certificate import parse_certificate, proved_bound
 from polyopt_mcn_formulations.certifying.writer import Aim, prove
-from support import BOUND_TOLERANCE, COST_TOLERANCE, EXPECTED, FIXED_SCHEDULE, without_slots
+from support import BOUND_TOLERANCE, COST_TOLERANCE, DATA, EXPECTED, FIXED_SCHEDULE, without_slots
 
-PLANTS = Path(__file__).parent / "data" / "plants"
+PLANTS = DATA / "plants"
 PLANT_COSTS = json.loads((PLANTS / "expected.json").read_text())
 
 

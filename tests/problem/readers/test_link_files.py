@@ -24,8 +24,9 @@ from sample_files import (
     with_part,
     workbook_bytes,
 )
+from support import DATA
 
-CASES = Path(__file__).parent / "data/files"
+CASES = DATA / "files"
 GRAPHS = ("graphml", "gml", "gexf")
 RATIOS = [(tail, head, ratio) for tail, head, _, ratio in LINKS]
 CANDIDATES = sorted((tail, head, None, ratio) for tail, head, ratio in RATIOS)

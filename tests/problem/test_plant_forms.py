@@ -3,7 +3,6 @@
 import copy
 import json
 import pickle
-from pathlib import Path
 
 import control
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import signal
 
 import polyopt_mcn as mcn
 from polyopt_mcn.problem.files import file_text
+from support import DATA
 
 ROOTS = {"zeros": [-3.0], "poles": [-0.1, "-1+2j", "-1-2j"], "gain": 0.7}
 MATRICES = {"A": [[0.0, 1.0], [-0.3, -2.0]], "B": [0.0, 1.0], "C": [1.0, 0.1], "D": 0.0}
@@ -156,7 +156,7 @@ def test_editing_the_written_form_keeps_the_rest_of_it():
 
 
 def test_a_problem_pickled_by_the_first_release_opens():
-    problem = pickle.loads((Path(__file__).parent / "data/problem-0.1.0.pickle").read_bytes())
+    problem = pickle.loads((DATA / "problem-0.1.0.pickle").read_bytes())
     assert (problem.plant.written, problem.plant.minimal, problem.limits.sensitivity) == (None, None, None)
     assert problem.warnings == ()
     assert problem == problem.replace(period=5) == mcn.load("motor-speed").replace(period=5)

@@ -8,18 +8,10 @@ import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
-from support import install_plugin, run_cli
+from support import DATA, install_plugin, run_cli, within
 
-DATA = Path(__file__).parent / "data"
 RESULTS = json.loads((DATA / "first-release/results.json").read_text())
 WRONG = {"plants/wild-pole.yaml": "not internally stable", "plants/tiny-leading.yaml": "the error is not gone"}
-
-
-def within(stored, now):
-    """Whether everything that was stored is still there."""
-    if isinstance(stored, dict):
-        return all(within(value, now[key]) for key, value in stored.items())
-    return stored == now
 
 
 @pytest.mark.parametrize("name", RESULTS)

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import control
 import numpy as np
@@ -13,8 +12,9 @@ from scipy import signal
 import polyopt_mcn as mcn
 from nasty_plants import audit, nasty_problem
 from polyopt_mcn.verify.plant import ball_plant
+from support import DATA
 
-FOLDER = Path(__file__).parent / "data/plants"
+FOLDER = DATA / "plants"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 
 

@@ -9,8 +9,9 @@ from polyopt_mcn.formulation import SolverError
 from polyopt_mcn.harness.plans import Plan, entrants
 from polyopt_mcn.harness.storage import LOST
 from stored_rows import read_rows, write_rows
+from support import DATA
 
-FIRST_RELEASE = Path(__file__).with_name("data") / "first-release-bench"
+FIRST_RELEASE = DATA / "first-release-bench"
 
 
 @pytest.fixture

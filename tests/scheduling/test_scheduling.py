@@ -9,11 +9,9 @@ from polyopt_mcn.harness.networks import mesh_problem
 from polyopt_mcn.scheduling import costs
 from polyopt_mcn.scheduling.formula import Formula, UndecidedError
 from random_schedules import random_schedule_problem
-from support import BOUND_TOLERANCE, COST_TOLERANCE, EXPECTED, assert_true_status, without_slots
+from support import BOUND_TOLERANCE, COST_TOLERANCE, EXPECTED, ROOT, assert_true_status, without_slots
 
-GRENOBLE = Path(
-    os.environ.get("POLYOPT_MCN_GRENOBLE", Path(__file__).parents[2] / "shared/cases/schedule-grenoble.yaml")
-)
+GRENOBLE = Path(os.environ.get("POLYOPT_MCN_GRENOBLE", ROOT.parent / "shared/cases/schedule-grenoble.yaml"))
 
 
 def chain(hops, period, **network):

@@ -10,6 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import polyopt_mcn as mcn
+from support import ROOT
 
 
 def loop_gain(problem, result):
@@ -79,7 +80,7 @@ def test_the_plots_draw_both_ends_of_an_interval():
 
 
 def test_the_manuals_table_is_what_the_designs_do():
-    page = (Path(__file__).parents[1] / "docs/robustness.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/robustness.md").read_text(encoding="utf-8")
     robust = mcn.load("antenna-robust")
     for problem in (mcn.load("antenna"), robust, robust.replace({"limits.input": 1})):
         result = mcn.solve(problem)
