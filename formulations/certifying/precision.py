@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from flint import arb, arb_poly, ctx
+from flint import arb, arb_poly
 
 from polyopt_mcn.model.series import Array
+from polyopt_mcn.precision import working_precision
 from polyopt_mcn.problem import Problem
 from polyopt_mcn.verify.certificate.format import MOST_BITS
 from polyopt_mcn.verify.certificate.forms import dot
@@ -18,7 +19,7 @@ def precise_program(problem: Problem, bits: int) -> tuple[Program, int]:
     """The program, and a precision at which the recurrence of (deadbeat)'s weights keeps half of these bits."""
     wanted = arb(2) ** -(bits // 2)
     while True:
-        with ctx.workprec(bits):
+        with working_precision(bits):
             program = Program(problem, bits)
             weights = [own for start in unit_starts(program)[-1:] for own in program.deadbeat_sequence(start)]
             size = min(max((own.abs_lower() for own in weights), default=1), arb(1))

@@ -8,10 +8,11 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
-from flint import arb_poly, ctx
+from flint import arb_poly
 
 from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Candidate, Run
+from polyopt_mcn.precision import working_precision
 from polyopt_mcn.problem import Problem
 from polyopt_mcn.verify.certificate import Certificate, UnprovedError, obstacle_certificate
 from polyopt_mcn.verify.certificate.checker import TOLERANCE
@@ -88,7 +89,7 @@ def prove(problem: Problem, aim: Aim, deadline: float) -> Proof | None:
     """A certificate that the checker has accepted, if one is found in time."""
     program, bits = precise_program(problem, _CONVEX_BITS)
     floor = 0.0
-    with ctx.workprec(bits):
+    with working_precision(bits):
         for energy in _energies(program, aim.goal, program.sensing.known_taps is not None):
             scale = aim.claimed
             if scale == math.inf:
@@ -106,7 +107,7 @@ def prove(problem: Problem, aim: Aim, deadline: float) -> Proof | None:
     if program.length * program.loop_length > _MOST_DENSE_ENTRIES:
         return None
     program, bits = precise_program(problem, _BRANCHING_BITS)
-    with ctx.workprec(bits):
+    with working_precision(bits):
         return _prove_over_taps(DenseProgram(program), bits, aim.goal, floor, deadline)
 
 

@@ -10,7 +10,7 @@ from typer.core import TyperCommand, TyperOption
 
 from ..errors import InputError
 from ..formulation import SolverError
-from . import benchmarking, designing, exporting, files, simulating, sweeps
+from . import benchmarking, checking, comparing, exporting, files, scheduling, simulating, solving, sweeps
 from .terminal import BAD_INPUT, FAULT, INTERRUPTED, complain, showing_warnings
 
 app = typer.Typer(
@@ -52,11 +52,11 @@ def _root(
 
 
 for _command in (
-    designing.solve,
-    designing.compare,
-    files.check,
+    solving.solve,
+    comparing.compare,
+    checking.check,
     simulating.simulate,
-    designing.schedule,
+    scheduling.schedule,
     sweeps.sweep,
     benchmarking.bench,
     benchmarking.report,

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..precision import working_precision
 from ..problem import Problem
 from .cascade import Section
 from .exact_plant import WORKED_OUT, ExactPlant, exact
@@ -69,7 +70,7 @@ def sample_plant(problem: Problem, period: int | None = None) -> SampledPlant:
     """The plant as the controller sees it, once a frame behind a zero-order hold."""
     frame = exact(problem.slot) * (period or problem.period)
     for bits in _BITS:
-        with ctx.workprec(bits), np.errstate(all="ignore"):
+        with working_precision(bits), np.errstate(all="ignore"):
             if plant := _sample(problem, frame):
                 return plant
     raise _out_of_range(problem)

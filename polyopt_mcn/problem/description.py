@@ -76,6 +76,11 @@ class Problem(ProblemFields):
     def to_dict(self) -> dict[str, Any]:
         """The problem as JSON data in the file's schema, with every link written out."""
         data = self.as_data()
+        # Benchmark folders know a problem by a hash of this data, so newer keys stand only where they are used.
+        data["objective"] = {name: value for name, value in data["objective"].items() if value}
+        for key, default in (("objective", {}), ("tries", 1)):
+            if data[key] == default:
+                del data[key]
         for role in self.networks:
             if not data[role]["node_max_rate"]:
                 del data[role]["node_max_rate"]

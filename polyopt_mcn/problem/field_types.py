@@ -10,7 +10,7 @@ from .bounds import MAX_LINKS, MAX_PERIOD, MAX_PLANT_DEGREE
 from .products import Product
 from .readers.plants.matlab_text import vector
 
-_NUMBERS = {"type": "array", "items": {"type": "number"}}
+_INTERVAL = {"type": "array", "items": {"type": ["number", "null"]}, "minItems": 2, "maxItems": 2}
 
 
 def reader(read: Callable[[Any], Any], *json_types: str) -> tuple[BeforeValidator, WithJsonSchema]:
@@ -38,7 +38,7 @@ def _coefficients(value: Any, read_numbers: Callable[[Any], tuple[float, ...]]) 
     return numbers[next(place for place, number in enumerate(numbers) if number) :]
 
 
-def _signal_limit(value: Any) -> float | tuple[float, float]:
+def _signal_limit(value: Any) -> float | tuple[float | None, float | None]:
     if isinstance(value, dict):
         raise ValueError("must be one number or a pair [lowest, highest], not a mapping")
     ends = vector(value)
@@ -47,10 +47,10 @@ def _signal_limit(value: Any) -> float | tuple[float, float]:
     if len(ends) != 2:
         raise ValueError(f"must be one number or a pair [lowest, highest], not a list of {len(ends)}")
     try:
-        low, high = map(values.number, ends)
+        low, high = (None if end is None else values.number(end) for end in ends)
     except ValueError as error:
-        raise ValueError(f"each end {error}; for no limit on one side, give a value that is never reached") from None
-    if low >= high:
+        raise ValueError(f"each end {error}; null leaves an end free") from None
+    if low is not None and high is not None and low >= high:
         raise ValueError(f"the interval [{low:g}, {high:g}] is empty: its first end must lie below its second")
     return low, high
 
@@ -64,9 +64,10 @@ Ratio = Annotated[float, *reader(values.ranged(0, 1, units=values.PERCENT), "num
 Count = Annotated[int, *reader(values.whole(1, MAX_PERIOD), "integer")]
 Coefficients = Annotated[tuple[Number, ...], WrapValidator(_coefficients)]
 SignalLimit = Annotated[
-    float | tuple[float, float],
+    float | tuple[float | None, float | None],
     BeforeValidator(_signal_limit),
-    WithJsonSchema({"anyOf": [{"type": "number", "exclusiveMinimum": 0}, _NUMBERS | {"minItems": 2, "maxItems": 2}]}),
+    WithJsonSchema({"anyOf": [{"type": "number", "exclusiveMinimum": 0}, _INTERVAL]}),
 ]
 Flag = Annotated[bool, *reader(values.flag, "boolean")]
 Names = Annotated[tuple[Name, ...], BeforeValidator(values.sequence)]
+Slots = Annotated[tuple[Count, ...], BeforeValidator(values.sequence)]

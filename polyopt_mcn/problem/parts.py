@@ -1,5 +1,6 @@
 """The fields of a problem, each checked on its own. `checks` tests how they fit together."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, NoReturn, Self
 
@@ -19,17 +20,22 @@ from .field_types import (
     Rate,
     Ratio,
     SignalLimit,
+    Slots,
     link_list,
     reader,
 )
 
+Limit = float | tuple[float | None, float | None]
 
-def limit_text(limit: float | tuple[float, float]) -> str:
+
+def limit_text(limit: Limit) -> str:
     """A limit as a problem file has it."""
-    return f"[{limit[0]:g}, {limit[1]:g}]" if isinstance(limit, tuple) else f"{limit:g}"
+    if not isinstance(limit, tuple):
+        return f"{limit:g}"
+    return "[" + ", ".join("null" if end is None else f"{end:g}" for end in limit) + "]"
 
 
-class FrozenRates(dict[str, float]):
+class FrozenDict(dict[str, Any]):
     """A dict that cannot change, so that a problem stays as it was validated."""
 
     def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
@@ -41,7 +47,11 @@ class FrozenRates(dict[str, float]):
         return hash(frozenset(self.items()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FrozenRates, (dict(self),)
+        return type(self), (dict(self),)
+
+
+class FrozenRates(FrozenDict):
+    """Rate limits by node. Stored pickles name this class."""
 
 
 class Part(BaseModel):
@@ -50,7 +60,8 @@ class Part(BaseModel):
     def __setstate__(self, state: dict[Any, Any]) -> None:
         # A pickle from an earlier release lacks the fields that were added since.
         stored = state["__dict__"]
-        added = {name: own.default for name, own in type(self).model_fields.items() if name not in stored}
+        fields = type(self).model_fields
+        added = {name: fields[name].get_default(call_default_factory=True) for name in fields if name not in stored}
         super().__setstate__(state | {"__dict__": stored | added} if added else state)
 
     def as_data(self) -> dict[str, Any]:
@@ -109,7 +120,10 @@ class ControllerSpec(Part):
 
 
 class Limits(Part):
-    """What the step response and the sensitivity may reach. A limit L on a signal stands for the interval [-L, L]."""
+    """What the step response and the sensitivity may reach. A limit L on a signal stands for the interval [-L, L].
+
+    An interval's end may be null, which leaves it free.
+    """
 
     input: SignalLimit | None = None
     """On the plant's input: a largest magnitude, or [lowest, highest]."""
@@ -117,14 +131,34 @@ class Limits(Part):
     """On the plant's output: a largest magnitude, or [lowest, highest]."""
     error: SignalLimit | None = None
     """On the output minus the reference: a largest magnitude, or [lowest, highest]."""
+    move: SignalLimit | None = None
+    """On the input's change from one frame to the next: a largest magnitude, or [lowest, highest]."""
     sensitivity: Positive | None = None
     """The highest peak of |S| round the unit circle. 1.4 to 2 is common."""
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """The lowest and the highest value of each signal that has a limit."""
-        given = {"input": self.input, "output": self.output, "error": self.error}
-        return {name: own if isinstance(own, tuple) else (-own, own) for name, own in given.items() if own is not None}
+        """The lowest and the highest value of each signal that has a limit. A free end is infinite."""
+        return {name: _interval(limit) for name, limit in self if limit is not None and name != "sensitivity"}
+
+
+def _interval(limit: Limit) -> tuple[float, float]:
+    low, high = limit if isinstance(limit, tuple) else (-limit, limit)
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+class Objective(Part):
+    """What the cost holds besides the sum of the squared errors."""
+
+    move: Annotated[float, *reader(values.ranged(0), "number")] = 0.0
+    """The price on the sum of the input's squared changes from one frame to the next."""
+    under_loss: Flag = False
+    """Whether the cost is the one to expect under the links' delivery ratios."""
+
+    @property
+    def prices(self) -> dict[str, float]:
+        """The factor on each signal's sum of squares, for the signals that count in the cost."""
+        return {"error": 1.0} | {name: price for name, price in self if price and name != "under_loss"}
 
 
 class Quantizer(Part):
@@ -145,6 +179,8 @@ class Radio(Part):
     """A node sends one packet, or receives on one link, or is idle."""
     channels: Count | None = None
     """The most packets."""
+    reserved: Annotated[Mapping[Name, Slots], AfterValidator(FrozenDict)] | None = None
+    """For each node, the slots that other traffic has. It neither sends nor receives in them."""
 
 
 class Link(Part):
@@ -201,11 +237,14 @@ class ProblemFields(Part):
     """The length of a slot, in seconds."""
     period: Count
     """The slots in a frame."""
+    tries: Count = 1
+    """How many slots in a row a transmission takes. It is repeated in each."""
     node_model: Annotated[Literal[1, 2], BeforeValidator(values.whole(1, 2))] = 2
     """The paper's computational model: 1 rates links, 2 rates nodes. Needed with a quantizer or radio rules."""
     controller: ControllerSpec = Field(default_factory=ControllerSpec)
     reference: Annotated[Number, AfterValidator(values.not_zero)] = 1.0
     """The size of the step."""
+    objective: Objective = Field(default_factory=Objective)
     limits: Limits = Field(default_factory=Limits)
     radio: Radio | None = None
     """Rules for both networks together. A name in both is then one radio."""

@@ -9,6 +9,7 @@ from typing import Any
 from flint import acb_poly, arb, arb_poly, ctx, fmpq
 
 from ..errors import InputError
+from ..precision import working_precision
 from ..problem import Problem
 from .modes import Modes, find_modes
 from .transfer import COMPUTED, Ball, rational
@@ -48,7 +49,7 @@ def ball_plant(problem: Problem, period: int | None = None, bits: int = 256) -> 
     frame = (period or problem.period) * rational(problem.slot)
     precision = bits + _GUARD_BITS
     while precision <= MOST_BITS + bits:
-        with ctx.workprec(precision):
+        with working_precision(precision):
             plant = _sampled(problem, frame)
             coefficients = plant.num.coeffs()
             if max(c.rad() for c in coefficients) < max(c.abs_lower() for c in coefficients) * arb(2) ** -bits:

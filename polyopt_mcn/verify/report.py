@@ -33,6 +33,18 @@ class Measures:
     """In degrees: the smallest phase lag that makes the loop unstable, or if negative, phase lead."""
     delay_margin: float | None = None
     """In seconds: the shortest added delay that makes the loop unstable."""
+    peak_move: float | None = None
+    """The input's largest change from one frame to the next."""
+    mean_square_stable: bool | None = None
+    """Whether the loop is stable in the mean square under the links' delivery ratios; None where none is known."""
+    expected_cost: float | None = None
+    """The cost to expect under those ratios; None where none is known, or where it is infinite."""
+    load_peak: float | None = None
+    """The largest error after a unit step at the plant's input."""
+    load_energy: float | None = None
+    """The sum of the squared errors after that step."""
+    noise_gain: float | None = None
+    """The plant's input, in root mean square, for sensor noise that is white with a variance of 1."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from flint import arb_poly, ctx
+from flint import arb_poly
 
 from ..errors import InputError
+from ..precision import working_precision
 from ..problem import Controller, Design, Problem, WeightedLink
 from ..problem.graph import on_route
 from ..problem.radio import radio_violations
@@ -122,7 +123,7 @@ class Verifier:
         """In doubles where their error bound suffices, and otherwise in more digits."""
         if silent := [role for role, taps in found.taps.items() if not (taps.any() and np.isfinite(taps).all())]:
             return found.verdict([f"{silent[0]}: the weights let no signal through, or make it overflow"])
-        with ctx.workprec(_FIRST_BITS):
+        with working_precision(_FIRST_BITS):
             parts = self._parts(design, found, _FIRST_BITS)
             if parts.plant.hides_unstable_mode:
                 return found.verdict([f"{_UNSTABLE}: the plant has a hidden mode that is not stable"], stable=False)
@@ -131,9 +132,9 @@ class Verifier:
             verdict, is_in_doubt = self._judge(design, parts, behaviour, found)
             if not is_in_doubt:
                 return verdict
-        with ctx.workprec(2 * _FIRST_BITS):
+        with working_precision(2 * _FIRST_BITS):
             bits = bits_needed(parts)
-        with ctx.workprec(bits):
+        with working_precision(bits):
             parts = self._parts(design, found, bits)
             behaviour = run_in_balls(parts)
         if behaviour is None:

@@ -5,8 +5,8 @@ import sys
 from dataclasses import replace
 
 import numpy as np
-from flint import ctx
 
+from ...precision import working_precision
 from ...problem import Problem
 from .boxes import box_bound
 from .covering import uncovered
@@ -43,7 +43,7 @@ def proved_bound(problem: Problem, certificate: Certificate) -> float:
         return math.inf
     if certificate.merged:
         return math.inf if proved_bound(merged(problem), replace(certificate, merged=False)) == math.inf else 0.0
-    with ctx.workprec(certificate.bits):
+    with working_precision(certificate.bits):
         program = Program(problem, certificate.bits)
         axes = program_axes(program, list(certificate.free_taps))
         if certificate.products is None:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from flint import ctx, fmpq, fmpq_poly
+from flint import fmpq, fmpq_poly
 
+from ...precision import working_precision
 from ...problem import Problem
 from ..plant import ball_plant
 from ..transfer import Transfer, roots_by_factor
@@ -57,7 +58,7 @@ def _zero(problem: Problem) -> bool:
     taps = [Scheduled(problem, role).known_taps for role in problem.networks]
     in_z = math.prod((fmpq_poly(own.coeffs()[::-1]) for own in taps if own is not None), start=fmpq_poly([1]))
     plant = ball_plant(problem)
-    with ctx.workprec(LEAST_BITS):
+    with working_precision(LEAST_BITS):
         zeros = [zero for zero, _ in roots_by_factor(in_z.gcd(Transfer(problem.plant).den))]
     others = plant.cancelled_poles + plant.hidden_poles
     return any(any(map(zero.overlaps, plant.kept_poles)) and not any(map(zero.overlaps, others)) for zero in zeros)
