@@ -1,19 +1,24 @@
 """The command line: argument parsing and terminal output, nothing else."""
 
-import os
+import atexit
+import gc
 import sys
-from importlib.metadata import version
-from typing import Annotated, Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
 
 import typer
-from typer.core import TyperCommand, TyperOption
 
-from ..errors import InputError
-from ..formulation import SolverError
-from . import benchmarking, checking, comparing, exporting, files, scheduling, simulating, solving, sweeps
-from .terminal import BAD_INPUT, FAULT, INTERRUPTED, complain, showing_warnings
+from .. import __version__
+from .commands import LazyGroup
+from .failures import without_traceback
+from .terminal import fresh_session
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+"""Starting makes about this many objects and no garbage. Python would search them for cycles after every 700."""
 
 app = typer.Typer(
+    cls=LazyGroup,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -22,19 +27,9 @@ app = typer.Typer(
 )
 
 
-class _Command(TyperCommand):
-    """Its help gives the default of a switch too, which Typer leaves out."""
-
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        for option in self.params:
-            if isinstance(option, TyperOption) and option.is_flag and not option.secondary_opts:
-                option.help = f"{option.help} [default: off]"
-
-
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"polyopt-mcn {version('polyopt-mcn')}")
+        print(f"polyopt-mcn {__version__}")
         raise typer.Exit
 
 
@@ -51,37 +46,22 @@ def _root(
     """
 
 
-for _command in (
-    solving.solve,
-    comparing.compare,
-    checking.check,
-    simulating.simulate,
-    scheduling.schedule,
-    sweeps.sweep,
-    benchmarking.bench,
-    benchmarking.report,
-    exporting.export,
-    files.examples,
-    files.schema,
-):
-    app.command(cls=_Command)(_command)
-
-
 def main() -> None:
     """Run a command, and end with its exit status and no traceback. POLYOPT_MCN_DEBUG=1 shows one."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    with _rare_collections(), fresh_session(), without_traceback():
+        app(prog_name="polyopt-mcn")
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Collect garbage seldom, and not at exit, where the system takes the memory back anyway."""
+    atexit.register(gc.freeze)
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
-        with showing_warnings():
-            app(prog_name="polyopt-mcn")
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
-    except InputError as error:
-        complain("error", str(error))
-        sys.exit(BAD_INPUT)
-    except Exception as error:
-        if os.environ.get("POLYOPT_MCN_DEBUG"):
-            raise
-        complain("error", str(error) if isinstance(error, SolverError) else f"a fault in the program: {error!r}")
-        sys.exit(FAULT)
+        yield
+    finally:
+        gc.set_threshold(*usual)

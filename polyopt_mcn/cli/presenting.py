@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from ..interop import Loop
 from ..problem import Problem
 from ..result import Result
 from . import terminal, views
@@ -21,6 +20,7 @@ def present(problem: Problem, result: Result, json: bool, plot: Path | None, *, 
             if slots:
                 show_schedule(problem, result.design, result.details)
     if plot is not None and result.design:
+        from ..interop import Loop
         from ..output.plots.files import save_figure
 
         save_figure(Loop(problem, result.design).figure(slots=slots), plot)

@@ -1,13 +1,17 @@
 """The JSON Schema of the problem file. `polyopt-mcn schema` prints it, and problem.schema.json is its output."""
 
+import ast
+import inspect
+from itertools import pairwise
 from typing import Any
 
-from .parts import ProblemFields
+from . import parts
 
 
 def json_schema() -> dict[str, Any]:
     """The fields' own schema, with the forms that are converted on reading."""
-    schema = ProblemFields.model_json_schema()
+    schema = parts.ProblemFields.model_json_schema()
+    _describe_fields({"ProblemFields": schema, **schema["$defs"]})
     schema |= {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "polyopt-mcn problem"}
     schema["properties"]["$schema"] = {"type": "string"}
     schema["properties"]["encoding"] = _text("Of this file and its link files, where they are not UTF-8.")
@@ -39,6 +43,16 @@ def json_schema() -> dict[str, Any]:
     network["required"] = ["source", "sink"]
     network["oneOf"] = [{"required": ["links"]}, {"required": ["links_file"]}]
     return schema
+
+
+def _describe_fields(schemas: dict[str, Any]) -> None:
+    """Give each field its docstring. Pydantic can do that too, but would parse the source at every start."""
+    for part in ast.parse(inspect.getsource(parts)).body:
+        if isinstance(part, ast.ClassDef) and part.name in schemas:
+            for statements in pairwise(part.body):
+                match statements:
+                    case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(docstring))):
+                        schemas[part.name]["properties"][name]["description"] = inspect.cleandoc(docstring)
 
 
 def _text(description: str) -> dict[str, str]:

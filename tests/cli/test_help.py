@@ -7,17 +7,16 @@ from pathlib import Path
 import pytest
 import typer
 
-from polyopt_mcn.cli import app
+from polyopt_mcn.cli.commands import COMMANDS, load_command
 
-COMMANDS = typer.main.get_command(app).commands
 SOLVERS = {"clarabel", "cvxpy", "cyipopt", "gurobipy", "highspy", "maingopy", "pyomo", "pysat", "pyscipopt", "scs"}
 
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_option_says_what_it_does_and_its_default(name):
-    command = COMMANDS[name]
+    command = load_command(name)
     context = typer.Context(command)
-    records = [own.get_help_record(context) for own in command.params if own.param_type_name == "option"]
+    records = [param.get_help_record(context) for param in command.params if param.param_type_name == "option"]
     assert [flags for flags, text in records if len(text.partition("[")[0].split()) < 3] == []
     assert [flags for flags, text in records if text.count("[default: ") + text.count("required]") != 1] == []
 
