@@ -42,6 +42,10 @@ class BallPlant:
     """Whether no loop round this plant is internally stable."""
     obstacle: str | None
     """Why no controller can make this plant follow a step, if none can."""
+    gain: float
+    """B(1), rounded."""
+    pole_values: tuple[complex, ...]
+    """The cancelled and then the kept poles, rounded."""
 
 
 def ball_plant(problem: Problem, period: int | None = None, bits: int = 256) -> BallPlant:
@@ -93,7 +97,8 @@ def _sampled(problem: Problem, frame: Any) -> BallPlant:
     elif continuous and _are_aliased(modes.kept, frame):
         obstacle = "sampling hides one of the plant's kept modes"
     num = num.left_shift(int(frames.ceil()))
-    return BallPlant(num, den, stable_part, kept_part, cancelled, kept, hidden, unstable, obstacle)
+    rounded = float(num(1)), tuple(map(complex, cancelled + kept))
+    return BallPlant(num, den, stable_part, kept_part, cancelled, kept, hidden, unstable, obstacle, *rounded)
 
 
 def _step_response(modes: Modes, frame: Any, offset: Any) -> list[Ball]:
