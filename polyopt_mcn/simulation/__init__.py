@@ -1,4 +1,4 @@
-"""A design under packet loss, link failure, quantization, saturation and model error."""
+"""A design under packet loss, link failure, quantization, saturation, model error, a load and noise."""
 
 from .api import simulate
 from .report import Simulation

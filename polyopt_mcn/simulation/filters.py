@@ -31,7 +31,7 @@ class Filter:
 
 
 class _Ring:
-    """The weights turn, so that the rows need not move."""
+    """The latest values of a signal. A new row overwrites the oldest, and the weights are rotated to match."""
 
     def __init__(self, weights: Array, runs: int) -> None:
         self._weights, self._rows, self._newest = np.tile(weights, 2), np.zeros((len(weights), runs)), 0

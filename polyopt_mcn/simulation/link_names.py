@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from ..errors import InputError, suggestion
-from ..problem import Design, Problem
+from ..problem import Design, Link, Problem
 from ..problem.faults import printable
 
 LinkKey = tuple[str, str, str]
@@ -14,8 +14,14 @@ _MOST_LISTED = 6
 
 
 def link_name(key: LinkKey) -> str:
-    """The full name."""
+    """The name that includes the network's role."""
     return "{}:{}->{}".format(*key)
+
+
+def problem_links(problem: Problem) -> dict[LinkKey, Link]:
+    """Every link of the problem, whether a design uses it or not."""
+    networks = problem.networks.items()
+    return {(role, link.tail, link.head): link for role, network in networks for link in network.links}
 
 
 def find_link(problem: Problem, design: Design, name: object) -> LinkKey:
@@ -31,7 +37,7 @@ def find_link(problem: Problem, design: Design, name: object) -> LinkKey:
         return found[0]
     if found:
         raise InputError(f"both networks have a link {printable(text)}: write {' or '.join(map(link_name, found))}")
-    if matching([(role, link.tail, link.head) for role, own in problem.networks.items() for link in own.links]):
+    if matching(list(problem_links(problem))):
         raise InputError(f"the design does not use the link {printable(text)}")
     names = [link_name(key) for key in used]
     listed = ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)

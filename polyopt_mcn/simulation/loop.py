@@ -1,13 +1,16 @@
 """The closed loop, played frame by frame in batches of runs."""
 
+import itertools
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.cascade import Section
 from ..model.series import Array
+from ..problem.parts import Objective
 from .filters import Cascade
 from .network import Channel, PlayedNetwork
 
@@ -22,6 +25,13 @@ _ENDING = 10
 """A run's ending is the last tenth of its frames."""
 
 
+class Load(NamedTuple):
+    """A constant that is added to the plant's input from a frame on."""
+
+    size: float
+    frame: int
+
+
 @dataclass(frozen=True)
 class World:
     """The loop as it is simulated."""
@@ -32,10 +42,16 @@ class World:
     channels: Mapping[str, Channel]
     """By role. A network that is absent is a wire."""
     saturation: tuple[float, float] | None = None
+    load: Load | None = None
+    noise: float = 0.0
+    """The standard deviation of what is added to the measured output."""
+    prices: Mapping[str, float] = field(default_factory=lambda: Objective().prices)
+    """The factor on each signal's sum of squares in a run's cost."""
 
     @property
     def is_random(self) -> bool:
-        return any(((own.loss > 0) & (own.loss < 1)).any() for own in self.channels.values())
+        chances = [channel.loss for channel in self.channels.values()]
+        return self.noise > 0 or any(((loss > 0) & (loss < 1)).any() for loss in chances)
 
 
 @dataclass(frozen=True)
@@ -56,7 +72,7 @@ def play(world: World, runs: int, frames: int, seed: int, recorded: int = 0) -> 
     """Play the step response `runs` times, and keep the signals of the first `recorded` runs."""
     if runs > 1 and not world.is_random:
         one = play(world, 1, frames, seed, min(recorded, 1))
-        return Runs(*(np.repeat(own, runs if own.ndim == 1 else recorded, axis=0) for own in vars(one).values()))
+        return Runs(*(np.repeat(rows, runs if rows.ndim == 1 else recorded, axis=0) for rows in vars(one).values()))
     generator = np.random.Generator(np.random.SFC64(seed))
     states = sum(len(num) + len(den) for num, den in (*world.controller, *world.plant))
     states += sum(len(channel.links) for channel in world.channels.values())
@@ -64,25 +80,31 @@ def play(world: World, runs: int, frames: int, seed: int, recorded: int = 0) -> 
     result = Runs(np.zeros(runs), np.zeros(runs), np.zeros(runs), *np.zeros((2, recorded, frames)))
     with np.errstate(all="ignore"):
         for start in range(0, runs, size):
-            _play_batch(world, Runs(*(own[start : start + size] for own in vars(result).values())), generator)
+            _play_batch(world, Runs(*(rows[start : start + size] for rows in vars(result).values())), generator)
     return result
 
 
 def _play_batch(world: World, into: Runs, generator: np.random.Generator) -> None:
     runs, (recorded, frames) = len(into.costs), into.outputs.shape
-    stages = _stages(world, runs, generator)
-    # The loop is cut behind a stage whose output is known from earlier frames.
-    cut = next(place for place, stage in enumerate(stages) if stage.pending)
-    delayed, others = stages[cut], stages[cut + 1 :] + stages[:cut]
-    plant, actuator = stages[-1], stages[-2]
+    blocks = _blocks(world, runs, generator)
+    # The loop is cut behind a block whose output is known from earlier frames.
+    cut = next(place for place, block in enumerate(blocks) if block.pending)
+    delayed, others = blocks[cut], blocks[cut + 1 :] + blocks[:cut]
+    actuator, _, plant = blocks[-3:]
+    priced = {
+        "error": lambda: plant.output - world.reference,
+        "move": lambda: actuator.output - last_input,
+    }
     for frame in range(frames):
+        last_input = actuator.output
         signal = delayed.emit()
-        for stage in others:
-            stage.take(signal)
-            signal = stage.emit()
+        for block in others:
+            block.take(signal)
+            signal = block.emit()
         delayed.take(signal)
+        for name, price in world.prices.items():
+            into.costs[:] += price * priced[name]() ** 2
         error = np.abs(plant.output - world.reference)
-        into.costs[:] += error * error
         if frame < frames // 2:
             np.maximum(into.early_errors, error, out=into.early_errors)
         elif frame >= frames - 1 - frames // _ENDING:
@@ -91,7 +113,7 @@ def _play_batch(world: World, into: Runs, generator: np.random.Generator) -> Non
             into.outputs[:, frame], into.inputs[:, frame] = plant.output[:recorded], actuator.output[:recorded]
 
 
-class _Stage:
+class _Block:
     """A part of the loop, whose answer to an input comes out `lag` frames later."""
 
     def __init__(self, step: Callable[[Array], Array], lag: int, runs: int) -> None:
@@ -106,20 +128,31 @@ class _Stage:
         return self.output
 
 
-def _stages(world: World, runs: int, generator: np.random.Generator) -> list[_Stage]:
-    """Round the loop, from the plant's output to the plant."""
+def _blocks(world: World, runs: int, generator: np.random.Generator) -> list[_Block]:
+    """Round the loop, from the plant's output to the plant. The last three are the actuator, the load and the plant."""
     ceiling = min(_CEILING * abs(world.reference), _HIGHEST_CEILING)
 
     def network(role: str) -> list[PlayedNetwork]:
         return [PlayedNetwork(world.channels[role], runs, generator)] if role in world.channels else []
 
-    def staged(*parts: PlayedNetwork | Cascade) -> list[_Stage]:
-        return [_Stage(part.step, part.lag, runs) for part in parts]
+    def as_blocks(*parts: PlayedNetwork | Cascade) -> list[_Block]:
+        return [_Block(part.step, part.lag, runs) for part in parts]
+
+    # The noise has a stream of its own, so that a seed loses the same packets with and without it.
+    (noise,), frames = generator.spawn(1), itertools.count()
+
+    def measure(output: Array) -> Array:
+        return output + noise.normal(0, world.noise, runs) if world.noise else output
+
+    def add_load(value: Array) -> Array:
+        return value + world.load.size if world.load and next(frames) >= world.load.frame else value
 
     return [
-        *staged(*network("sensing")),
-        _Stage(lambda measured: world.reference - measured, 0, runs),
-        *staged(Cascade(world.controller, runs, ceiling), *network("actuation")),
-        _Stage(lambda value: value if world.saturation is None else np.clip(value, *world.saturation), 0, runs),
-        *staged(Cascade(world.plant, runs, ceiling)),
+        _Block(measure, 0, runs),
+        *as_blocks(*network("sensing")),
+        _Block(lambda measured: world.reference - measured, 0, runs),
+        *as_blocks(Cascade(world.controller, runs, ceiling), *network("actuation")),
+        _Block(lambda value: value if world.saturation is None else np.clip(value, *world.saturation), 0, runs),
+        _Block(add_load, 0, runs),
+        *as_blocks(Cascade(world.plant, runs, ceiling)),
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.series import Array
 
 _LOSSES_AT_A_TIME = 8192
-"""About so many are drawn in one go, for as many frames as that takes."""
+"""About so many losses are drawn in one go, for as many frames as that takes."""
 _MOST_FRAMES_AT_A_TIME = 256
 _SPARE_DEVIATIONS = 4
 """So many standard deviations more gaps than expected are drawn, so that one draw nearly always suffices."""
@@ -35,7 +35,10 @@ def lost_transmissions(chances: Array, runs: int, generator: np.random.Generator
 
 
 def _successes(trials: int, chance: float, generator: np.random.Generator) -> Array:
-    """Their rising positions, to the last trial or beyond. Drawing the gaps takes no random number for a failure."""
+    """The rising positions of the successes among independent trials, up to the last trial or beyond.
+
+    The gaps between them are drawn, so that a failure takes no random number.
+    """
     mean_gap = 0.0 if chance == 1 else -1 / math.log1p(-chance)
     count = math.ceil(trials * chance + _SPARE_DEVIATIONS * math.sqrt(trials * chance))
     parts, last = [], -1

@@ -70,10 +70,10 @@ class PlayedNetwork:
             return lambda: sparse @ self._received
         held, products = np.empty((len(nodes), self._received.shape[1])), []
         for node, into in zip(nodes, held, strict=True):
-            own = self._incoming[node]
-            weights = np.zeros(own[-1] + 1 - own[0])
-            weights[np.array(own) - own[0]] = self._weights[own]
-            products.append((weights, self._received[own[0] : own[-1] + 1], into))
+            incoming = self._incoming[node]
+            weights = np.zeros(incoming[-1] + 1 - incoming[0])
+            weights[np.array(incoming) - incoming[0]] = self._weights[incoming]
+            products.append((weights, self._received[incoming[0] : incoming[-1] + 1], into))
 
         def holdings() -> Array:
             for weights, received, into in products:
@@ -107,8 +107,8 @@ class _Slot:
     rows: slice
     """The links that send in it."""
     holdings: Callable[[], Array]
-    """Has a row for each node that sends in it."""
+    """Gives what the nodes that send in it hold, with a row for each."""
     sender_of: Array
-    """For each link, its tail's row there."""
+    """For each link, its tail's row in the holdings."""
     losses: Iterator[Array]
     first_failure: float

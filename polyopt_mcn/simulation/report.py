@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class CostSummary:
-    """The cost over the runs. A run's cost is the sum of its squared errors, whether it diverges or not."""
+    """The cost over the runs, diverging ones included. A run's cost is its squared errors and its priced moves."""
 
     mean: float
     standard_error: float
@@ -31,10 +31,10 @@ class CostSummary:
     def of(cls, costs: Array) -> Self:
         """The summary of one cost for each run."""
         highest = float(costs.max())
-        shares = costs / (highest or 1.0)
-        error = highest * float(shares.std(ddof=1)) / math.sqrt(len(costs)) if len(costs) > 1 else 0.0
+        scaled = costs / (highest or 1.0)
+        error = highest * float(scaled.std(ddof=1)) / math.sqrt(len(costs)) if len(costs) > 1 else 0.0
         median, p95 = np.quantile(costs, [0.5, 0.95]).tolist()
-        return cls(highest * float(shares.mean()), error, median, p95, highest)
+        return cls(highest * float(scaled.mean()), error, median, p95, highest)
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class LinkHarm:
     """The chance that it loses a transmission."""
     mean_cost: float
     diverged: float
-    """The share of the runs that diverge."""
+    """The fraction of the runs that diverge."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +61,13 @@ class Simulation:
     disturbances: tuple[str, ...]
     """In words."""
     nominal_cost: float
-    """J, the cost with no disturbance."""
+    """The cost with no disturbance."""
     cost: CostSummary
     """The fields `mean`, `standard_error`, `median`, `p95` and `max`."""
     diverged: float
-    """The share of the runs that end with ten times the nominal peak error, or with twice that peak and growing."""
+    """The fraction of the runs that end with ten times the nominal peak error, or with twice that peak and growing."""
     unsettled: float
-    """The share of the runs whose error exceeds 5% of the step in the last tenth of the frames."""
+    """The fraction of the runs whose error exceeds 5% of the step in the last tenth of the frames."""
     links: tuple[LinkHarm, ...] = field(repr=False)
     """With `worst_link`: the fields `link`, `loss`, `mean_cost` and `diverged` for each lossy link, the worst first."""
     warnings: tuple[str, ...]
@@ -83,12 +83,19 @@ class Simulation:
     """By frame, with no disturbance."""
     nominal_input: Array = field(repr=False)
     settling_time: int = field(repr=False)
-    """In frames, with no disturbance."""
+    """The design's, in frames, with no disturbance."""
+    verified: bool = True
+    """False where a controller of the user's ran in place of the design's."""
 
     @property
     def worst_link(self) -> str | None:
         """The link whose loss hurts most, if that was asked for."""
         return self.links[0].link if self.links else None
+
+    @property
+    def title(self) -> str:
+        """The problem's name, and whether the controller is unverified."""
+        return self.problem.name + " with an unverified controller" * (not self.verified)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON data."""
@@ -98,12 +105,13 @@ class Simulation:
             "frames": self.frames,
             "seed": self.seed,
             "disturbances": list(self.disturbances),
+            "verified": self.verified,
             "nominal_cost": self.nominal_cost,
             "cost": asdict(self.cost),
             "diverged": self.diverged,
             "unsettled": self.unsettled,
             "worst_link": self.worst_link,
-            "links": [asdict(own) for own in self.links],
+            "links": [asdict(harm) for harm in self.links],
             "warnings": list(self.warnings),
         }
 
@@ -119,7 +127,7 @@ class Simulation:
         from ..output.plots.bands import draw_band, frames_worth_showing
 
         shown = frames_worth_showing(self.outputs, self.problem.reference, self.settling_time)
-        draw_band(axes, self.problem, signal, self.time[:shown], nominal[:shown], runs[:, :shown])
+        draw_band(axes, self.problem, signal, self.time[:shown], nominal[:shown], runs[:, :shown], self.diverged)
 
     def figure(self) -> "Figure":
         """Both plots on a new figure, which pyplot does not manage."""
@@ -128,7 +136,7 @@ class Simulation:
         figure = Figure(figsize=(12, 4.6), layout="constrained")
         figures = f"median cost {self.cost.median:.4g} (nominal {self.nominal_cost:.4g})"
         figures += f", {100 * self.diverged:.3g}% of the runs diverge" * bool(self.diverged)
-        title = f"{self.problem.name}: {'; '.join(self.disturbances) or 'no disturbance'}\n{figures}"
+        title = f"{self.title}: {'; '.join(self.disturbances) or 'no disturbance'}\n{figures}"
         figure.suptitle(title.replace("$", r"\$"), wrap=True)
         self.plot_output(figure.add_subplot(1, 2, 1))
         self.plot_input(figure.add_subplot(1, 2, 2))
@@ -137,4 +145,4 @@ class Simulation:
     def _repr_html_(self) -> str:
         rows = [("disturbances", "; ".join(self.disturbances) or "none"), ("nominal cost", self.nominal_cost)]
         rows += [*asdict(self.cost).items(), ("diverged", self.diverged), ("unsettled", self.unsettled)]
-        return html_table((self.problem.name, f"{self.runs} runs of {self.frames} frames"), rows)
+        return html_table((self.title, f"{self.runs} runs of {self.frames} frames"), rows)

@@ -10,7 +10,7 @@ from .responses import frame_signal, frames_to_show
 _AT_REST = 0.01
 """Of the step: an error that would not show in a plot."""
 _WIDEST = 4.0
-"""The axis reaches at most this many times the nominal peak, so that diverging runs leave the picture."""
+"""The axis reaches at most this many times the usual peak, so that diverging runs leave the picture."""
 _LOST_FROM_SIGHT = 2 * _WIDEST
 
 
@@ -22,10 +22,15 @@ def frames_worth_showing(outputs: Array, reference: float, settling_time: int) -
     return frames_to_show(max(settling_time, int(min(moving, in_sight))))
 
 
-def draw_band(axes: Axes, problem: Problem, signal: str, time: Array, nominal: Array, runs: Array) -> None:
-    """`runs` is by run and frame; `signal` is "output", or "input", which is held during each frame."""
+def draw_band(
+    axes: Axes, problem: Problem, signal: str, time: Array, nominal: Array, runs: Array, diverged: float
+) -> None:
+    """Draw "output", or "input", which is held during each frame.
+
+    `runs` is by run and frame, and `diverged` is the fraction of them that diverge.
+    """
     is_held, color = signal == "input", "tab:green" if signal == "input" else "tab:blue"
-    reach = _WIDEST * np.abs(nominal).max()
+    reach = _WIDEST * np.abs(nominal if diverged else [nominal, np.median(runs, axis=0)]).max()
     # Far outside the axes, a renderer's coordinates would overflow.
     levels = np.clip(np.quantile(runs, [0, 0.05, 0.5, 0.95, 1], axis=0), -100 * reach, 100 * reach)
     lowest, low, median, high, highest = levels
