@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from difflib import get_close_matches
 
 from .bounds import MAX_DEAD_TIME_FRAMES
 from .cautions import nodes_of
@@ -9,7 +10,7 @@ from .faults import Fault, Place, printable
 from .graph import find_cycle, longest_delay, on_route, reachable
 from .likeness import look_alikes
 from .parts import Link, Network, ProblemFields
-from .radio import radio_violations
+from .radio import RuleSet, first_slots, radio_faults, rule_sets
 
 NO_NAME = "\ufffd"
 """Stands in for a name that had a fault of its own."""
@@ -18,7 +19,7 @@ SAME_TIME = 1e-9
 _NO_FRAMES = 1e-12
 """A dead time this short is a rounded 0."""
 _SHOWN_AT_EACH_END = 5
-"""Nodes of a long cycle."""
+"""Nodes of a long cycle, or slots of a long frame."""
 
 
 def kept_links(network: Network) -> list[Link]:
@@ -35,27 +36,53 @@ def consistency_faults(problem: ProblemFields, damaged: set[Place]) -> Iterator[
     if has_rules and "node_model" not in problem.model_fields_set | sections:
         sections.add("node_model")
         yield Fault(("node_model",), "is missing: rates and radio rules depend on it; give 1 or 2")
+    slots_known = not sections & {"period", "tries"}
+    if slots_known and problem.tries > problem.period:
+        slots_known = False
+        yield Fault(("tries",), f"{problem.tries} tries take {problem.tries} slots, but the period is {problem.period}")
     schedule = {}
     for role, network in problem.networks.items():
-        own = list(_link_faults(problem, network, "period" not in sections))
-        own_places = {place[1:] for place in damaged if place[:1] == (role,)}
-        if not own_places and "node_model" not in sections:
-            own += _rate_faults(problem, network)
-        if not any(place[-1:] in [(), ("source",), ("sink",), ("links",), ("from",), ("to",)] for place in own_places):
-            own += _route_faults(network)
-        if not own and not own_places:
+        faults = list(_link_faults(problem, network, slots_known))
+        places = {place[1:] for place in damaged if place[:1] == (role,)}
+        if not places and "node_model" not in sections:
+            faults += _rate_faults(problem, network)
+        if not any(place[-1:] in [(), ("source",), ("sink",), ("links",), ("from",), ("to",)] for place in places):
+            faults += _route_faults(network)
+        if not faults and not places:
             slotted = [link for link in kept_links(network) if link.slot is not None]
             schedule[role] = on_route(slotted, network.source, network.sink)
             if schedule[role] and network.max_delay and (delay := longest_delay(schedule[role])) > network.max_delay:
-                own.append(
-                    Fault(("max_delay",), f"is {network.max_delay}, but the given slots make a path of delay {delay}")
-                )
-        yield from (fault._replace(place=(role, *fault.place)) for fault in own)
+                cause = f"is {network.max_delay}, but the given slots make a path of delay {delay}"
+                faults.append(Fault(("max_delay",), cause))
+        yield from (fault._replace(place=(role, *fault.place)) for fault in faults)
+    if not sections & {"actuation", "sensing"}:
+        yield from _objective_faults(problem)
+        for rules in rule_sets(problem):
+            yield from _reservation_faults(rules, math.inf if "period" in sections else problem.period)
     if not sections & {"radio", "node_model"}:
-        for text in radio_violations(problem, schedule):
-            role, _, cause = text.partition(": ")
-            place = (role, "radio") if role in problem.networks else ("radio",)
-            yield Fault(place, f"the given slots break the radio rules: {cause if len(place) > 1 else text}")
+        for fault in radio_faults(problem, schedule):
+            yield fault._replace(cause=f"the given slots break the radio rules: {fault.cause}")
+
+
+def _objective_faults(problem: ProblemFields) -> Iterator[Fault]:
+    links = (link for network in problem.networks.values() for link in network.links)
+    if problem.objective.under_loss and all(link.pdr is None for link in links):
+        cause = "needs delivery ratios, but no link has one: give the links a pdr, or leave this key out"
+        yield Fault(("objective", "under_loss"), cause)
+
+
+def _reservation_faults(rules: RuleSet, period: float) -> Iterator[Fault]:
+    nodes = rules.nodes if rules.radio.reserved else set()
+    for node, slots in (rules.radio.reserved or {}).items():
+        place = (*rules.place, "reserved", node)
+        if node not in nodes:
+            spellings = {name.casefold(): name for name in sorted(nodes)}
+            hints = [
+                f"; did you mean '{spellings[near]}'?" for near in get_close_matches(node.casefold(), spellings, 1)
+            ]
+            yield Fault(place, "no link has this node" + "".join(hints))
+        elif max(slots, default=0) > period:
+            yield Fault(place, f"slot {max(slots)} is out of range: the period allows 1 to {period}")
 
 
 def _plant_faults(problem: ProblemFields, networks_known: bool) -> Iterator[Fault]:
@@ -79,7 +106,7 @@ def _plant_faults(problem: ProblemFields, networks_known: bool) -> Iterator[Faul
         yield Fault(("plant", "sample_time"), cause)
 
 
-def _link_faults(problem: ProblemFields, network: Network, period_known: bool) -> Iterator[Fault]:
+def _link_faults(problem: ProblemFields, network: Network, slots_known: bool) -> Iterator[Fault]:
     seen: dict[tuple[str, str], Link] = {}
     for index, link in enumerate(network.links):
         pair = link.tail, link.head
@@ -88,12 +115,22 @@ def _link_faults(problem: ProblemFields, network: Network, period_known: bool) -
             hint = f", with another {' and '.join(other)}; a link has one, so keep one of the two" * bool(other)
             yield Fault(("links", index), f"the link {link.tail}->{link.head} is repeated{hint}")
         seen.setdefault(pair, link)
-        if period_known and link.slot is not None and link.slot > problem.period:
-            yield Fault(
-                ("links", index, "slot"), f"slot {link.slot} is out of range: the period allows 1 to {problem.period}"
-            )
+        if slots_known and link.slot is not None and link.slot not in first_slots(problem):
+            yield Fault(("links", index, "slot"), _why_not_a_slot(problem, link.slot))
         if link.weight is not None and link.weight < 0 and network.weights == "positive":
             yield Fault(("links", index, "weight"), f"is {link.weight:g}, but the network's weights must be positive")
+
+
+def _why_not_a_slot(problem: ProblemFields, slot: int) -> str:
+    if problem.tries == 1:
+        return f"slot {slot} is out of range: the period allows 1 to {problem.period}"
+    slots = first_slots(problem)
+    allowed = [*slots] if len(slots) <= _SHOWN_AT_EACH_END else [*slots[:3], "...", slots[-1]]
+    return (
+        f"slot {slot} does not fit {problem.tries} tries: a link takes {problem.tries} slots in a row, "
+        f"and at a period of {problem.period} the first of them must be {'one of ' * (len(slots) > 1)}"
+        + ", ".join(map(str, allowed))
+    )
 
 
 def _rate_faults(problem: ProblemFields, network: Network) -> Iterator[Fault]:
