@@ -4,16 +4,19 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from .errors import InputError
 from .model.system import System
 from .problem import Design, Link
+from .programs import Point, PointVerification, PolynomialProgram, verify_point
 from .result import Claim, Progress
 from .settings import Settings
 from .verify import Verification, Verifier
+
+_NO_MODEL = "this method has no model to export; nlp, global, lifted, shor, moment and lasserre have"
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Candidate:
     """See `Result.proof_from`. None stands for the method's own name."""
     certificate: dict[str, Any] | None = None
     """A proof of the bound or the infeasibility, where `Settings.certificate` asks for one."""
+    point: Point | None = None
+    """A `ProgramFormulation`'s answer, in place of a design: the variables' values by name, or in their order."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +77,71 @@ class SolverError(Exception):
     """Raised when a solver is missing or has failed. The message becomes that of an `error` result."""
 
 
-class Run:
-    """One solve: its settings, its clock, and the verifier."""
+_Verdict = TypeVar("_Verdict", Verification, PointVerification)
+_Answer = TypeVar("_Answer")
+
+
+class BaseRun(ABC, Generic[_Answer, _Verdict]):
+    """What a solve has whatever it solves: settings, a clock, and the best answer and bound so far."""
+
+    _least_cost: ClassVar[float] = -math.inf
+
+    def __init__(
+        self,
+        settings: Settings,
+        solver: str | None,
+        started: float | None,
+        progress: Callable[[Progress], object] | None,
+    ) -> None:
+        self.settings = settings
+        self.solver = solver
+        """The name after the colon in the method, or the formulation's default."""
+        self._started = time.perf_counter() if started is None else started
+        self.deadline = self._started + settings.time_limit
+        """On the clock of `time.perf_counter`."""
+        self.verify_seconds = 0.0
+        self.best: tuple[_Answer, _Verdict] | None = None
+        """The cheapest design or point that has passed `verify` so far, with its verdict."""
+        self.bound: float | None = None
+        """The highest lower bound that has been reported so far."""
+        self._progress = progress
+
+    def remaining(self) -> float:
+        """The seconds left, never below zero."""
+        return max(self.deadline - time.perf_counter(), 0.0)
+
+    def adopt(self, other: Self) -> None:
+        """Take over the best answer of another run on the same problem, and its time for verifying."""
+        self.verify_seconds, other.verify_seconds = self.verify_seconds + other.verify_seconds, 0.0
+        if other.best is not None:
+            self._keep(*other.best)
+
+    def _keep(self, answer: _Answer, verification: _Verdict) -> None:
+        if verification.ok and (verification.cost or 0.0) < self.best_cost:
+            self.best = answer, verification
+            self.report()
+
+    def report(self, lower_bound: float | None = None) -> None:
+        """Pass on a lower bound that holds for the problem as stated. It is shown, and kept after Ctrl-C."""
+        if lower_bound is not None and math.isfinite(lower_bound):
+            self.bound = max(lower_bound, self._least_cost if self.bound is None else self.bound)
+        if self._progress is not None:
+            cost = self.best_cost if self.best else None
+            self._progress(self._with_best(Progress(cost, self.bound, time.perf_counter() - self._started)))
+
+    @abstractmethod
+    def _with_best(self, progress: Progress) -> Progress: ...
+
+    @property
+    def best_cost(self) -> float:
+        """The cost of `best`; infinite while there is none."""
+        return math.inf if self.best is None else self.best[1].cost or 0.0
+
+
+class Run(BaseRun[Design, Verification]):
+    """One solve of a control problem: its settings, its clock, and the verifier."""
+
+    _least_cost = 0.0
 
     def __init__(
         self,
@@ -83,23 +151,8 @@ class Run:
         started: float | None = None,
         progress: Callable[[Progress], object] | None = None,
     ) -> None:
-        self.settings = settings
-        self.solver = solver
-        """The name after the colon in the method, or the formulation's default."""
-        self._started = time.perf_counter() if started is None else started
-        self.deadline = self._started + settings.time_limit
-        """On the clock of `time.perf_counter`."""
-        self.verify_seconds = 0.0
-        self.best: tuple[Design, Verification] | None = None
-        """The cheapest design that has passed `verify` so far."""
-        self.bound: float | None = None
-        """The highest lower bound that has been reported so far."""
-        self._progress = progress
+        super().__init__(settings, solver, started, progress)
         self._verifier = Verifier(system.problem, given_schedule=True)
-
-    def remaining(self) -> float:
-        """The seconds left, never below zero."""
-        return max(self.deadline - time.perf_counter(), 0.0)
 
     def verify(self, design: Design) -> Verification:
         """Judge a design, for formulations that choose among several."""
@@ -111,33 +164,40 @@ class Run:
         self._keep(design, verification)
         return verification
 
-    def adopt(self, other: "Run") -> None:
-        """Take over the best design of another run on the same problem, and its time for verifying."""
-        self.verify_seconds, other.verify_seconds = self.verify_seconds + other.verify_seconds, 0.0
-        if other.best is not None:
-            self._keep(*other.best)
-
-    def _keep(self, design: Design, verification: Verification) -> None:
-        if verification.ok and (verification.cost or 0.0) < self.best_cost:
-            self.best = design, verification
-            self.report()
-
-    def report(self, lower_bound: float | None = None) -> None:
-        """Pass on a lower bound that holds for the problem as stated. It is shown, and kept after Ctrl-C."""
-        if lower_bound is not None and math.isfinite(lower_bound):
-            self.bound = max(lower_bound, self.bound or 0.0)
-        if self._progress is not None:
-            cost, design = (self.best_cost, self.best[0]) if self.best else (None, None)
-            self._progress(Progress(cost, self.bound, time.perf_counter() - self._started, design))
-
-    @property
-    def best_cost(self) -> float:
-        """The cost of `best`; infinite while there is none."""
-        return float("inf") if self.best is None else self.best[1].cost or 0.0
+    def _with_best(self, progress: Progress) -> Progress:
+        return replace(progress, design=self.best[0]) if self.best else progress
 
 
-class Formulation(ABC):
-    """One way to solve a problem. Register a subclass in the entry-point group `polyopt_mcn.formulations`."""
+class ProgramRun(BaseRun[dict[str, float], PointVerification]):
+    """One solve of a program that minimizes: its settings, its clock, and the exact check of points."""
+
+    def __init__(
+        self,
+        program: PolynomialProgram,
+        settings: Settings,
+        solver: str | None,
+        started: float | None = None,
+        progress: Callable[[Progress], object] | None = None,
+    ) -> None:
+        super().__init__(settings, solver, started, progress)
+        self.program = program
+
+    def verify(self, point: Point) -> PointVerification:
+        """Judge a point, given by name or in the variables' order."""
+        if self.best is not None and point is self.best[0]:
+            return self.best[1]
+        started = time.perf_counter()
+        verification = verify_point(self.program, point)
+        self.verify_seconds += time.perf_counter() - started
+        self._keep(verification.point or {}, verification)
+        return verification
+
+    def _with_best(self, progress: Progress) -> Progress:
+        return replace(progress, point=self.best[0] if self.best else None, sense="min")
+
+
+class BaseFormulation(ABC):
+    """What a formulation has whatever it solves: its solvers and their options."""
 
     solvers: ClassVar[tuple[str, ...]] = ()
     """The names that may follow the colon in a method. The first is the default."""
@@ -149,11 +209,48 @@ class Formulation(ABC):
     def load_solver(self, solver: str | None) -> None:  # noqa: B027  (most import theirs with their module)
         """Import the chosen solver, before the clock starts. Raise SolverError if it is missing."""
 
-    def check_options(self, run: Run) -> None:  # noqa: B027  (a formulation need not have options)
-        """Raise InputError for solver options that the solver would refuse or ignore.
+    def check_options(self, run: Any) -> None:  # noqa: B027  (a formulation need not have options)
+        """Raise InputError for solver options, in `run.settings`, that `run.solver` would refuse or ignore.
 
         It is called first, and only if there are any, so a bad one is reported even where no solver has to run.
         """
+
+    @abstractmethod
+    def solve(self, model: Any, run: Any) -> Candidate:
+        """Solve the model within `run.remaining()` seconds."""
+
+
+class ProgramFormulation(BaseFormulation):
+    """One way to solve a polynomial program. It is registered like a `Formulation`.
+
+    The program that it gets always minimizes. A control problem is compiled for it, and its point becomes a design.
+    """
+
+    form: ClassVar[str] = "compact"
+    """The form in which it gets a control problem, unless `Settings.form` names another."""
+
+    def why_not(self, program: PolynomialProgram) -> str | None:
+        """The condition that this program does not meet, or None where the formulation applies."""
+        return None
+
+    def build(self, program: PolynomialProgram, run: ProgramRun) -> Any:
+        """The model that `solve` receives. The two are timed apart."""
+        return program
+
+    @abstractmethod
+    def solve(self, model: Any, run: ProgramRun) -> Candidate:
+        """Solve the model within `run.remaining()` seconds. The answer is the candidate's `point`."""
+
+    def export(self, program: PolynomialProgram, settings: Settings, path: Path) -> ExportedModel | None:
+        """Write the model to a file, in the format that its suffix names. This program may also be a maximum."""
+        raise InputError(_NO_MODEL)
+
+
+class Formulation(BaseFormulation):
+    """One way to solve a control problem. Register a subclass in the entry-point group `polyopt_mcn.formulations`."""
+
+    handles_loss: ClassVar[bool] = False
+    """Whether it minimizes and bounds the expected cost where `objective.under_loss` asks for that."""
 
     def why_not(self, system: System) -> str | None:
         """The condition that this problem does not meet, or None where the formulation applies."""
@@ -173,8 +270,12 @@ class Formulation(ABC):
 
     def export(self, system: System, settings: Settings, path: Path) -> ExportedModel | None:
         """Write the model to a file, in the format that its suffix names. What it returns goes into a manifest."""
-        raise InputError("this method has no model to export; nlp, global, lifted, shor and moment have")
+        raise InputError(_NO_MODEL)
 
     def check_answer(self, system: System, run: Run, answer: OutsideAnswer) -> Verification | None:
         """The verdict, from `run.verify`, on an answer to the exported model. None if it is for another model."""
+        return None
+
+    def for_programs(self) -> ProgramFormulation | None:
+        """What the same method does with a general program. None if it takes only control problems."""
         return None

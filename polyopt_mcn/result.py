@@ -15,7 +15,7 @@ FORMAT = 1
 
 
 class Status(StrEnum):
-    """What a result has shown."""
+    """What a result has shown. For a program, read "point" for "design"."""
 
     OPTIMAL = "optimal"
     """A verified design, within the gap tolerance of a lower bound."""
@@ -61,10 +61,15 @@ class Claim:
     """Why the claim failed verification, if it did."""
 
 
-def relative_gap(cost: float | None, bound: float | None) -> float | None:
-    """(cost - bound) / cost, or None where one of them is missing."""
+def relative_gap(cost: float | None, bound: float | None, sense: str | None = None) -> float | None:
+    """(cost - bound) / cost, or None where one of them is missing.
+
+    With a program's sense, "min" or "max", it is relative to max(|cost|, 1), since that cost may be 0 or negative.
+    """
     if cost is None or bound is None:
         return None
+    if sense is not None:
+        return (bound - cost if sense == "max" else cost - bound) / max(abs(cost), 1.0)
     return (cost - bound) / cost if cost > 0 else 0.0
 
 
@@ -79,11 +84,15 @@ class Progress:
     """Since the solve began."""
     design: Design | None = field(default=None, repr=False, compare=False)
     """The design that has that cost, for a caller that cannot wait for the solve to end."""
+    point: dict[str, float] | None = field(default=None, repr=False, compare=False)
+    """For a program, in place of the design."""
+    sense: str | None = field(default=None, repr=False)
+    """See `Result.sense`."""
 
     @property
     def gap(self) -> float | None:
-        """(cost - lower_bound) / cost."""
-        return relative_gap(self.cost, self.lower_bound)
+        """(cost - lower_bound) / cost. For a program, their distance over max(|cost|, 1)."""
+        return relative_gap(self.cost, self.lower_bound, self.sense)
 
 
 @dataclass(frozen=True)
@@ -97,6 +106,7 @@ class Result:
     cost: float | None = None
     """As the verifier measured it."""
     lower_bound: float | None = None
+    """No design or point does better. So for a program's maximum, it is an upper bound."""
     box_bound: float | None = None
     """Holds only inside a box that the formulation invented, and proves nothing."""
     seconds: Seconds = Seconds()
@@ -115,11 +125,15 @@ class Result:
     """Whose word the bound, or the infeasibility, rests on: a solver's name, or "polyopt-mcn" where we recompute it."""
     certificate: dict[str, Any] | None = field(default=None, repr=False, compare=False)
     """The proof as JSON data, if one was asked for and could be made. It is no part of `to_dict`."""
+    point: dict[str, float] | None = field(default=None, repr=False)
+    """For a program, the verified point by the variables' names. `design` and `measures` are then None."""
+    sense: str | None = field(default=None, repr=False)
+    """For a program, "min" or "max". None for a control problem."""
 
     @property
     def gap(self) -> float | None:
-        """(cost - lower_bound) / cost."""
-        return relative_gap(self.cost, self.lower_bound)
+        """(cost - lower_bound) / cost. For a program, their distance over max(|cost|, 1)."""
+        return relative_gap(self.cost, self.lower_bound, self.sense)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data."""
@@ -142,6 +156,8 @@ class Result:
             "claimed": asdict(self.claimed) if self.claimed else None,
             "design_from": self.design_from,
             "proof_from": self.proof_from,
+            "point": self.point,
+            "sense": self.sense,
         }
 
     @classmethod

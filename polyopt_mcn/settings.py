@@ -8,6 +8,9 @@ from typing import Any
 
 from .errors import InputError
 
+FORMS = ("weights", "taps", "compact")
+SPARSITIES = ("none", "correlative", "term", "both")
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -16,14 +19,14 @@ class Settings:
     time_limit: float = 60.0
     """In seconds."""
     gap: float = 1e-5
-    """The largest (cost - lower_bound) / cost that counts as optimal."""
+    """The largest (cost - lower_bound) / cost that counts as optimal. A program's divides by max(|cost|, 1)."""
     starts: int = 32
     """How many starting points `nlp` tries."""
     seed: int = 0
     jobs: int = 1
     """How many processes `nlp` spreads its starts over, and `auto` its search."""
     moment_order: int | None = None
-    """The order of the moment relaxation; None lets `moment` choose."""
+    """The order of the moment relaxation; None lets `moment` or `lasserre` choose."""
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     """Passed to the solver as they are."""
     verbose: bool = False
@@ -36,6 +39,10 @@ class Settings:
     """Whether a general solver gets our first design, the bounds derived from it, and a final polish."""
     certificate: bool = False
     """Whether the formulation should also hand over a proof that `check` can replay."""
+    form: str | None = None
+    """The form in which a problem becomes a polynomial program: "weights", "taps" or "compact". None: the method's."""
+    sparsity: str | None = None
+    """What `lasserre` exploits: "none", "correlative", "term" or "both". None lets it choose."""
 
     def __post_init__(self) -> None:
         if not (isinstance(self.time_limit, Real) and 0 < self.time_limit <= math.inf):
@@ -49,5 +56,8 @@ class Settings:
         for name in ("assist", "certificate"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+        for name, known in (("form", FORMS), ("sparsity", SPARSITIES)):
+            if getattr(self, name) not in (None, *known):
+                raise InputError(f"{name} must be one of {', '.join(known)}, not {getattr(self, name)!r}")
         if not isinstance(self.solver_options, Mapping):
             raise InputError(f"solver_options must map names to values, not {self.solver_options!r}")

@@ -12,11 +12,19 @@ import typer
 from ..errors import InputError
 from ..output.atomic import require_writable
 from ..problem import values
+from ..settings import FORMS, SPARSITIES
 
 _MOST_VALUES = 10_000
 
 ProblemName = Annotated[
     str, typer.Argument(metavar="PROBLEM", help="A YAML or JSON file, or the name of a bundled or generated problem.")
+]
+ProblemOrProgram = Annotated[
+    str,
+    typer.Argument(
+        metavar="PROBLEM",
+        help="A YAML or JSON file, or the name of a bundled or generated problem; or a program: .json, .pip or .lp.",
+    ),
 ]
 SavedResult = Annotated[
     Path, typer.Argument(metavar="RESULT.json", help="What solve, schedule or compare printed with --json.")
@@ -25,7 +33,7 @@ MethodName = Annotated[
     str,
     typer.Option(
         "--method",
-        help="auto, two-stage, lifted, shor, moment, nlp, global or a plug-in; NAME:SOLVER picks the solver.",
+        help="auto, two-stage, lifted, shor, moment, lasserre, nlp, global or a plug-in; NAME:SOLVER picks the solver.",
     ),
 ]
 MethodNames = Annotated[
@@ -43,6 +51,18 @@ Jobs = Annotated[
 MomentOrder = Annotated[
     int | None,
     typer.Option("--moment-order", help="The order of the moment relaxation. [default: rising, while it is small]"),
+]
+Form = Annotated[
+    str | None,
+    typer.Option(
+        "--form",
+        metavar="|".join(FORMS),
+        help="The form of the polynomial program. [default: taps for global, compact for lasserre, else weights]",
+    ),
+]
+Sparsity = Annotated[
+    str | None,
+    typer.Option("--sparsity", metavar="|".join(SPARSITIES), help="What lasserre exploits. [default: its choice]"),
 ]
 SolverOptions = Annotated[
     list[str] | None,
@@ -85,7 +105,7 @@ def number_list(option: str, text: str, name: str = "") -> list[float]:
     )
     for part in text.split(","):
         try:
-            ends = [Decimal(repr(values.number(own, units))) for own in part.split(":")]
+            ends = [Decimal(repr(values.number(end, units))) for end in part.split(":")]
         except ValueError as error:
             raise InputError(f"{option}: {part}: {error}") from None
         start, stop, step = [*ends, Decimal(1)][:3] if len(ends) > 1 else (ends[0], ends[0], Decimal(1))

@@ -14,31 +14,35 @@ from ..formulation import Candidate
 from ..harness.suites import load_problem
 from ..output.atomic import write_text
 from ..problem import Problem
+from ..programs import PolynomialProgram, verify_point
 from ..result import Progress, Result, Seconds, Status
 from ..settings import Settings
 from ..verify import verify
 from . import options, terminal
 from .options import (
     Assist,
+    Form,
     Gap,
     Jobs,
     Json,
     MethodName,
     MomentOrder,
     Plot,
-    ProblemName,
+    ProblemOrProgram,
     Seed,
     SolverOptions,
+    Sparsity,
     Starts,
     TimeLimit,
     Verbose,
 )
 from .presenting import present
+from .program_view import present_program
 from .watching import best_answer
 
 
 def solve(
-    problem: ProblemName,
+    problem: ProblemOrProgram,
     method: MethodName = "auto",
     time_limit: TimeLimit = Settings.time_limit,
     gap: Gap = Settings.gap,
@@ -57,27 +61,41 @@ def solve(
             metavar="FILE", help="Write a proof of the bound or the infeasibility, for check to replay. [default: none]"
         ),
     ] = None,
+    form: Form = None,
+    sparsity: Sparsity = None,
 ) -> None:
-    """Design the controller and the weights for a given schedule."""
+    """Design the controller and the weights for a given schedule, or solve a polynomial program."""
     loaded = load_problem(problem)
     settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, options.solver_options(option), verbose)
-    settings = replace(settings, assist=assist, certificate=certificate is not None)
+    settings = replace(settings, assist=assist, certificate=certificate is not None, form=form, sparsity=sparsity)
     options.check_outputs(plot, certificate)
     result, interrupted = best_answer(
         partial(solving.solve_with, loaded, method, settings),
         live=not verbose,
-        last_words=lambda progress: present(loaded, _so_far(loaded, method, progress, gap), json, plot),
+        last_words=lambda progress: _present(loaded, _so_far(loaded, method, progress, gap), json, plot),
     )
-    present(loaded, result, json, plot)
+    _present(loaded, result, json, plot)
     if certificate is not None:
         _write_certificate(result, certificate)
     terminal.exit_for([result], interrupted=interrupted)
 
 
-def _so_far(problem: Problem, method: str, progress: Progress, gap: float) -> Result:
-    """For a solve that is abandoned."""
+def _present(problem: Problem | PolynomialProgram, result: Result, json: bool, plot: Path | None) -> None:
+    if isinstance(problem, PolynomialProgram):
+        present_program(problem, result, json, plot)
+    else:
+        present(problem, result, json, plot)
+
+
+def _so_far(problem: Problem | PolynomialProgram, method: str, progress: Progress, gap: float) -> Result:
+    """The result of a solve that is abandoned."""
     candidate = Candidate(progress.design, progress.lower_bound, message="interrupted")
-    result = judge(problem, method, candidate, verify(problem, progress.design) if progress.design else None, gap)
+    if isinstance(problem, PolynomialProgram):
+        result = judge(
+            problem, method, candidate, verify_point(problem, progress.point) if progress.point else None, gap
+        )
+    else:
+        result = judge(problem, method, candidate, verify(problem, progress.design) if progress.design else None, gap)
     return replace(result, seconds=Seconds(solve=progress.seconds, total=progress.seconds))
 
 

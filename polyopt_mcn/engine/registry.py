@@ -4,10 +4,11 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
 from ..errors import InputError, suggestion
-from ..formulation import Formulation, SolverError
+from ..formulation import Formulation, ProgramFormulation, SolverError
+from .compiling import Compiled
 
 GROUP = "polyopt_mcn.formulations"
-BUILT_IN = ("auto", "two-stage", "lifted", "shor", "moment", "nlp", "global")
+BUILT_IN = ("auto", "two-stage", "lifted", "shor", "moment", "lasserre", "nlp", "global")
 
 
 @cache
@@ -34,8 +35,10 @@ def find(method: str) -> tuple[Formulation, str, str | None]:
         raise InputError(f"unknown method '{name}' (installed: {', '.join(methods())}){hint}")
     try:
         formulation = _entry_points()[name].load()()
+        if isinstance(formulation, ProgramFormulation):
+            formulation = Compiled(formulation)
         if not isinstance(formulation, Formulation):
-            raise TypeError("it is no subclass of polyopt_mcn.Formulation")
+            raise TypeError("it is no subclass of polyopt_mcn.Formulation or polyopt_mcn.ProgramFormulation")
     except (Exception, SystemExit) as error:
         raise SolverError(f"'{name}' could not be loaded: {type(error).__name__}: {error}") from error
     # cvxpy writes its solvers' names in capitals, and a plug-in may have capitals in its own.
