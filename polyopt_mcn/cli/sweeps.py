@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 
 from .. import sweeping
+from ..comparison import method_names
+from ..comparison.dispatch import prepare
 from ..errors import InputError
 from ..harness.suites import load_problem
 from ..output.atomic import write_text
@@ -23,13 +25,19 @@ def sweep(
         str,
         typer.Option(
             metavar="NAME=VALUES",
-            help="sensitivity, max_rate, order, input, output, error or a dotted path, and its values, "
-            "as in sensitivity=1.2:2:0.1 or order=0,2,5.",
+            help="A limit's name, max_rate, order or a dotted path, and its values, "
+            "as in sensitivity=1.2:2:0.1, order=0,2,5 or objective.move=0,0.1.",
         ),
     ],
     method: Annotated[
-        str, typer.Option(help="A method of solve, or schedule to choose links and slots at each point.")
-    ] = "auto",
+        list[str] | None,
+        typer.Option(
+            "--method",
+            "--methods",
+            help="Methods of solve, with commas between them, or schedule to choose links and slots at each point. "
+            "[default: auto]",
+        ),
+    ] = None,
     time_limit: TimeLimit = Settings.time_limit,
     gap: Gap = Settings.gap,
     json: Json = False,
@@ -37,16 +45,17 @@ def sweep(
         Path | None, typer.Option("--csv", "--out", metavar="FILE", help="Write the table as CSV. [default: none]")
     ] = None,
     plot: Plot = None,
-    norm: Annotated[bool, typer.Option("--norm", help="Plot the error norm, the square root of the cost.")] = False,
+    norm: Annotated[bool, typer.Option("--norm", help="Plot the square root of the cost: the error norm.")] = False,
 ) -> None:
-    """Show the cost against the limit on the sensitivity, a rate or a signal, or the order."""
+    """Show the cost and the bound against a limit, a price or the order."""
     name, equals, text = over.partition("=")
     if not equals:
         raise InputError(f"--over {over}: write it as NAME=VALUES, such as max_rate=1400:3000:100")
     loaded = [load_problem(problem) for problem in problems]
     values = options.number_list("--over", text, name.strip().lower())
     options.check_outputs(plot, csv)
-    points, total = sweeping.Sweep(), len(loaded) * len(values)
+    methods = list(dict.fromkeys(prepare(given).name for given in method_names(",".join(method or ["auto"]))))
+    points, total = sweeping.Sweep(), len(loaded) * len(values) * len(methods)
     points.over = name.strip()
 
     def present(_: object = None) -> None:
@@ -61,7 +70,7 @@ def sweep(
             points.append(point)
             watch.text = f"{len(points)} of {total} points solved"
 
-        sweeping.sweep(loaded, points.over, values, method, time_limit=time_limit, gap=gap, progress=keep)
+        sweeping.sweep(loaded, points.over, values, methods, time_limit=time_limit, gap=gap, progress=keep)
     present()
     terminal.exit_for((point.result for point in points), interrupted=len(points) < total)
 

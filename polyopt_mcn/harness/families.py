@@ -12,11 +12,11 @@ _RATES = (1400, 1500, 1700, 2000)
 _PEAKS = ((1.3, 1.4, 1.55, 1.7), (1.8, 2.0, 2.2, 2.5))
 """Limits on the sensitivity, without and with a kept pole: low enough to bind, and seldom too low to be met."""
 _LADDERS = ((3, 0), (5, 0), (8, 0), (12, 0), (4, 2), (18, 0), (6, 4), (9, 4), (14, 6), (24, 8))
-"""Stages, and the controller's order, which adds more to the work than stages do."""
+"""A ladder's sections, and the controller's order, which adds more to the work than sections do."""
 _OSCILLATIONS = ((2, 3), (2, 4), (3, 4), (3, 6), (4, 6), (4, 8), (5, 8), (6, 10), (8, 12), (10, 16))
 """Pairs of kept poles, and sensing delays."""
 _BOTH = ((2, 1, 2), (3, 2, 2), (3, 2, 3), (4, 2, 4), (5, 3, 4), (6, 3, 6), (8, 4, 6), (12, 6, 10))
-"""Stages, pairs of kept poles, and sensing delays."""
+"""A ladder's sections, pairs of kept poles, and sensing delays."""
 
 
 def _poles(draws: Draws, number: int) -> Fields:
@@ -101,19 +101,19 @@ def _limits(draws: Draws, number: int) -> Fields:
     }
 
 
-def _hard(draws: Draws, stages: int, pairs: int, delays: int, order: int) -> Fields:
+def _hard(draws: Draws, sections: int, pairs: int, delays: int, order: int) -> Fields:
     return {
         "plant": growing_oscillations(draws, pairs),
-        "period": 2 * stages,
+        "period": 2 * sections,
         "controller": {"order": order},
-        "actuation": cascade([1] * stages),
+        "actuation": cascade([1] * sections),
         "sensing": parallel(first_delays(delays)),
     }
 
 
 def _hard_ladder(draws: Draws, number: int) -> Fields:
-    stages, order = _LADDERS[number]
-    return _hard(draws, stages, 0, 1, order)
+    sections, order = _LADDERS[number]
+    return _hard(draws, sections, 0, 1, order)
 
 
 def _hard_poles(draws: Draws, number: int) -> Fields:
@@ -122,8 +122,8 @@ def _hard_poles(draws: Draws, number: int) -> Fields:
 
 
 def _hard_both(draws: Draws, number: int) -> Fields:
-    stages, pairs, delays = _BOTH[number]
-    return _hard(draws, stages, pairs, delays, 2 * pairs)
+    sections, pairs, delays = _BOTH[number]
+    return _hard(draws, sections, pairs, delays, 2 * pairs)
 
 
 def _robust(draws: Draws, number: int) -> Fields:

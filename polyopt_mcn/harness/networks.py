@@ -34,11 +34,11 @@ def cascade(lags: Sequence[int]) -> Fields:
 
     It needs two slots for each split.
     """
-    links, joints = [], ["src", *(f"m{stage}" for stage in range(1, len(lags))), "dst"]
-    for stage, (lag, (first, last)) in enumerate(zip(lags, pairwise(joints), strict=True)):
+    links, joints = [], ["src", *(f"m{section}" for section in range(1, len(lags))), "dst"]
+    for section, (lag, (first, last)) in enumerate(zip(lags, pairwise(joints), strict=True)):
         for branch, hops in (("a", 1), ("b", lag + 1)):
-            nodes = [first, *(f"{branch}{stage}n{hop}" for hop in range(hops)), last]
-            links += [(tail, head, 2 * stage + 1 + (head == last)) for tail, head in pairwise(nodes)]
+            nodes = [first, *(f"{branch}{section}n{hop}" for hop in range(hops)), last]
+            links += [(tail, head, 2 * section + 1 + (head == last)) for tail, head in pairwise(nodes)]
     return _network(links)
 
 
@@ -54,8 +54,8 @@ def layered(width: int, depth: int, late: int = 1) -> Fields:
 
 def mesh_links(nodes: int, seed: int, neighbours: float = 10.0) -> list[Fields]:
     """Radios scattered over a square, one to a cell. Delivery falls with distance, and links run both ways."""
-    draws, side = Draws("mesh", nodes, seed), math.isqrt(nodes - 1) + 1
-    places = [(n % side + draws.between(0.1, 0.9), n // side + draws.between(0.1, 0.9)) for n in range(nodes)]
+    draws, width = Draws("mesh", nodes, seed), math.isqrt(nodes - 1) + 1
+    places = [(n % width + draws.between(0.1, 0.9), n // width + draws.between(0.1, 0.9)) for n in range(nodes)]
     links = []
     for (first, (x0, y0)), (second, (x1, y1)) in combinations(enumerate(places), 2):
         reach = ((x0 - x1) * (x0 - x1) + (y0 - y1) * (y0 - y1)) * math.pi / neighbours
@@ -66,14 +66,14 @@ def mesh_links(nodes: int, seed: int, neighbours: float = 10.0) -> list[Fields]:
 
 def mesh_problem(nodes: int, seed: int = 0, period: int = 6) -> Problem:
     """A DC motor's position, controlled from the middle of a mesh in which both networks share half-duplex radios."""
-    side = math.isqrt(nodes - 1) + 1
+    width = math.isqrt(nodes - 1) + 1
     shared = {
         "links": mesh_links(nodes, seed),
         "min_pdr": 0.7,
         "quantizer": {"range": 500, "step": 0.1},
         "max_rate": 1500,
     }
-    controller = f"n{nodes // side // 2 * side + side // 2}"
+    controller = f"n{nodes // width // 2 * width + width // 2}"
     return Problem(
         name=f"mesh-{nodes}",
         plant={"domain": "s", "num": [20], "den": [1, 4, 0]},
@@ -84,5 +84,5 @@ def mesh_problem(nodes: int, seed: int = 0, period: int = 6) -> Problem:
         limits={"input": 10},
         radio={"half_duplex": True, "channels": 16},
         actuation={"source": controller, "sink": "n0", **shared},
-        sensing={"source": f"n{side - 1}", "sink": controller, **shared},
+        sensing={"source": f"n{width - 1}", "sink": controller, **shared},
     )

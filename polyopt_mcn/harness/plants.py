@@ -11,9 +11,9 @@ def _product(factors: Iterable[Sequence[float]]) -> list[float]:
     coefficients = [1.0]
     for factor in factors:
         terms = [0.0] * (len(coefficients) + len(factor) - 1)
-        for power, own in enumerate(coefficients):
+        for power, coefficient in enumerate(coefficients):
             for shift, other in enumerate(factor):
-                terms[power + shift] += own * other
+                terms[power + shift] += coefficient * other
         coefficients = [round(term, 10) for term in terms]
     return coefficients
 

@@ -1,4 +1,4 @@
-"""Tables as CSV, Markdown and LaTeX, in which users' text stays text."""
+"""Tables as CSV and Markdown, in which users' text stays text."""
 
 import csv
 import io
@@ -7,17 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 Records = Sequence[Mapping[str, Any]]
-
-_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-}
 
 
 def cell_text(value: Any) -> str:
@@ -48,24 +37,6 @@ def to_markdown(records: Records) -> str:
     rows = _rows(records, safe)
     rows[1:1] = [["---:" if numeric else "---" for numeric in numeric_columns(records)]] if rows else []
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
-
-
-def to_latex(records: Records) -> str:
-    """A tabular that needs no package."""
-    rows = _rows(records, lambda value: "".join(_LATEX.get(char, char) for char in cell_text(value)))
-    lines = [" & ".join(row) + r" \\" for row in rows]
-    columns = "".join("r" if numeric else "l" for numeric in numeric_columns(records)) or "l"
-    return "\n".join(
-        [
-            f"\\begin{{tabular}}{{{columns}}}",
-            r"\hline",
-            *lines[:1],
-            r"\hline",
-            *lines[1:],
-            r"\hline",
-            "\\end{tabular}\n",
-        ]
-    )
 
 
 def numeric_columns(records: Records) -> list[bool]:

@@ -1,8 +1,8 @@
-"""Curves over a parameter."""
+"""The curves of a sweep."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -10,60 +10,73 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...result import Result, Status
+from .legends import add_legend
 
-_STYLES = ("-", "--", "-.", ":")
+_Points = Sequence[tuple[float, Result]]
+
+_MARKERS = "osD^vP"
+_UNPROVED, _BOUND, _INFEASIBLE, _NOTHING = "not proved optimal", "lower bound", "infeasible", "no design found"
+_MARKS: dict[str, dict[str, Any]] = {
+    _UNPROVED: {"marker": "o", "markerfacecolor": "white", "linestyle": ""},
+    _BOUND: {"marker": "_", "markersize": 8, "linestyle": "--", "linewidth": 1.2},
+    _INFEASIBLE: {"marker": "x", "linestyle": ""},
+    _NOTHING: {"marker": "+", "linestyle": ""},
+}
 
 
-def draw_sweep(axes: Axes, over: str, points: Iterable[tuple[float, Result]], norm: bool) -> None:
-    """One curve for each problem. Hollow points are designs without a proof."""
-    curves = defaultdict(list)
-    for value, result in points:
-        curves[result.problem].append((value, result))
+def draw_sweep(axes: Axes, over: str, points: _Points, norm: bool) -> None:
+    """One curve for each problem and method. Hollow points are designs without a proof, and dashed lines are bounds."""
+    curves, marks = _curves(points), set[str]()
     legend: dict[str, Artist] = {}
-    marks: dict[str, Artist] = {}
     for number, (name, curve) in enumerate(curves.items()):
-        curve.sort(key=lambda point: point[0])
-        color = f"C{number}"
-        costs = [math.nan if result.cost is None else result.cost ** (0.5 if norm else 1) for _, result in curve]
-        legend[name] = axes.plot([value for value, _ in curve], costs, marker="o", markersize=4, color=color)[0]
-        for (value, result), cost in zip(curve, costs, strict=True):
-            if result.status == Status.FEASIBLE:
-                axes.plot(value, cost, "o", color=color, markerfacecolor="white")
-                marks["not proved optimal"] = Line2D(
-                    [], [], marker="o", color="0.3", markerfacecolor="white", linestyle=""
-                )
-            elif result.cost is None:
-                label, marker = ("infeasible", "x") if result.status == Status.INFEASIBLE else ("no design found", "+")
-                axes.plot(value, 0.97 - 0.03 * number, marker, color=color, transform=axes.get_xaxis_transform())
-                marks[label] = Line2D([], [], marker=marker, color="0.3", linestyle="")
-    if {"infeasible", "no design found"} & set(marks):
+        legend[name], used = _draw_curve(axes, curve, number, 0.5 if norm else 1)
+        marks |= used
+    if marks & {_INFEASIBLE, _NOTHING}:
         axes.set_ymargin(0.08 + 0.04 * len(curves))
     label = "limit on the sensitivity peak" if over.endswith("sensitivity") else over
     axes.set_xlabel(label + " (bit/s)" * over.endswith("max_rate"), parse_math=False)
-    axes.set_ylabel("error norm √J" if norm else "cost J")
-    _finish(axes, legend | marks)
-
-
-def draw_shares(axes: Axes, curves: Mapping[str, tuple[Sequence[float], Sequence[float]]], *, steps: bool) -> None:
-    """Shares from 0 to 100%, over a logarithmic axis."""
-    legend: dict[str, Artist] = {}
-    for number, (name, (values, shares)) in enumerate(curves.items()):
-        (legend[name],) = axes.plot(
-            values,
-            [100 * share for share in shares],
-            drawstyle="steps-post" if steps else "default",
-            linestyle=_STYLES[number % len(_STYLES)],
-            marker="" if steps else "o",
-            markersize=4,
-        )
-    axes.set(xscale="log", ylim=(-2, 102))
-    axes.xaxis.set_major_formatter("{x:g}")
-    _finish(axes, legend, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
-
-
-def _finish(axes: Axes, legend: Mapping[str, Artist], **placement: Any) -> None:
+    if all(_costs_only_its_errors(result) for _, result in points):
+        axes.set_ylabel("error norm √J" if norm else "cost J")
+    else:
+        axes.set_ylabel("square root of the cost" if norm else "cost")
     axes.grid(alpha=0.25)
-    # Labels are set afterwards, since Matplotlib would drop one that starts with an underscore.
-    texts = axes.legend(list(legend.values()), ["x"] * len(legend), fontsize="small", **placement).get_texts()
-    for text, label in zip(texts, legend, strict=True):
-        text.set(text=label, parse_math=False)
+    legend |= {name: Line2D([], [], color="0.3", **style) for name, style in _MARKS.items() if name in marks}
+    add_legend(axes, legend)
+
+
+def _curves(points: _Points) -> dict[str, _Points]:
+    """By the problem's name, the method's, or both: whichever tells the curves apart."""
+    problems, methods = {result.problem for _, result in points}, {result.method for _, result in points}
+    curves = defaultdict(list)
+    for value, result in sorted(points, key=lambda point: point[0]):
+        names = [result.problem] * (len(problems) > 1 or len(methods) == 1) + [result.method] * (len(methods) > 1)
+        curves[", ".join(names)].append((value, result))
+    return dict(curves)
+
+
+def _draw_curve(axes: Axes, curve: _Points, number: int, power: float) -> tuple[Artist, set[str]]:
+    """The line of the costs, and the names of the marks that were needed."""
+
+    def heights(costs: Iterable[float | None]) -> list[float]:
+        return [math.nan if cost is None else max(cost, 0) ** power for cost in costs]
+
+    color, marker, marks = f"C{number}", _MARKERS[number % len(_MARKERS)], set()
+    values, results = zip(*curve, strict=True)
+    costs = heights(result.cost for result in results)
+    (line,) = axes.plot(values, costs, marker=marker, markersize=4, color=color)
+    if any(result.lower_bound is not None and result.status != Status.OPTIMAL for result in results):
+        axes.plot(values, heights(result.lower_bound for result in results), color=color, **_MARKS[_BOUND])
+        marks.add(_BOUND)
+    for value, result, cost in zip(values, results, costs, strict=True):
+        if result.status == Status.FEASIBLE:
+            axes.plot(value, cost, color=color, **_MARKS[_UNPROVED] | {"marker": marker})
+            marks.add(_UNPROVED)
+        elif result.cost is None and result.lower_bound is None:
+            mark = _INFEASIBLE if result.status == Status.INFEASIBLE else _NOTHING
+            axes.plot(value, 0.97 - 0.03 * number, color=color, transform=axes.get_xaxis_transform(), **_MARKS[mark])
+            marks.add(mark)
+    return line, marks
+
+
+def _costs_only_its_errors(result: Result) -> bool:
+    return not (result.cost and result.measures) or math.isclose(result.cost, result.measures.error_norm**2)
