@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..comparison import percent
+from ..output.tables import percent
 from ..problem import Design, Problem
 from ..problem.parts import limit_text
 from ..result import Result

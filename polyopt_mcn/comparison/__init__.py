@@ -8,6 +8,7 @@ from ..engine import registry
 from ..engine.solving import require_problem
 from ..errors import InputError, SolverOptionError
 from ..model.system import System
+from ..output.tables import percent
 from ..problem import Problem
 from ..problem.notebook import html_table
 from ..result import Result, Status, relative_gap
@@ -125,8 +126,3 @@ def _verdict(standings: Standings, relaxations: list[Result], gap: float) -> str
     if most is None:
         return f"Undecided: {bound}, but no method found a design."
     return f"Undecided: {bound}, {percent(most)} below the best design, and no method proved which is the optimum."
-
-
-def percent(share: float | None) -> str:
-    """To three digits."""
-    return "" if share is None else f"{100 * share:.3g}%"

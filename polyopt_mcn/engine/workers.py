@@ -14,19 +14,21 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
-from typing import IO, Any, Literal, Self, TypeVar
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import IO, Any, Literal, Self, TypeVar, cast
 
 import psutil
 
 Value = TypeVar("Value")
+_Reply = tuple[Literal["value", "error", "news"], Any]
 
 _ONE_THREAD = dict.fromkeys(
     ["VECLIB_MAXIMUM_THREADS", *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "RAYON", "NUMBA"))], "1"
 )
 _POLL_SECONDS = 0.05
 _CENSUS_SECONDS = 0.3
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _KILLED_FROM_OUTSIDE = (9, 15)
 """SIGKILL and SIGTERM, which no fault of a solver's own raises."""
 _START = "import sys; sys.path[:] = sys.argv[1:]; from polyopt_mcn.engine.workers import serve; serve()"
@@ -45,7 +47,7 @@ class Worker:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[_Reply | None] = queue.SimpleQueue()
         self._stopped = False
         self._children: list[psutil.Process] = []
         self._next_census = 0.0
@@ -56,9 +58,18 @@ class Worker:
         return self._process.pid if self._process and self._process.poll() is None else None
 
     def call(
-        self, function: Callable[..., Value], *arguments: Any, seconds: float | None = None, memory: int | None = None
+        self,
+        function: Callable[..., Value],
+        *arguments: Any,
+        seconds: float | None = None,
+        memory: int | None = None,
+        listener: Callable[[Any], object] | None = None,
     ) -> Value:
-        """The function's value, or its exception. `memory` is in resident bytes, child processes included."""
+        """The function's value, or its exception. `memory` is in resident bytes, child processes included.
+
+        With a `listener`, the function gets one more argument: a function that passes news to the listener at once,
+        so that the news is kept even if the worker is lost.
+        """
         if self._stopped:
             raise WorkerLostError("lost", "the worker was stopped")
         if self._process is None or self.pid is None:
@@ -67,7 +78,7 @@ class Worker:
         assert self._process.stdin is not None
         started = time.perf_counter()
         with contextlib.suppress(OSError):
-            _send(self._process.stdin, (function, arguments))
+            _send(self._process.stdin, (function, arguments, listener is not None))
         while True:
             try:
                 reply = self._replies.get(timeout=_POLL_SECONDS)
@@ -76,10 +87,14 @@ class Worker:
                 continue
             if reply is None:
                 raise self._died()
-            if not reply[0]:
-                raise reply[1]
-            value: Value = reply[1]
-            return value
+            kind, content = reply
+            if kind == "error":
+                raise content
+            if kind == "value":
+                return cast(Value, content)
+            assert listener is not None
+            listener(content)
+            self._enforce(started, seconds, memory)
 
     def _enforce(self, started: float, seconds: float | None, memory: int | None) -> None:
         if self.pid is None or self._stopped:
@@ -97,10 +112,9 @@ class Worker:
             self._process.wait(timeout=1)
         self.kill()
         code = self._process.returncode
-        how = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
         if -code in _KILLED_FROM_OUTSIDE:
-            return WorkerLostError("lost", f"the worker was killed from outside, with {how}")
-        return WorkerLostError("crash", f"the worker crashed with {how}")
+            return WorkerLostError("lost", f"the worker was killed from outside, with {ending(code)}")
+        return WorkerLostError("crash", f"the worker crashed with {ending(code)}")
 
     def _start(self) -> None:
         self.kill()
@@ -133,8 +147,10 @@ class Worker:
         process = self._process
         if process is None or process.stdin is None or process.stdin.closed:
             return
-        with contextlib.suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+        # A child in a process group of its own can be found only while its parent lives.
+        children = descendants(process.pid) if process.poll() is None else []
+        kill_group(process)
+        kill_each(children)
         process.wait()
         with contextlib.suppress(OSError):
             process.stdin.close()
@@ -151,6 +167,32 @@ class Worker:
         self.stop()
 
 
+def descendants(pid: int) -> list[psutil.Process]:
+    """The process's children, and theirs."""
+    try:
+        return list(psutil.Process(pid).children(recursive=True))
+    except psutil.Error:
+        return []
+
+
+def kill_group(leader: subprocess.Popen[bytes]) -> None:
+    """Kill the process group that it leads, or on Windows the process alone."""
+    with contextlib.suppress(OSError):
+        os.killpg(leader.pid, signal.SIGKILL) if hasattr(os, "killpg") else leader.kill()
+
+
+def kill_each(processes: Iterable[psutil.Process]) -> None:
+    """Kill those that are still there."""
+    for process in processes:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+
+
+def ending(code: int) -> str:
+    """A process's return code in words."""
+    return f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
+
+
 def _send(stream: IO[bytes], message: Any) -> None:
     stream.write(pickle.dumps(message))
     stream.flush()
@@ -158,7 +200,7 @@ def _send(stream: IO[bytes], message: Any) -> None:
 
 def _receive(stream: IO[bytes], deliver: Callable[[Any], None]) -> None:
     try:
-        # These mean that the other side has ended, perhaps in the middle of a message.
+        # These mean that the other process has ended, perhaps in the middle of a message.
         with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
             while True:
                 deliver(pickle.load(stream))
@@ -173,8 +215,14 @@ def die_with_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
+def adopt_orphans(wanted: bool) -> None:
+    """Whether a descendant whose parent ends becomes this process's child, and so can be found. Only Linux can."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, int(wanted))
+
+
 def serve() -> None:
-    """The worker's side. It ends when its parent does, even in the middle of a call."""
+    """What the worker runs. It ends when its parent does, even in the middle of a call."""
     # A solver that holds the interpreter's lock would keep the reading thread from noticing.
     die_with_parent()
     requests_in, replies_out = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -189,10 +237,18 @@ def serve() -> None:
         requests.put(request)
 
     threading.Thread(target=_receive, args=(requests_in, deliver), daemon=True).start()
+    pid, pipe_lock = os.getpid(), threading.Lock()
+
+    def reply(kind: str, content: Any) -> None:
+        # A forked copy of this process would write into the middle of a message.
+        if os.getpid() == pid:
+            with pipe_lock:
+                _send(replies_out, (kind, content))
+
     while True:
-        function, arguments = requests.get()
+        function, arguments, has_listener = requests.get()
         try:
-            reply = True, function(*arguments)
+            outcome = "value", function(*arguments, *[partial(reply, "news")] * has_listener)
         except Exception as error:
-            reply = False, error
-        _send(replies_out, reply)
+            outcome = "error", error
+        reply(*outcome)

@@ -9,8 +9,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 
 from ..output.atomic import write_text
+from ..output.latex import to_latex
 from ..output.plots.files import save_figure
-from ..output.tables import cell_text, numeric_columns, to_csv, to_latex, to_markdown
+from ..output.tables import cell_text, numeric_columns, to_csv, to_markdown
 from . import changes, listings, metrics
 from .environment import ABSENT, OWN_PACKAGE, solver_names
 from .figures import figures

@@ -16,6 +16,11 @@ def cell_text(value: Any) -> str:
     return "" if value is None else f"{value:.7g}" if isinstance(value, float) else " ".join(str(value).split())
 
 
+def percent(fraction: float | None) -> str:
+    """The fraction as a percentage of three digits."""
+    return "" if fraction is None else f"{100 * fraction:.3g}%"
+
+
 def to_csv(records: Records) -> str:
     """Numbers keep all their digits. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
