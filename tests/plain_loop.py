@@ -17,7 +17,7 @@ class PlainNetwork:
         return sum(link.weight * self.gain(link.tail) for link in into) if into else 1.0
 
     def rounded(self, link, value):
-        gains = {own: abs(self.gain(own.tail) * (own.weight if self.weighs_first else 1)) for own in self.links}
+        gains = {item: abs(self.gain(item.tail) * (item.weight if self.weighs_first else 1)) for item in self.links}
         least = min(gains.values())
         step, reach = self.quantizer.step * least, self.quantizer.range * least
         if gains[link] > least * (1 + 1e-9):
@@ -46,8 +46,10 @@ def difference_equation(num, den, inputs, outputs):
     return (total - sum(a * y for a, y in zip(den[1:], reversed(outputs), strict=False))) / den[0]
 
 
-def plain_outputs(problem, design, frames, is_lost=lambda *_: False, quantize=False, clip=None, gain=1.0, late=0):
-    """For a problem with both networks. The plant answers `late` frames late."""
+def plain_outputs(
+    problem, design, frames, is_lost=lambda *_: False, quantize=False, clip=None, gain=1.0, late=0, load=(0, 0)
+):
+    """For a problem with both networks. The plant answers `late` frames late, and `load` is a size and a frame."""
     num, den = problem.plant.num, problem.plant.den
     if problem.plant.domain == "s":
         (num,), den, _ = cont2discrete((num, den), problem.frame)
@@ -56,7 +58,8 @@ def plain_outputs(problem, design, frames, is_lost=lambda *_: False, quantize=Fa
     for frame in range(frames):
         errors.append(problem.reference - sensing.output)
         commands.append(difference_equation(design.controller.num, design.controller.den, errors, commands))
-        inputs.append(gain * (actuation.output if clip is None else max(clip[0], min(clip[1], actuation.output))))
+        applied = actuation.output if clip is None else max(clip[0], min(clip[1], actuation.output))
+        inputs.append(gain * (applied + load[0] * (frame >= load[1])))
         outputs.append(difference_equation(num, [*den, *[0.0] * late], inputs, outputs))
         actuation.play(commands[-1], frame, is_lost)
         sensing.play(outputs[-1], frame, is_lost)

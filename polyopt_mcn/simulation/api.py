@@ -76,8 +76,8 @@ def simulate(
         load: A constant that is added to the plant's input, and the frame from which it is: `(0.5, 40)` or "0.5@40".
         noise: The standard deviation of white Gaussian noise on the measured output.
         controller: A linear controller that runs on the design's routes in place of its own, and is not verified:
-            a PID's `{"kp": 2, "ki": 1, "kd": 0.1, "tf": 0.05}`, a `Controller`, whatever `Problem` takes for a plant,
-            or the path of a YAML or JSON file that holds such a mapping.
+            a PID's `{"kp": 2, "ki": 1, "kd": 0.1, "tf": 0.05}`, whatever `Problem` takes for a plant, a design's
+            `controller`, or the path of a YAML or JSON file that holds such a mapping.
     """
     ideal = Disturbances(problem, *_verified(problem, design))
     measures, runs = ideal.measures, read("runs", values.whole(1, _MOST_RUNS), runs)

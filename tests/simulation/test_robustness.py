@@ -20,7 +20,7 @@ def loop_gain(problem, result):
     controller = control.tf(result.design.controller.num, result.design.controller.den, frame)
     networks = [control.tf(taps, [1] + [0] * (len(taps) - 1), frame) for taps in result.measures.taps.values()]
     speeds = np.linspace(1e-3, math.pi - 1e-9, 3000) / frame
-    values = np.prod([own(np.exp(1j * speeds * frame)) for own in (plant, controller, *networks)], axis=0)
+    values = np.prod([part(np.exp(1j * speeds * frame)) for part in (plant, controller, *networks)], axis=0)
     return control.frd(values, speeds, smooth=True)
 
 
@@ -30,7 +30,7 @@ def test_the_margins_are_python_controls(name):
     result = mcn.solve(problem)
     gains, phases, distances, _, speeds, _ = control.stability_margins(loop_gain(problem, result), returnall=True)
     measures = result.measures
-    assert measures.gain_margin == pytest.approx(min(gains, key=lambda own: abs(math.log(own))), rel=1e-4)
+    assert measures.gain_margin == pytest.approx(min(gains, key=lambda gain: abs(math.log(gain))), rel=1e-4)
     assert measures.phase_margin == pytest.approx(min(phases, key=abs), rel=1e-4)
     assert measures.delay_margin == pytest.approx(min(np.radians(phases % 360) / speeds), rel=1e-4)
     assert measures.sensitivity_peak == pytest.approx(1 / min(distances), rel=1e-4)

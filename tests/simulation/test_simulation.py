@@ -64,7 +64,7 @@ def test_the_mean_under_loss_is_that_over_every_pattern_of_losses():
     exact = 0.0
     for pattern in itertools.product((False, True), repeat=len(sent)):
         lost = set(itertools.compress(sent, pattern))
-        chance = math.prod(1 - ratios[own[:2]] if own in lost else ratios[own[:2]] for own in sent)
+        chance = math.prod(1 - ratios[packet[:2]] if packet in lost else ratios[packet[:2]] for packet in sent)
         outputs = plain_outputs(problem, design, frames, lambda role, link, k, lost=lost: (role, link.tail, k) in lost)
         exact += chance * np.sum((outputs - 1) ** 2)
     cost = simulate(problem, design, runs=200_000, frames=frames).cost
@@ -129,7 +129,7 @@ def test_a_one_sided_input_saturates_at_both_its_ends():
 def test_another_plant_stands_in():
     problem, design = solved("motor-speed")
     stronger = problem.replace({"plant.num": [0.012]})
-    costs = [simulate(problem, design, **own).cost.mean for own in ({"gain": 1.2}, {"plant": stronger})]
+    costs = [simulate(problem, design, **change).cost.mean for change in ({"gain": 1.2}, {"plant": stronger})]
     assert costs[0] == pytest.approx(costs[1])
     assert simulate(problem, design, gain=0).cost.mean == 200
 
@@ -158,7 +158,7 @@ def test_the_worst_link_is_the_one_whose_loss_costs_most():
     actuation = network(("s", "a", 1, 0.99), ("a", "t", 2, 0.7))
     problem, design = small(actuation=actuation, sensing=network(("s", "t", 1)))
     simulation = simulate(problem, design, worst_link=True, frames=40)
-    assert [(own.link, round(own.loss, 2)) for own in simulation.links] == [
+    assert [(harm.link, round(harm.loss, 2)) for harm in simulation.links] == [
         ("actuation:a->t", 0.3),
         ("actuation:s->a", 0.01),
     ]
