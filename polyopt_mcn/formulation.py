@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 from .errors import InputError
 from .model.system import System
@@ -15,6 +15,9 @@ from .programs import Point, PointVerification, PolynomialProgram, verify_point
 from .result import Claim, Progress
 from .settings import Settings
 from .verify import Verification, Verifier
+
+if TYPE_CHECKING:
+    from .relaxation import Relaxation
 
 _NO_MODEL = "this method has no model to export; nlp, global, lifted, shor, moment and lasserre have"
 
@@ -45,6 +48,8 @@ class Candidate:
     """A proof of the bound or the infeasibility, where `Settings.certificate` asks for one."""
     point: Point | None = None
     """A `ProgramFormulation`'s answer, in place of a design: the variables' values by name, or in their order."""
+    relaxation: "Relaxation | None" = None
+    """See `Result.relaxation`."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,8 @@ class ExportedModel:
     constraints: int
     weights: tuple[tuple[str, str, Link], ...] = ()
     """For each variable that is a link's weight: its name in the file, the network's role, and the link."""
+    index: dict[str, Any] | None = None
+    """What the variables of an SDPA file stand for. It is written beside the model, as `<stem>.monomials.json`."""
 
 
 @dataclass(frozen=True)
@@ -105,20 +112,33 @@ class BaseRun(ABC, Generic[_Answer, _Verdict]):
         self.bound: float | None = None
         """The highest lower bound that has been reported so far."""
         self._progress = progress
+        self._own_cost: float | None = None
 
     def remaining(self) -> float:
         """The seconds left, never below zero."""
         return max(self.deadline - time.perf_counter(), 0.0)
 
-    def adopt(self, other: Self) -> None:
-        """Take over the best answer of another run on the same problem, and its time for verifying."""
+    def seconds(self) -> float:
+        """The time since the run began."""
+        return time.perf_counter() - self._started
+
+    def adopt(self, other: Self, *, assist: bool = False) -> None:
+        """Take over the best answer of another run on the same problem, and its time for verifying.
+
+        With `assist`, that answer is our help to the method, which gets no credit for it.
+        """
         self.verify_seconds, other.verify_seconds = self.verify_seconds + other.verify_seconds, 0.0
         if other.best is not None:
-            self._keep(*other.best)
+            self._keep(*other.best, assist=assist)
 
-    def _keep(self, answer: _Answer, verification: _Verdict) -> None:
-        if verification.ok and (verification.cost or 0.0) < self.best_cost:
-            self.best = answer, verification
+    def _keep(self, answer: _Answer, verification: _Verdict, *, assist: bool = False) -> None:
+        if not verification.ok:
+            return
+        cost = verification.cost or 0.0
+        is_best, is_own_best = cost < self.best_cost, not assist and (self._own_cost is None or cost < self._own_cost)
+        self.best = (answer, verification) if is_best else self.best
+        self._own_cost = cost if is_own_best else self._own_cost
+        if is_best or is_own_best:
             self.report()
 
     def report(self, lower_bound: float | None = None) -> None:
@@ -127,7 +147,7 @@ class BaseRun(ABC, Generic[_Answer, _Verdict]):
             self.bound = max(lower_bound, self._least_cost if self.bound is None else self.bound)
         if self._progress is not None:
             cost = self.best_cost if self.best else None
-            self._progress(self._with_best(Progress(cost, self.bound, time.perf_counter() - self._started)))
+            self._progress(self._with_best(Progress(cost, self.bound, self.seconds(), own_cost=self._own_cost)))
 
     @abstractmethod
     def _with_best(self, progress: Progress) -> Progress: ...

@@ -2,13 +2,17 @@
 
 from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
 
 from .errors import InputError
 from .problem import Design
 from .problem.faults import printable
 from .problem.notebook import html_table
+from .problem.radio import Airtime
 from .problem.records import read_record
+from .relaxation import Relaxation
 from .verify import Measures
 
 FORMAT = 1
@@ -88,6 +92,8 @@ class Progress:
     """For a program, in place of the design."""
     sense: str | None = field(default=None, repr=False)
     """See `Result.sense`."""
+    own_cost: float | None = field(default=None, repr=False)
+    """Of the best verified answer that the method found itself, and not as our assistance to a general solver."""
 
     @property
     def gap(self) -> float | None:
@@ -129,6 +135,12 @@ class Result:
     """For a program, the verified point by the variables' names. `design` and `measures` are then None."""
     sense: str | None = field(default=None, repr=False)
     """For a program, "min" or "max". None for a control problem."""
+    relaxation: Annotated[Relaxation | None, PlainValidator(lambda _: None)] = field(
+        default=None, repr=False, compare=False
+    )
+    """A moment relaxation's basis, moments and Gram matrices. It is no part of `to_dict`."""
+    airtime: Airtime | None = field(default=None, repr=False)
+    """The slot's length, the tries and the node model of the design, which `schedule` needs to keep clear of it."""
 
     @property
     def gap(self) -> float | None:
@@ -158,6 +170,7 @@ class Result:
             "proof_from": self.proof_from,
             "point": self.point,
             "sense": self.sense,
+            "airtime": asdict(self.airtime) if self.airtime else None,
         }
 
     @classmethod

@@ -17,13 +17,18 @@ from ..settings import FORMS, SPARSITIES
 _MOST_VALUES = 10_000
 
 ProblemName = Annotated[
-    str, typer.Argument(metavar="PROBLEM", help="A YAML or JSON file, or the name of a bundled or generated problem.")
+    str,
+    typer.Argument(
+        metavar="PROBLEM",
+        help="A YAML or JSON file, the name of a bundled or generated problem, or - for standard input.",
+    ),
 ]
 ProblemOrProgram = Annotated[
     str,
     typer.Argument(
         metavar="PROBLEM",
-        help="A YAML or JSON file, or the name of a bundled or generated problem; or a program: .json, .pip or .lp.",
+        help="A YAML or JSON file, the name of a bundled or generated problem, or - for standard input; "
+        "or a program's file: .json, .pip or .lp.",
     ),
 ]
 SavedResult = Annotated[

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..formulation import Candidate
 from ..problem import Problem
-from ..problem.radio import radio_warnings
+from ..problem.radio import Airtime, radio_warnings
 from ..programs import PointVerification, PolynomialProgram
 from ..result import Result, Status, relative_gap
 from ..verify import Verification
@@ -57,6 +57,8 @@ def judge(
         measures=verification.measures if verification and isinstance(verification, Verification) else None,
         point=verification.point if verification and isinstance(verification, PointVerification) else None,
         sense=sense_of(problem),
+        relaxation=candidate.relaxation,
+        airtime=Airtime.of(problem) if verification and isinstance(problem, Problem) else None,
         stopped=bool(candidate.stopped),
         warnings=(*problem.warnings, *radio, *(verification.warnings if verification else ())),
         details=_plain(candidate.details),

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from ..formulation import Candidate, Formulation, NotApplicableError, ProgramFormulation, ProgramRun, Run
 from ..model.precision import precision_advice
@@ -12,7 +13,6 @@ from ..problem.faults import first_few
 from ..programs import PolynomialProgram
 from ..result import Progress, Result, Status
 from ..settings import Settings
-from ..verify.certificate import obstacle_certificate
 from .status import judge
 
 NEEDS_LOSS = "the expected cost under loss is no polynomial, and only auto minimizes it"
@@ -39,7 +39,7 @@ class ControlTask:
         """What the formulation finds. Raises NotApplicableError."""
         system, formulation, run = self._system, self._formulation, self.run
         if system.obstacle:
-            proof = obstacle_certificate(system.problem) if run.settings.certificate else None
+            proof = _obstacle_certificate(system.problem) if run.settings.certificate else None
             return Candidate(infeasible=True, message=system.obstacle, certificate=proof)
         if system.problem.objective.under_loss and not formulation.handles_loss:
             raise NotApplicableError(NEEDS_LOSS)
@@ -90,9 +90,11 @@ class ProgramTask:
         return 0.0 - value if value is not None and self._program.sense == "max" else value
 
     def _report(self, progress: Progress) -> None:
-        cost, bound = self._signed(progress.cost), self._signed(progress.lower_bound)
+        cost, bound, own_cost = map(self._signed, (progress.cost, progress.lower_bound, progress.own_cost))
         if self._progress:
-            self._progress(replace(progress, cost=cost, lower_bound=bound, sense=self._program.sense))
+            self._progress(
+                replace(progress, cost=cost, lower_bound=bound, own_cost=own_cost, sense=self._program.sense)
+            )
 
     def candidate(self) -> Candidate:
         """What the formulation finds. Raises NotApplicableError."""
@@ -129,6 +131,12 @@ class ProgramTask:
     def annotated(self, result: Result) -> Result:
         """The result as it is: a program has nothing to add."""
         return result
+
+
+def _obstacle_certificate(problem: Problem) -> dict[str, Any] | None:
+    from ..verify.certificate import obstacle_certificate
+
+    return obstacle_certificate(problem)
 
 
 def _unused_links(system: System) -> Iterator[str]:

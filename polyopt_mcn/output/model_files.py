@@ -1,53 +1,64 @@
 """`export`: a formulation's model as a file for other solvers, or a folder of them with a manifest."""
 
+import json
 import os
 import re
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..engine import registry
+from ..engine.compiling import require_model
 from ..engine.solving import require_problem
 from ..errors import InputError
 from ..formulation import ExportedModel, NotApplicableError
 from ..model.system import System
 from ..problem import Problem
+from ..programs import PolynomialProgram
+from ..programs.writing import DegreeError
 from ..settings import Settings
 from .atomic import atomic_path, require_writable, write_text
 from .tables import to_csv
 
 MANIFEST, VARIABLES = "manifest.csv", "variables.csv"
 
-Problems = Iterable[tuple[Problem, Mapping[str, Any]]]
+Problems = Iterable[tuple[Problem | PolynomialProgram, Mapping[str, Any]]]
 
 _LONGEST_STEM = 100
 _VARIABLE_COLUMNS = ("problem", "file", "variable", "network", "from", "to", "slot")
 
 
 def export(
-    problem: Problem, path: str | os.PathLike[str], method: str = "nlp", *, moment_order: int | None = None
+    problem: Problem | PolynomialProgram,
+    path: str | os.PathLike[str],
+    method: str = "nlp",
+    *,
+    moment_order: int | None = None,
+    form: str | None = None,
+    sparsity: str | None = None,
 ) -> None:
     """Write a method's model in the format that the path's suffix names.
 
     Args:
-        problem: One with a schedule.
-        path: Ends in .nl, .lp or .gms for `nlp`, `global` and `lifted`, and in .dat-s for `moment` and `shor`.
+        problem: One with a schedule, or a program.
+        path: Ends in .json (POEMA), .pip, .lp, .nl or .gms for `nlp`, `global` and `lifted`, and in .dat-s for
+            `moment`, `shor` and `lasserre`.
         method: Whose model to write.
-        moment_order: The order of `moment`'s relaxation. By default 2 where that is small, and else 1.
+        moment_order: The order of the relaxation. For `moment` it is by default 2 where that is small, and else 1.
+        form: That of the polynomial program: "weights" by default, "taps" or "compact".
+        sparsity: What `lasserre` exploits.
     """
-    require_problem(problem)
+    require_problem(problem, or_program=True)
+    settings = Settings(moment_order=moment_order, form=form, sparsity=sparsity)
     try:
-        _write(System(problem), Path(path), method, moment_order)
+        _write(problem if isinstance(problem, PolynomialProgram) else System(problem), Path(path), method, settings)
     except NotApplicableError as error:
         raise InputError(f"{problem.name}: {error}") from None
 
 
 def export_folder(
-    problems: Problems,
-    folder: Path,
-    suffix: str,
-    method: str,
-    moment_order: int | None = None,
+    problems: Problems, folder: Path, suffix: str, method: str, settings: Settings
 ) -> list[dict[str, Any]]:
     """Write each problem's model, the manifest, and the map from variables to links. Returns the manifest's rows.
 
@@ -61,19 +72,19 @@ def export_folder(
         raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
     try:
         require_writable(folder / MANIFEST)
-        return _fill(folder, problems, suffix, method, moment_order)
+        return _fill(folder, problems, suffix, method, settings)
     finally:
         if is_new and not any(folder.iterdir()):
             folder.rmdir()
 
 
-def _fill(folder: Path, problems: Problems, suffix: str, method: str, moment_order: int | None) -> list[dict[str, Any]]:
+def _fill(folder: Path, problems: Problems, suffix: str, method: str, settings: Settings) -> list[dict[str, Any]]:
     manifest, variables, taken = [], [], set[str]()
     for problem, columns in problems:
         file = _free_name(problem.name, taken) + suffix
         row = {"problem": problem.name, "file": None, "variables": None, "constraints": None, **columns, "note": None}
         try:
-            model = _write(_system(problem), folder / file, method, moment_order)
+            model = _write(_subject(problem), folder / file, method, settings)
         except NotApplicableError as error:
             manifest.append(row | {"note": str(error)})
             continue
@@ -87,19 +98,30 @@ def _fill(folder: Path, problems: Problems, suffix: str, method: str, moment_ord
     return manifest
 
 
-def _system(problem: Problem) -> System:
+def _subject(problem: Problem | PolynomialProgram) -> System | PolynomialProgram:
     try:
-        return System(problem)
+        return problem if isinstance(problem, PolynomialProgram) else System(problem)
     except InputError as error:
         raise NotApplicableError(str(error).removeprefix(f"{problem.name}: ")) from None
 
 
-def _write(system: System, path: Path, method: str, moment_order: int | None) -> ExportedModel | None:
+def _write(subject: System | PolynomialProgram, path: Path, method: str, settings: Settings) -> ExportedModel | None:
     formulation = registry.find(method)[0]
-    if system.obstacle:
-        raise NotApplicableError(f"there is no model to export, since it is infeasible: {system.obstacle}")
-    with atomic_path(path) as scratch:
-        return formulation.export(system, Settings(moment_order=moment_order), scratch)
+    if isinstance(subject, System):
+        require_model(subject)
+        write = partial(formulation.export, subject)
+    elif for_programs := formulation.for_programs():
+        write = partial(for_programs.export, subject)
+    else:
+        raise NotApplicableError(f"{method} takes only control problems, not general programs")
+    try:
+        with atomic_path(path) as scratch:
+            model = write(settings, scratch)
+    except DegreeError as error:
+        raise NotApplicableError(str(error)) from None
+    if model and model.index is not None:
+        write_text(path.with_suffix(".monomials.json"), json.dumps(model.index) + "\n")
+    return model
 
 
 def _free_name(name: str, taken: set[str]) -> str:

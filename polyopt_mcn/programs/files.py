@@ -11,7 +11,6 @@ from ..errors import InputError
 from ..problem.bounds import MAX_NAME_LENGTH
 from ..problem.faults import printable
 from ..problem.readers.text_files import read_text
-from .poema import at, from_poema
 from .program import PolynomialProgram
 from .sizes import MAX_FILE_BYTES
 
@@ -33,10 +32,15 @@ def is_program_file(path: str | os.PathLike[str]) -> bool:
 
 def read_program(path: str | os.PathLike[str]) -> PolynomialProgram:
     """The program in a file of POEMA's JSON, PIP or LP. Bad input raises InputError."""
+    from .pip_reading import from_pip
+    from .poema import at, from_poema
+
     path = Path(path)
     text, name = read_text(path, MAX_FILE_BYTES), printable(path.stem, MAX_NAME_LENGTH).strip() or "program"
     with at(path):
-        return from_poema(_parsed(text), name)
+        if path.suffix.lower() == ".json":
+            return from_poema(_parsed(text), name)
+        return from_pip(text, name, is_lp=path.suffix.lower() == ".lp")
 
 
 def _parsed(text: str) -> Any:

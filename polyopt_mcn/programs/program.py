@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, Protocol
@@ -105,6 +105,55 @@ class PolynomialProgram:
                 raise InputError(f"{label} has a variable that is not among the program's {len(self.variables)}")
             if place:
                 _check_ends(self.constraints[place - 1].lower, self.constraints[place - 1].upper, label)
+
+    @staticmethod
+    def from_terms(
+        variables: int | Sequence[str],
+        objective: Any,
+        constraints: Iterable[Any] = (),
+        *,
+        bounds: Any = None,
+        sense: str = "min",
+        name: str = "program",
+    ) -> "PolynomialProgram":
+        """A program from plain data.
+
+        Args:
+            variables: Their names, or how many there are.
+            objective: Its terms: `{exponents: coefficient}`, or a list of terms as in POEMA's files.
+            constraints: Pairs of terms and a set: ">=0", "<=0", "=0" or `(lower, upper)`.
+            bounds: `(lower, upper)` for each variable, in a list or by name. None leaves an end free.
+            sense: "min" or "max".
+            name: For results.
+        """
+        from .expressions import from_terms
+
+        return from_terms(variables, objective, constraints, bounds, sense, name)
+
+    @staticmethod
+    def from_sympy(
+        objective: Any,
+        constraints: Iterable[Any] = (),
+        *,
+        variables: Sequence[Any] | None = None,
+        bounds: Any = None,
+        sense: str = "min",
+        name: str = "program",
+    ) -> "PolynomialProgram":
+        """A program from a SymPy expression and relations. The variables are their symbols, sorted by name.
+
+        A strict inequality counts as its closure. The other keywords are those of `from_terms`.
+        """
+        from .expressions import from_sympy
+
+        return from_sympy(objective, constraints, variables, bounds, sense, name)
+
+    @staticmethod
+    def from_pyomo(model: Any) -> "PolynomialProgram":
+        """A program from a concrete Pyomo model's active parts. Fixed variables and parameters count as numbers."""
+        from .pyomo_models import from_pyomo
+
+        return from_pyomo(model)
 
     @property
     def degree(self) -> int:
