@@ -11,10 +11,10 @@ import polyopt_mcn as mcn
 from measuring import medians
 from polyopt_mcn.harness.known import Known, shipped
 from polyopt_mcn.harness.suites import load_problem, load_suites
-from polyopt_mcn_formulations.backends.semidefinite import solve_semidefinite
-from polyopt_mcn_formulations.sos.attempts import Attempts
-from polyopt_mcn_formulations.sos.choices import stated
-from polyopt_mcn_formulations.sos.statement import Statement
+from polyopt_mcn_formulations.relaxations.moments.attempts import Attempts
+from polyopt_mcn_formulations.relaxations.moments.choices import stated
+from polyopt_mcn_formulations.relaxations.moments.statement import Statement
+from polyopt_mcn_formulations.solvers.semidefinite import solve_semidefinite
 
 SECONDS = 2
 

@@ -1,16 +1,16 @@
 """`auto` against a bare solver call, and at ten times the size."""
 
-import clarabel
 import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
 from measuring import medians, with_peak_mb
 from polyopt_mcn.harness.networks import layered
-from polyopt_mcn_formulations.backends.clarabel_direct import arguments, clarabel_settings
-from polyopt_mcn_formulations.convex.completion import Completion
-from polyopt_mcn_formulations.convex.gram import Gram
-from polyopt_mcn_formulations.convex.minimize import centred, least_squares
+from polyopt_mcn_formulations.recovery.completion import Completion
+from polyopt_mcn_formulations.relaxations.convex.minimize import centred, least_squares
+from polyopt_mcn_formulations.relaxations.convex.program import lifted_program
+from polyopt_mcn_formulations.solvers.clarabel_direct import Clarabel
+from polyopt_mcn_formulations.solvers.gram import Gram
 
 TANKS = mcn.load("tanks-order-400")
 
@@ -22,12 +22,12 @@ def prove(problem):
 def test_overhead_over_clarabel(benchmark, figure):
     system = mcn.System(TANKS)
     run = mcn.Run(system, mcn.Settings(), None)
-    program = Completion(system, run).lifted_program()
-    gram = Gram(program.error.matrix)
-    start = least_squares(program, gram, np.zeros(len(program.error.offset)))[0]
-    data, settings = arguments(centred(program, gram, start, max(program.cost(start), 1))), clarabel_settings(run)
+    program = lifted_program(Completion(system, run).statement)
+    gram = Gram(program.residual.matrix)
+    start = least_squares(program, gram, np.zeros(len(program.residual.offset)))[0]
+    quadratic = centred(program, gram, start, max(program.cost(start), 1))
     benchmark(prove, TANKS)
-    bare, whole = medians(lambda: clarabel.DefaultSolver(*data, settings).solve(), lambda: prove(TANKS), rounds=31)
+    bare, whole = medians(lambda: Clarabel(run)(quadratic), lambda: prove(TANKS), rounds=31)
     figure("tanks-order-400: auto / a bare Clarabel call", whole / bare, at_most=5)
 
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 import polyopt_mcn as mcn
-from polyopt_mcn_formulations.branching.bounding import Bounder
-from polyopt_mcn_formulations.branching.points import at_taps
+from polyopt_mcn_formulations.recovery.points import at_taps
+from polyopt_mcn_formulations.relaxations.boxes.bounding import Bounder
 
 VIEWS = {"The chart": (-1, 1), "Round the optimum": (-0.3, -0.1)}
 

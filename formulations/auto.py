@@ -6,10 +6,9 @@ from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Candidate, Run
 from polyopt_mcn.model.system import System
 
-from .backends.cvxpy_options import check_clarabel_options
-from .branching.stages import Stages
 from .certifying import Certifying
-from .diagnosis import explain
+from .search.prover import Prover
+from .solvers.cvxpy_options import check_clarabel_options
 
 _PRECISION = 1e-8
 """A relative gap below this is rounding, whatever tolerance was asked for."""
@@ -23,15 +22,17 @@ class Auto(Certifying):
     def check_options(self, run: Run) -> None:
         check_clarabel_options(run)
 
-    def build(self, system: System, run: Run) -> Stages:
-        return Stages(system, run)
+    def build(self, system: System, run: Run) -> Prover:
+        return Prover(system, run)
 
-    def solve(self, model: Stages, run: Run) -> Candidate:
+    def solve(self, model: Prover, run: Run) -> Candidate:
         proof = model.prove()
         details: dict[str, object] = {"boxes": proof.boxes}
         if proof.bound == np.inf:
             message = f"{proof.route} leaves no design" if proof.route else "the convex relaxation has no solution"
             if run.settings.explain:
+                from .diagnosis import explain
+
                 reasons, details["cures"] = explain(model.system, model.program, run)
                 message = "; ".join([message, *reasons])
             return Candidate(infeasible=True, message=message, details=details, proof_from=_PROVER)

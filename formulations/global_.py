@@ -13,11 +13,6 @@ from polyopt_mcn.model.system import System
 from polyopt_mcn.problem import Design
 from polyopt_mcn.result import Status
 
-from .backends.adapters import ADAPTED, adapted_name, any_pyomo, load_adapter
-from .backends.adapters.contract import Outcome, Request
-from .backends.limits import solver_seed
-from .backends.quadratic_model import OutOfTimeError, flatten
-from .convex.completion import Completion
 from .external.audit import audit
 from .external.boxes import holds_outside
 from .external.polynomial_files import OUT_OF_TIME, PolynomialFormulation
@@ -25,6 +20,11 @@ from .external.scaling import beyond_tolerances
 from .polynomial.answers import Answers, side_run
 from .polynomial.frequency_block import MOST_ROUNDS
 from .polynomial.model import PolynomialModel
+from .recovery.completion import Completion
+from .solvers.adapters import ADAPTED, adapted_name, any_pyomo, load_adapter
+from .solvers.adapters.contract import Outcome, Request
+from .solvers.quadratic_model import OutOfTimeError, flatten
+from .solvers.ranges import solver_seed
 
 _FIRST_DESIGN_SHARE = 0.25
 """Of the time limit, at most."""

@@ -9,11 +9,11 @@ from polyopt_mcn.model.system import System
 from polyopt_mcn.settings import Settings
 from polyopt_mcn.verify import Verification
 
-from .backends.cvxpy_solver import Cvxpy
-from .convex.completion import Completion
-from .convex.minimize import BORDERLINE, minimize
-from .convex.program import Program
-from .external.convex_solvers import ConvexFormulation, credited, unattained
+from .external.convex_solvers import ConvexFormulation, credited
+from .recovery.completion import Completion
+from .relaxations.convex.minimize import ConvexRelaxation
+from .relaxations.convex.program import Program, lifted_program
+from .solvers.cvxpy_solver import Cvxpy
 
 
 class Lifted(ConvexFormulation):
@@ -21,18 +21,22 @@ class Lifted(ConvexFormulation):
 
     def build(self, system: System, run: Run) -> tuple[Completion, Program]:
         completion = Completion(system, run)
-        return completion, completion.lifted_program()
+        return completion, lifted_program(completion.statement)
 
     def solve(self, model: tuple[Completion, Program], run: Run) -> Candidate:
         completion, program = model
         solver = Cvxpy(run)
-        solution = minimize(program, solver, shortcut=False)
-        if solution.bound == np.inf:
+        solution = ConvexRelaxation(program, solver, run.deadline, shortcut=False).solve()
+        if solution.value == np.inf:
             notes = ["the relaxation in Q has no solution"]
         elif solution.point is None:
-            notes = [BORDERLINE if solution.is_borderline else f"{run.solver} reached no point that is accurate enough"]
+            notes = [
+                solution.hindrance.value
+                if solution.hindrance
+                else f"{run.solver} reached no point that is accurate enough"
+            ]
         elif obstacle := completion.attain(completion.relaxed(program, solution.point)):
-            notes = [f"the bound is not attained: {unattained(obstacle, program, completion.system)}"]
+            notes = [f"the bound is not attained: {obstacle.reason}"]
         else:
             notes = ["the relaxation's optimum is a design"]
         return credited(completion, solver, solution, notes)

@@ -10,10 +10,10 @@ from polyopt_mcn.formulation import Candidate, NotApplicableError, Run
 from polyopt_mcn.settings import Settings
 
 from .certifying import Certifying
-from .sos.attempts import Attempts, Outcome
-from .sos.choices import Budget, Choice, Choices, stated
-from .sos.formulation import SemidefiniteFormulation
-from .sos.statement import Statement
+from .relaxations.moments.attempts import Attempts, Outcome
+from .relaxations.moments.choices import Budget, Choice, Choices, stated
+from .relaxations.moments.formulation import SemidefiniteFormulation
+from .relaxations.moments.statement import Statement
 
 _HIGHEST_ORDER = 12
 """Higher moments are beyond double precision."""
@@ -91,7 +91,10 @@ def _solve_order(attempts: Attempts, choices: Choices) -> dict[str, Any]:
     shortfall = refusal or (attempts.shortfall(outcome) if outcome else None)
     in_units = {"bound": attempts.bound, "own_bound": own}
     return report | {
-        **{key: max(one, 0.0) * attempts.completion.unit if one > -math.inf else None for key, one in in_units.items()},
+        **{
+            key: max(one, 0.0) * attempts.completion.statement.unit if one > -math.inf else None
+            for key, one in in_units.items()
+        },
         "flat": bool(outcome and outcome.rank_one and attempts.proves(outcome.bound, Settings.gap)),
         "proved": attempts.proves(attempts.bound),
         "shortfall": None if outcome and attempts.proves(attempts.bound) else shortfall,
@@ -107,7 +110,9 @@ def _solve_choice(attempts: Attempts, choice: Choice) -> Outcome:
         if outcome.value is None or outcome.moments is None or _is_over(attempts):
             break
         gain, last = outcome.bound - last, outcome.bound
-        is_rising = gain > _WORTH_A_ROUND * min(attempts.run.best_cost / attempts.completion.unit - last, last / 100)
+        is_rising = gain > _WORTH_A_ROUND * min(
+            attempts.run.best_cost / attempts.completion.statement.unit - last, last / 100
+        )
         if outcome.value > _RESCALE * statement.scale:
             networks = statement.actuation, statement.sensing
             statement = Statement(statement.completion, statement.ellipsoid, outcome.value, *networks)

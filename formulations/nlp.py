@@ -9,13 +9,13 @@ from polyopt_mcn.formulation import Candidate, Run
 from polyopt_mcn.model.system import System
 from polyopt_mcn.result import Claim, Status
 
-from .backends.ipopt_bridge import LocalSolution, check_ipopt_options, require_ipopt
-from .backends.quadratic_model import OutOfTimeError
 from .external.polynomial_files import OUT_OF_TIME, PolynomialFormulation
 from .external.scaling import beyond_tolerances
 from .polynomial.answers import Answers
 from .polynomial.model import PolynomialModel
 from .polynomial.multistart import Multistart, is_no_dearer
+from .solvers.ipopt_bridge import LocalSolution, check_ipopt_options, require_ipopt
+from .solvers.quadratic_model import OutOfTimeError
 
 _MOST_UNCONVERGED = 3
 """A start that ran out of iterations or time may still hold usable weights. This many are tried."""

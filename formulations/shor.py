@@ -6,11 +6,11 @@ from polyopt_mcn.formulation import Candidate, NotApplicableError, Run
 from polyopt_mcn.model.recovery import plain_weights
 
 from .certifying import Certifying
-from .sos.attempts import Attempts
-from .sos.bilinear import Bilinear
-from .sos.choices import MOST_ROWS_UNSPLIT, Budget, Choice
-from .sos.formulation import SemidefiniteFormulation
-from .sos.hierarchy import Level
+from .relaxations.moments.attempts import Attempts
+from .relaxations.moments.bilinear import Bilinear
+from .relaxations.moments.choices import MOST_ROWS_UNSPLIT, Budget, Choice
+from .relaxations.moments.formulation import SemidefiniteFormulation
+from .relaxations.moments.hierarchy import Level
 
 _MOST_BOXES = 3
 _SMALLER = 0.9
@@ -52,7 +52,7 @@ def _first_cost(attempts: Attempts) -> float:
     if attempts.run.best is None:
         attempts.completion.polish(*(plain_weights(routes) for routes in attempts.system.routes.values()))
         attempts.design_from = "assist" if attempts.run.best else attempts.design_from
-    return attempts.run.best_cost / attempts.completion.unit
+    return attempts.run.best_cost / attempts.completion.statement.unit
 
 
 def _stated(attempts: Attempts, most: float) -> Choice:

@@ -9,12 +9,12 @@ from polyopt_mcn.model.conditions import paper_conditions
 from polyopt_mcn.model.cones import Cone
 from polyopt_mcn.model.system import System
 
-from .backends.cvxpy_solver import Cvxpy
-from .convex.completion import Completion
-from .convex.minimize import BORDERLINE, minimize
-from .convex.program import Program, build_program
-from .convex.sensing import SensingEquations
-from .external.convex_solvers import ConvexFormulation, credited, unattained
+from .external.convex_solvers import ConvexFormulation, credited
+from .recovery.completion import Cause, Completion
+from .recovery.sensing import SensingEquations
+from .relaxations.convex.minimize import ConvexRelaxation
+from .relaxations.convex.program import Program, build_program
+from .solvers.cvxpy_solver import Cvxpy
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,9 @@ class TwoStage(ConvexFormulation):
 
     def build(self, system: System, run: Run) -> FirstStage:
         completion = Completion(system, run)
-        if completion.known_actuation is not None:
+        if completion.statement.known_actuation is not None:
             return FirstStage(completion, _first_program(completion, None), restricted=False)
-        cone = completion.actuation.cone
+        cone = completion.statement.actuation.cone
         restricted = system.problem.node_model == 1 and not cone.positive
         if restricted:
             cone = Cone(cone.sizes, True, cone.kappas)
@@ -52,22 +52,21 @@ class TwoStage(ConvexFormulation):
     def solve(self, model: FirstStage, run: Run) -> Candidate:
         completion, system = model.completion, model.completion.system
         solver = Cvxpy(run)
-        solution = minimize(model.program, solver, shortcut=False)
+        solution = ConvexRelaxation(model.program, solver, run.deadline, shortcut=False).solve()
         step, notes = None, []
         if solution.point is None:
             step = "stage 1"
-            cause = BORDERLINE if solution.is_borderline else "it is inaccurate"
-            notes.append("stage 1 has no solution" if solution.bound == np.inf else f"stage 1 failed: {cause}")
+            cause = solution.hindrance.value if solution.hindrance else "it is inaccurate"
+            notes.append("stage 1 has no solution" if solution.value == np.inf else f"stage 1 failed: {cause}")
         else:
             relaxed = completion.relaxed(model.program, solution.point)
-            known = completion.known_sensing
+            known = completion.statement.known_sensing
             if known is not None and not SensingEquations(system, relaxed.error).solved_by(known / known.sum()):
                 step = "stage 2"
                 notes.append("stage 2 failed: the sensing taps cannot change, and do not make this loop deadbeat")
             elif obstacle := completion.attain(relaxed):
-                in_stage_2 = obstacle.role == "sensing" and "merge" not in obstacle.reason
-                step = "stage 2" if in_stage_2 or "sensitivity" in obstacle.reason else "weight recovery"
-                notes.append(f"{step} failed: {unattained(obstacle, model.program, system)}")
+                step = "stage 2" if obstacle.cause in (Cause.NOT_DEADBEAT, Cause.TOO_SENSITIVE) else "weight recovery"
+                notes.append(f"{step} failed: {obstacle.reason}")
             else:
                 notes.append("both stages and the weight recovery succeeded")
         if model.restricted:
@@ -78,15 +77,19 @@ class TwoStage(ConvexFormulation):
             f"of the paper's conditions, unmet: {', '.join(unmet)}" if unmet else "the paper's conditions hold"
         )
         candidate = credited(completion, solver, solution, notes, is_bound=not model.restricted)
-        details = {"conditions": conditions, "failed_step": step, "stage_1_cost": solution.cost * completion.unit}
+        details = {
+            "conditions": conditions,
+            "failed_step": step,
+            "stage_1_cost": solution.cost * completion.statement.unit,
+        }
         return replace(candidate, details=candidate.details | details)
 
 
 def _first_program(completion: Completion, cone: Cone | None) -> Program:
     """Without (deadbeat), but with the limit on the sensitivity where known sensing taps make it convex."""
-    system, actuation = completion.system, completion.known_actuation
-    program = build_program(system, actuation, None, cone)
-    if system.problem.limits.sensitivity is None:
+    statement, actuation = completion.statement, completion.statement.known_actuation
+    program = build_program(statement, actuation, None, cone)
+    if statement.most_sensitivity is None:
         return program
-    whole = build_program(system, actuation, completion.known_sensing, cone)
+    whole = build_program(statement, actuation, completion.statement.known_sensing, cone)
     return replace(program, sensitivity=whole.sensitivity, bounded=whole.bounded)

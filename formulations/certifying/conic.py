@@ -2,12 +2,13 @@
 
 from typing import Any
 
-import clarabel
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from polyopt_mcn.model.series import Array
+
+from ..solvers.clarabel_direct import ConeKind, ConeProgram, solve_cones
 
 Columns = NDArray[np.intp]
 Term = tuple[Columns, Any]
@@ -22,7 +23,7 @@ class Conic:
     def __init__(self) -> None:
         self.size = 0
         self._height = 0
-        self._cones: list[Any] = []
+        self._cones: list[tuple[ConeKind, int]] = []
         self._constants: list[Array] = []
         self._entries: list[tuple[Columns, Columns, Array]] = []
 
@@ -33,17 +34,17 @@ class Conic:
 
     def zero(self, constants: Array, *terms: Term) -> slice:
         """Every row is 0."""
-        return self._add([clarabel.ZeroConeT(len(constants))], constants, terms)
+        return self._add([("ZeroConeT", len(constants))], constants, terms)
 
     def positive(self, constants: Array, *terms: Term) -> slice:
         """No row is below 0."""
-        return self._add([clarabel.NonnegativeConeT(len(constants))], constants, terms)
+        return self._add([("NonnegativeConeT", len(constants))], constants, terms)
 
     def cones(self, size: int, constants: Array, *terms: Term) -> slice:
         """In each run of `size` rows, the first is at least the length of the rest."""
-        return self._add([clarabel.SecondOrderConeT(size)] * (len(constants) // size), constants, terms)
+        return self._add([("SecondOrderConeT", size)] * (len(constants) // size), constants, terms)
 
-    def _add(self, cones: list[Any], constants: Array, terms: tuple[Term, ...]) -> slice:
+    def _add(self, cones: list[tuple[ConeKind, int]], constants: Array, terms: tuple[Term, ...]) -> slice:
         start, self._height = self._height, self._height + len(constants)
         if len(constants):
             self._cones += cones
@@ -68,22 +69,13 @@ class Conic:
         constants = np.concatenate(self._constants)
         if not (np.isfinite(values).all() and np.isfinite(constants).all()):
             return None
-        settings = clarabel.DefaultSettings()
-        fixed = {"verbose": False, "max_threads": 1, "max_iter": _MOST_ITERATIONS, "time_limit": max(seconds, 0.01)}
-        for name, value in (fixed | options).items():
-            setattr(settings, name, value)
-        solution = clarabel.DefaultSolver(
-            sparse.csc_array((2 * squares, np.arange(self.size), np.arange(self.size + 1))),
-            linear,
-            sparse.csc_array((values, (rows, columns)), shape=(self._height, self.size)),
-            constants,
-            self._cones,
-            settings,
-        ).solve()
-        point, multipliers = np.array(solution.x), np.array(solution.z)
-        if not (np.isfinite(point).all() and np.isfinite(multipliers).all()):
+        hessian = sparse.csc_array((squares, np.arange(self.size), np.arange(self.size + 1)))
+        matrix = sparse.csc_array((values, (rows, columns)), shape=(self._height, self.size))
+        program = ConeProgram(hessian, linear, matrix, constants, self._cones)
+        found = solve_cones(program, seconds, {"max_iter": _MOST_ITERATIONS, **options})
+        if not (np.isfinite(found.point).all() and np.isfinite(found.multipliers).all()):
             return None
-        return point, multipliers, "PrimalInfeasible" in str(solution.status)
+        return found.point, found.multipliers, found.claims_infeasible
 
 
 def accuracy(tolerance: float) -> dict[str, float]:

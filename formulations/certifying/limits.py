@@ -13,7 +13,7 @@ from polyopt_mcn.verify.certificate.boxes import unknown
 from polyopt_mcn.verify.certificate.format import Energy
 from polyopt_mcn.verify.certificate.program import Program
 
-from ..convex.sensitivity import peaks
+from ..statement.sensitivity import peaks
 from .conic import Columns, Conic, accuracy
 from .precision import doubles
 

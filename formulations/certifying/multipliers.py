@@ -14,7 +14,7 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.verify.certificate.format import Box, Multipliers
 
-from ..convex.sensitivity import peaks
+from ..statement.sensitivity import peaks
 from .conic import Columns, Conic, accuracy
 from .corners import Corners
 from .precision import without_trailing_zeros

@@ -19,7 +19,7 @@ from polyopt_mcn.verify.certificate.format import Products, UnprovedError
 from polyopt_mcn.verify.certificate.products import Fact, Statement, product_bound
 from polyopt_mcn.verify.transfer import Ball
 
-from ..backends.dense_semidefinite import iterates
+from ..solvers.dense_semidefinite import iterates
 from .dense_program import DenseProgram
 from .precision import doubles
 from .tree import Plan

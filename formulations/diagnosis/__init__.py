@@ -5,7 +5,7 @@ from typing import Any
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.system import System
 
-from ..convex.program import Program
+from ..relaxations.convex.program import Program
 from .limits import tight_limits
 from .structure import higher_order, network_rules
 from .trials import Trials

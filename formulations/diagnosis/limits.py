@@ -7,20 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from polyopt_mcn.problem.parts import limit_text
+from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
+from polyopt_mcn.problem.parts import Limit, limit_text
 from polyopt_mcn.verify import Verification
 
-from ..backends.clarabel_direct import Clarabel
-from ..convex.minimize import least_excess
-from ..convex.program import Program
+from ..relaxations.convex.minimize import least_excess
+from ..relaxations.convex.program import Program
+from ..solvers.clarabel_direct import Clarabel
+from ..statement.sensitivity import with_more_frequencies
 from .trials import Finding, Trials
 
-Limit = float | tuple[float, float]
-
-_NOTICEABLE = 1e-6
-"""The verifier's tolerance: a smaller excess over a limit is none."""
 _ROOM = 1e-5
-"""A cure leaves this share beyond the least limit, at which the designs shrink to a point."""
+"""A cure leaves this fraction beyond the least limit, at which the designs shrink to a point."""
 _CUT_ACCURACY = 1e-4
 """Cuts close in on the least sensitivity peak slowly, and four digits of it are plenty."""
 _CUTTING_SECONDS = 0.7
@@ -50,7 +49,7 @@ def tight_limits(trials: Trials, program: Program) -> Iterator[Finding]:
         elif least is not None:
             yield sentence, {}
     if len(given) > 1 and not cured and (free := trials.works("limits", **dict.fromkeys(given))):
-        wider = {name: own for name, limit in given.items() if (own := _widened(name, limit, free)) != limit}
+        wider = {name: wide for name, limit in given.items() if (wide := _widened(name, limit, free)) != limit}
         values = " and ".join(f"limits.{name} = {limit_text(limit)}" for name, limit in wider.items())
         changes = {f"limits.{name}": _plain(limit) for name, limit in wider.items()}
         yield f"the peak limits are too tight together, and {values} would do", changes
@@ -60,36 +59,50 @@ def _least_limit(trials: Trials, program: Program, name: str, limit: Limit) -> t
     """What the relaxation needs of this signal, in words, and a limit just beyond that."""
     if program.contradictory:
         return "", None
-    if not isinstance(limit, tuple):
-        excess = _least_excess(trials, program, [name, f"{name}+", f"{name}-"])
+    if name == "sensitivity" and not isinstance(limit, tuple):
+        excess = _least_excess(trials, program, [name])
         if excess is None:
             return "", None
         return f"peak at {limit * (1 + excess[0]):.5g} or more", _rounded(limit * (1 + excess[1]) * (1 + _ROOM), 1)
-    (low, high), half = limit, (limit[1] - limit[0]) / 2
-    # A bound of 0 is usually the physical one, so the other is moved first.
-    for side in (1, -1) if abs(high) >= abs(low) else (-1, 1):
-        if (excess := _least_excess(trials, program, [f"{name}{'+' if side > 0 else '-'}"])) is not None:
-            edge = (high if side > 0 else low) + side * excess[0] * half
-            moved = _rounded(edge + side * _ROOM * max(abs(edge), half), side)
-            if side > 0:
-                return f"rise to {edge:.5g} or more if it stays above {low:g}", (low, moved)
-            return f"fall to {edge:.5g} or less if it stays below {high:g}", (moved, high)
+    unit = abs(trials.problem.reference)
+    scales = {end.label: end.scale * unit for end in trials.statement.ends if end.signal.name == name}
+    if not isinstance(limit, tuple):
+        excess = _least_excess(trials, program, list(scales))
+        if excess is None:
+            return "", None
+        needed, enough = (limit + fraction * scales[f"{name}+"] for fraction in excess)
+        return f"peak at {needed:.5g} or more", _rounded(enough * (1 + _ROOM), 1)
+    low, high = limit
+    # An end at 0 is usually the physical one, so the other is moved first.
+    for label in sorted(scales, key=lambda label: -abs((high if label == f"{name}+" else low) or 0)):
+        direction, end, other = (1, high, low) if label == f"{name}+" else (-1, low, high)
+        if end is not None and (excess := _least_excess(trials, program, [label])) is not None:
+            edge = end + direction * excess[0] * scales[label]
+            moved = _rounded(edge + direction * _ROOM * max(abs(edge), scales[label]), direction)
+            need = f"rise to {edge:.5g} or more" if direction > 0 else f"fall to {edge:.5g} or less"
+            need += "" if other is None else f" if it stays {'above' if direction > 0 else 'below'} {other:g}"
+            return need, (low, moved) if direction > 0 else (moved, high)
     return "", None
 
 
 def _least_excess(trials: Trials, program: Program, rows: list[str]) -> tuple[float, float] | None:
-    """The share by which these rows must give way, if they must, and a share that is worth a trial."""
-    needed, enough, deadline = 0.0, math.inf, min(time.perf_counter() + _CUTTING_SECONDS, trials.deadline)
-    while True:
-        point = least_excess(program, Clarabel(trials.run), np.isin(program.row_names, rows)).point
+    """The fraction of their scale by which these rows must give way, if they must, and one that is worth a trial."""
+    needed, enough = 0.0, math.inf
+
+    def solve() -> Array | None:
+        return least_excess(program, Clarabel(trials.run), np.isin(program.row_names, rows)).point
+
+    def cut(point: Array | None) -> bool:
+        nonlocal needed, enough, program
         if point is None:
-            break
+            return False
         needed, enough = max(float(point[-1]), 0.0), min(enough, program.violation(point[:-1]))
         tighter = program.with_cuts(point[:-1], (needed if "sensitivity" in rows else 0) + _CUT_ACCURACY)
-        if tighter is None or time.perf_counter() > deadline:
-            break
-        program = tighter
-    return (needed, min(max(needed, enough), (1 + needed) * _CUTS_CLOSE - 1)) if needed > _NOTICEABLE else None
+        program = tighter or program
+        return tighter is not None
+
+    with_more_frequencies(solve, cut, min(time.perf_counter() + _CUTTING_SECONDS, trials.deadline))
+    return (needed, min(max(needed, enough), (1 + needed) * _CUTS_CLOSE - 1)) if needed > LIMIT_TOLERANCE else None
 
 
 def _narrowed_sensitivity(trials: Trials, too_tight: Any, enough: Any) -> float:
@@ -111,7 +124,10 @@ def _widened(name: str, limit: Limit, verdict: Verification) -> Limit:
         peak = getattr(verdict.measures, "sensitivity_peak" if name == "sensitivity" else f"peak_{name}")
         return limit if peak <= limit else _rounded(peak, 1)
     signal = getattr(verdict.response, name)
-    return min(limit[0], _rounded(signal.min(), -1)), max(limit[1], _rounded(signal.max(), 1))
+    low, high = limit
+    return None if low is None else min(low, _rounded(signal.min(), -1)), None if high is None else max(
+        high, _rounded(signal.max(), 1)
+    )
 
 
 def _rounded(value: float, direction: int, digits: int = 5) -> float:

@@ -37,12 +37,14 @@ def network_rules(trials: Trials) -> Iterator[Finding]:
 def higher_order(trials: Trials) -> Iterator[Finding]:
     """An order that would do, or the reason why none can."""
     limits, plant, order = trials.problem.limits, trials.system.plant, trials.system.order
-    steady = trials.problem.reference * plant.den_at_one / plant.gain + 0.0
-    low, high = limits.intervals.get("input", (-np.inf, np.inf))
-    if not low <= steady <= high:
-        needed = steady if isinstance(limits.input, tuple) else abs(steady)
-        yield f"no order can help, since holding the reference takes an input of {needed:.5g}", {}
-        return
+    for end in trials.statement.ends:
+        name, final = end.signal.name, end.signal.final_value(plant)
+        if end.sign * (final - end.value) > 0:
+            steady = trials.problem.reference * final + 0.0
+            needed = steady if isinstance(getattr(limits, name), tuple) else abs(steady)
+            article = "an" if name[0] in "aeiou" else "a"
+            yield f"no order can help, since holding the reference takes {article} {name} of {needed:.5g}", {}
+            return
     floor = float(np.prod(np.maximum(np.abs(plant.kept_poles), 1)))
     if limits.sensitivity is not None and limits.sensitivity <= floor:
         reason = "the product of the plant's unstable poles' magnitudes" if floor > 1 else "its mean round the circle"

@@ -11,7 +11,8 @@ from polyopt_mcn.model.system import System
 from polyopt_mcn.problem import Problem
 from polyopt_mcn.verify import Verification
 
-from ..branching.stages import Stages
+from ..search.prover import Prover
+from ..statement.problem import Statement
 
 Finding = tuple[str, dict[str, Any]]
 """A sentence, and the changes to the problem that it has seen work."""
@@ -27,6 +28,7 @@ class Trials:
 
     def __init__(self, system: System, run: Run) -> None:
         self.system, self.problem, self.run = system, system.problem, run
+        self.statement = Statement(system)
         self.deadline = min(run.deadline, time.perf_counter() + _SECONDS)
 
     def works(self, part: str, **changes: Any) -> Verification | None:
@@ -41,7 +43,7 @@ class Trials:
             return None
         run = Run(system, replace(self.run.settings, time_limit=seconds, gap=_ANY_DESIGN, jobs=1), None)
         try:
-            Stages(system, run).prove()
+            Prover(system, run).prove()
         except np.linalg.LinAlgError:
             return None
         return run.best[1] if run.best else None

@@ -6,8 +6,8 @@ from polyopt_mcn.engine.status import refutes_bound
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.system import System
 
-from ..branching.stages import Stages
 from ..polynomial.answers import side_run
+from ..search.prover import Prover
 
 _MOST_SECONDS, _SHARE_OF_LIMIT = 1.0, 0.2
 _LEAST_SECONDS = 0.1
@@ -28,7 +28,7 @@ def audit(system: System, run: Run, bound: float) -> Audit:
     if bound > 0 and not refutes_bound(cost, bound, reference):
         seconds = min(_MOST_SECONDS, _SHARE_OF_LIMIT * run.settings.time_limit, run.remaining())
         search = side_run(system, run, max(seconds, _LEAST_SECONDS), bound)
-        if Stages(system, search).prove().root_is_undecided and system.problem.limits.intervals:
+        if Prover(system, search).prove().root_is_undecided and system.problem.limits.intervals:
             doubt = "whether the limits can be met at all hangs on rounding (a looser limit would help)"
         cost = search.best_cost
     return Audit(cost if refutes_bound(cost, bound, reference) else None, doubt)

@@ -9,8 +9,9 @@ from polyopt_mcn.model.routes import Routes
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 
-from ..backends.matrices import as_dense
-from ..convex.signals import Support, output_map
+from ..solvers.matrices import as_dense
+from ..statement.maps import Support, signal_map
+from ..statement.signals import OUTPUT
 
 _MOST_FRAMES = 300
 """Beyond this, the singular values would take longer than the answer is worth."""
@@ -60,7 +61,7 @@ def _running_sum(system: System, base: Array, support: Support, error: float) ->
     """1 plus the norm of a running sum's distance from 1, given the norm of the error that it causes."""
     if len(support) == 1:
         return 1.0
-    output = output_map(system, base, support)
+    output = signal_map(system, OUTPUT, base, support)
     return 1 + (error + float(np.linalg.norm(output.offset - 1))) / _least_singular_value(as_dense(output.matrix))
 
 

@@ -5,15 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from polyopt_mcn.formulation import Candidate, Run
-from polyopt_mcn.model.system import System
 from polyopt_mcn.result import Status
 
-from ..backends.adapters import ADAPTED, load_adapter
-from ..backends.cvxpy_solver import SOLVERS, Cvxpy, check_options
 from ..certifying import Certifying
-from ..convex.completion import Completion, Obstacle
-from ..convex.minimize import Solution
-from ..convex.program import Program
+from ..recovery.completion import Completion
+from ..relaxations.convex.minimize import Solution
+from ..solvers.adapters import ADAPTED, load_adapter
+from ..solvers.cvxpy_solver import SOLVERS, Cvxpy, check_options
 
 
 class ConvexFormulation(Certifying):
@@ -30,20 +28,12 @@ class ConvexFormulation(Certifying):
         check_options(run)
 
 
-def unattained(obstacle: Obstacle, program: Program, system: System) -> str:
-    """Why the program's optimum is no design."""
-    left_out = system.problem.limits.sensitivity is not None and program.sensitivity is None
-    if left_out and obstacle.role == "rounding" and "sensitivity" in obstacle.reason:
-        return f"{obstacle.reason.rpartition('verification: ')[2]}, which is convex only for known sensing taps"
-    return obstacle.reason
-
-
 def credited(
     completion: Completion, solver: Cvxpy, solution: Solution, notes: list[str], *, is_bound: bool = True
 ) -> Candidate:
     """The candidate for a solved program. Unless it `is_bound`, the program was a restriction."""
-    run, bound = completion.run, solution.bound * completion.unit
-    claim = solver.claim(completion.unit, solution.cost)
+    run, bound = completion.run, solution.value * completion.statement.unit
+    claim = solver.claim(completion.statement.unit, solution.cost)
     if bound < np.inf and run.best is None and claim and claim.status == Status.INFEASIBLE:
         notes = [*notes, "its claim of infeasibility is withheld, since no multipliers were found that prove it"]
     if claim and not is_bound:

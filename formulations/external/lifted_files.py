@@ -14,14 +14,14 @@ from polyopt_mcn.model.system import System
 from polyopt_mcn.settings import Settings
 from polyopt_mcn.verify import Verification
 
-from ..backends.matrices import Matrix
-from ..convex.completion import Completion
-from ..convex.minimize import minimize
-from ..convex.program import Program
-from ..convex.sensitivity import peaks
 from ..polynomial.answers import SAME_COST, STATED_ROUNDING, side_run
 from ..polynomial.frequency_block import FrequencyBlock
 from ..polynomial.model import add_range
+from ..recovery.completion import Completion
+from ..relaxations.convex.minimize import ConvexRelaxation
+from ..relaxations.convex.program import Program, lifted_program
+from ..solvers.matrices import Matrix
+from ..statement.sensitivity import peaks
 from .pyomo_files import count_rows, load_answer, misstatements, require_format, write
 
 
@@ -29,25 +29,28 @@ def export_lifted(system: System, settings: Settings, path: Path) -> ExportedMod
     """Its optimum is the bound of `lifted`, in the problem's own units."""
     require_format(path)
     completion = Completion(system, Run(system, settings, None))
-    program, angles = completion.lifted_program(), None
-    if program.sensitivity is not None and (point := minimize(program, completion.solver).point) is not None:
+    program, angles = lifted_program(completion.statement), None
+    if (
+        program.sensitivity is not None
+        and (point := ConvexRelaxation(program, completion.solver, completion.run.deadline).solve().point) is not None
+    ):
         angles = peaks(program.sensitivity(point), 1.0)[0]
-    model = _stated(program, completion.unit, angles)
+    model = _stated(program, completion.statement.unit, angles)
     return ExportedModel(len(write(model, path)), count_rows(model, path))
 
 
 def check_lifted(system: System, run: Run, answer: OutsideAnswer) -> Verification | None:
     """A point of the relaxation passes only if it is a design too."""
     completion = Completion(system, side_run(system, run, run.remaining()))
-    program = completion.lifted_program()
-    model = _stated(program, completion.unit)
+    program = lifted_program(completion.statement)
+    model = _stated(program, completion.statement.unit)
     if not load_answer(model, answer):
         return None
     if faults := misstatements(model, answer):
         return Verification(tuple(faults))
     point = np.array([variable.value or 0.0 for variable in model.w.values()])
     obstacle = completion.attain(completion.relaxed(program, point), settle=True)
-    best, stated = completion.run.best, program.cost(point) * completion.unit
+    best, stated = completion.run.best, program.cost(point) * completion.statement.unit
     if best and math.isclose(completion.run.best_cost, stated, rel_tol=SAME_COST, abs_tol=STATED_ROUNDING):
         return run.verify(best[0])
     reason = obstacle.reason if obstacle else f"with its taps the best design costs {completion.run.best_cost:.9g}"
@@ -56,12 +59,12 @@ def check_lifted(system: System, run: Run, answer: OutsideAnswer) -> Verificatio
 
 def _stated(program: Program, unit: float, angles: Array | None = None) -> Any:
     model = pyo.ConcreteModel(name="polyopt_mcn")
-    model.w = pyo.Var(range(program.error.matrix.shape[1]))
-    model.residual = pyo.Var(range(len(program.error.offset)))
+    model.w = pyo.Var(range(program.residual.matrix.shape[1]))
+    model.residual = pyo.Var(range(len(program.residual.offset)))
     model.cost = pyo.Objective(expr=unit * pyo.quicksum(error**2 for error in model.residual.values()))
     model.response, model.deadbeat, model.limit = (pyo.ConstraintList() for _ in range(3))
-    for frame, row in enumerate(_rows(program.error.matrix, model.w)):
-        model.response.add(model.residual[frame] - row == float(program.error.offset[frame]))
+    for frame, row in enumerate(_rows(program.residual.matrix, model.w)):
+        model.response.add(model.residual[frame] - row == float(program.residual.offset[frame]))
     for row, value in zip(_rows(program.equalities, model.w), program.values.tolist(), strict=True):
         add_range(model.deadbeat, row, value, value, model)
     for row, ceiling in zip(_rows(program.inequalities, model.w), program.ceilings.tolist(), strict=True):

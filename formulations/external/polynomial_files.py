@@ -13,10 +13,10 @@ from polyopt_mcn.model.system import System
 from polyopt_mcn.settings import Settings
 from polyopt_mcn.verify import Verification
 
-from ..branching.stages import Stages
-from ..convex.sensitivity import peaks
 from ..polynomial.answers import SAME_COST, STATED_ROUNDING, Answers
 from ..polynomial.model import PolynomialModel
+from ..search.prover import Prover
+from ..statement.sensitivity import peaks
 from .pyomo_files import count_rows, load_answer, misstatements, require_format, write
 
 OUT_OF_TIME = "the model could not be built in time"
@@ -70,7 +70,7 @@ def _binding_angles(system: System) -> Array | None:
     if limit is None:
         return None
     run = Run(system, Settings(_SEARCH_SECONDS, gap=_SEARCH_GAP), None)
-    Stages(system, run).prove()
+    Prover(system, run).prove()
     if run.best is None:
         return None
     _, verdict = run.best

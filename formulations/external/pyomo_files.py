@@ -10,8 +10,8 @@ import numpy as np
 from polyopt_mcn.errors import InputError
 from polyopt_mcn.formulation import OutsideAnswer
 
-from ..backends.quadratic_model import constraints_of, flatten, variables_of
 from ..polynomial.answers import SAME_COST
+from ..solvers.quadratic_model import constraints_of, flatten, variables_of
 
 FORMATS = {".nl": "nl", ".lp": "cpxlp", ".gms": "gams"}
 

@@ -6,9 +6,12 @@ from polyopt_mcn.model.divisibility import remainder_basis
 from polyopt_mcn.model.precision import precision_advice
 from polyopt_mcn.model.system import System
 
-from ..convex.gram import Gram
-from ..convex.program import build_program
-from ..convex.signals import lifted_support, limit_ranges, output_map
+from ..polynomial.model import limit_ranges
+from ..relaxations.convex.program import build_program
+from ..solvers.gram import Gram
+from ..statement.maps import lifted_support, signal_map
+from ..statement.problem import Statement
+from ..statement.signals import OUTPUT
 
 _LARGEST_VALUE = 1e4
 """Its square is in the cost, where a tolerance of 1e-8 is then all that double precision holds."""
@@ -49,7 +52,7 @@ def beyond_tolerances(system: System, cost: float = 0.0) -> str | None:
 
 def _response_condition(system: System) -> float:
     try:
-        return Gram(output_map(system, np.ones(1), lifted_support(system)).matrix).condition
+        return Gram(signal_map(system, OUTPUT, np.ones(1), lifted_support(system)).matrix).condition
     except np.linalg.LinAlgError:
         return np.inf
 
@@ -59,7 +62,7 @@ def _deadbeat_doubt(system: System) -> float:
     if not len(system.plant.kept_poles):
         return 0.0
     shortest = np.eye(1, len(system.sensing.delays))[0]
-    return float(np.max(build_program(system, None, shortest).doubts, initial=0))
+    return float(np.max(build_program(Statement(system), None, shortest).doubts, initial=0))
 
 
 def _needed_size(system: System) -> float:
@@ -69,7 +72,7 @@ def _needed_size(system: System) -> float:
         return 1.0
     delay = system.actuation.delays[0] + system.sensing.delays[0]
     support = delay + np.arange(max(system.order, len(poles)) + 1)
-    output = output_map(system, np.ones(1), support)
+    output = signal_map(system, OUTPUT, np.ones(1), support)
     rows = remainder_basis(poles, len(output.offset))
     try:
         on_point, miss = (output.matrix.T @ rows.T).T, rows @ (1 - output.offset)

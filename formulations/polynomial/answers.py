@@ -11,7 +11,7 @@ from polyopt_mcn.problem import Design
 from polyopt_mcn.settings import Settings
 from polyopt_mcn.verify import Verification
 
-from ..convex.completion import Completion, Relaxed
+from ..recovery.completion import Completion, Relaxed
 from .model import PolynomialModel
 
 SAME_COST = 1e-4
@@ -91,8 +91,10 @@ class Answers:
     def _polish(self, actuation: Array, sensing: Array, errors: Array) -> float | None:
         """Solve for d again with the actuation weights held: first with the sensing weights too, then with new ones."""
         cost, before = self._completion.polish(actuation, sensing), self.cost
-        if cost is None and self._completion.known_sensing is None:
+        if cost is None and self._completion.statement.known_sensing is None:
             taps = self.system.actuation.taps(actuation)
-            self._completion.attain(Relaxed(errors, actuation_taps=taps, actuation_weights=actuation), settle=True)
+            self._completion.attain(
+                Relaxed(errors, float(errors @ errors), actuation_taps=taps, actuation_weights=actuation), settle=True
+            )
             cost = self.cost if self.cost < before else None
         return cost

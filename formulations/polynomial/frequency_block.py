@@ -11,9 +11,9 @@ import pyomo.environ as pyo
 
 from polyopt_mcn.model.series import Array
 
-from ..backends.quadratic_model import require_time
-from ..convex.sensitivity import peaks
-from ..convex.signals import Affine
+from ..solvers.quadratic_model import require_time
+from ..statement.maps import Affine
+from ..statement.sensitivity import peaks
 
 MOST_ROUNDS = 20
 """Of adding frequencies. Each leaves a tenth of the excess or less."""

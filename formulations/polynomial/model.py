@@ -13,8 +13,8 @@ from polyopt_mcn.model.divisibility import quotient
 from polyopt_mcn.model.series import Array, padded
 from polyopt_mcn.model.system import System
 
-from ..backends.quadratic_model import require_time, variables_of
-from ..convex.signals import Affine, limit_ranges
+from ..solvers.quadratic_model import require_time, variables_of
+from ..statement.maps import Affine
 from .frequency_block import FrequencyBlock
 from .network_block import add_network
 
@@ -181,3 +181,12 @@ def _require_modest_size(system: System) -> None:
     )
     if terms > _MOST_TERMS:
         raise NotApplicableError(f"the networks are too large for the polynomial model: it has up to {terms:,} terms")
+
+
+def limit_ranges(system: System) -> dict[str, tuple[float, float]]:
+    """For each peak limit, the middle and the half-width of the range that it allows, in units of the reference."""
+    reference = system.problem.reference
+    return {
+        name: ((low + high) / (2 * reference) + (name == "error"), (high - low) / (2 * abs(reference)))
+        for name, (low, high) in system.problem.limits.intervals.items()
+    }

@@ -15,9 +15,9 @@ from polyopt_mcn.engine.workers import Worker
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.series import Array
 
-from ..backends.ipopt_bridge import CompiledModel, LocalSolution, compile_model, require_ipopt
-from ..backends.limits import IPOPT_LOG_LEVEL, solver_seconds
-from ..backends.quadratic_model import OutOfTimeError
+from ..solvers.ipopt_bridge import CompiledModel, LocalSolution, compile_model, require_ipopt
+from ..solvers.quadratic_model import OutOfTimeError
+from ..solvers.ranges import IPOPT_LOG_LEVEL, solver_seconds
 from .answers import NO_COST
 from .frequency_block import MOST_ROUNDS
 from .model import PolynomialModel

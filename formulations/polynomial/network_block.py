@@ -11,7 +11,7 @@ from polyopt_mcn.model.rates import rated_gains
 from polyopt_mcn.model.routes import Routes
 from polyopt_mcn.model.series import Array
 
-from ..backends.quadratic_model import require_time
+from ..solvers.quadratic_model import require_time
 
 
 @dataclass

@@ -6,11 +6,11 @@ from polyopt_mcn.model.realization import TapSet
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 
-from ..convex.completion import taps_at_delays
-from ..convex.gram import Gram
-from ..convex.minimize import least_squares
-from ..convex.program import build_program
-from ..convex.sensing import SensingEquations
+from ..recovery.sensing import SensingEquations
+from ..relaxations.convex.minimize import least_squares
+from ..relaxations.convex.program import build_program
+from ..solvers.gram import Gram
+from ..statement.problem import Statement, taps_at_delays
 
 _SPREAD = 0.7
 """Of the logarithms of the random shares, so that most lie within a factor of two of equal ones."""
@@ -42,7 +42,7 @@ class Starts:
         # With few sensing delays d has to make the loop deadbeat, for taps that are themselves a guess.
         fit_d = sensing_is_known or (len(system.sensing.delays) <= len(system.plant.kept_poles) and number % 2 == 1)
         sensing_taps = taps_at_delays(system.sensing, sensing) if fit_d else None
-        program = build_program(system, taps_at_delays(system.actuation, actuation), sensing_taps)
+        program = build_program(Statement(system), taps_at_delays(system.actuation, actuation), sensing_taps)
         try:
             point = least_squares(program, Gram(program.error.matrix), np.zeros(len(program.error.offset)))[0]
         except np.linalg.LinAlgError:

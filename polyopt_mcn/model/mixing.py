@@ -77,7 +77,7 @@ class Mixing:
         """How many of the shares are free once each junction's scale is set."""
         return self.size - len(self.junctions)
 
-    def equal_stages(self) -> list[list[int]]:
+    def equal_rungs(self) -> list[list[int]]:
         """Sets of junctions that can swap their shares without changing the taps.
 
         A stage mixes two delayed copies of one shape, so it multiplies that shape by a + b x^lag. Stages in series

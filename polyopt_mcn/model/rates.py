@@ -1,6 +1,8 @@
 """Rate limits, as bounds kappa on the ratio of an item's gain to the smallest gain."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,8 @@ WIDEST_RATIO = 1e8
 """Designs keep gains within this ratio of each other even where no limit asks it, or rounding would swamp them."""
 
 _ROUNDING = 1e-12
+_VERIFIED_EXCESS = 3e-12
+"""The verifier lets a ratio of gains pass kappa by less than this fraction."""
 
 
 def gain_ratio_limit(quantizer: Quantizer | None, max_rate: float | None, slot: float) -> float:
@@ -34,8 +38,11 @@ def rated_items(routes: Routes) -> list[str]:
 
 def rated_gains(routes: Routes, weights: Array) -> Array:
     """The gain of each rated item."""
-    of_links, of_nodes = routes.gains(weights)
-    return of_links if routes.node_model == 1 else np.array([of_nodes[node] for node in routes.nodes[:-1]])
+    return _of_rated(routes, *routes.gains(weights))
+
+
+def _of_rated(routes: Routes, of_links: Any, of_nodes: Mapping[str, Any]) -> Array:
+    return np.asarray(of_links if routes.node_model == 1 else [of_nodes[node] for node in routes.nodes[:-1]], float)
 
 
 def ratio_limits(routes: Routes, slot: float) -> Array:
@@ -69,11 +76,11 @@ def rate_obstacle(routes: Routes, kappas: Array, slot: float) -> str | None:
         return f"the rate limit of {item} is too low: the quantizer alone needs a max_rate of {bits / slot:g} bit/s"
     if routes.fixed_weights is None:
         return None
-    gains = np.abs(rated_gains(routes, routes.fixed_weights))
+    gains = np.abs(_of_rated(routes, *routes.fixed_gains()))
     if gains.min() == 0:
         item = rated_items(routes)[int(gains.argmin())]
         return f"the fixed weights give {item} a gain of zero, which no rate limit admits"
     over = gains / gains.min() / kappas
-    if over.max() > 1 + _ROUNDING:
+    if over.max() > 1 + _VERIFIED_EXCESS:
         return f"the fixed weights put {rated_items(routes)[int(over.argmax())]} over its rate limit"
     return None

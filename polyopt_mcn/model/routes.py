@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -103,12 +105,24 @@ class Routes:
 
     def gains(self, weights: Array) -> tuple[Array, dict[str, float]]:
         """The steady-state gain alpha of every link, and of every node."""
-        of_links, of_nodes = weights.tolist(), {}
+        of_links, of_nodes = self._carried(weights.tolist(), 1.0)
+        return np.array(of_links), of_nodes
+
+    def fixed_gains(self) -> tuple[list[Fraction], dict[str, Fraction]]:
+        """The same for the weights that the problem gives, which are decimals: 0.1 + 0.2 - 0.3 is no gain."""
+        return self._carried([Fraction(repr(link.weight)) for link in self.links], Fraction(1))
+
+    def fixed_gain(self) -> float:
+        """G(1) for those weights."""
+        return float(self.fixed_gains()[1][self.sink]) if self.links else 1.0
+
+    def _carried(self, of_links: list[Any], at_source: Any) -> tuple[list[Any], dict[str, Any]]:
+        of_nodes = {}
         for node in self.nodes:
-            gain = of_nodes[node] = 1.0 if node == self.source else sum(of_links[i] for i in self.incoming[node])
+            gain = of_nodes[node] = at_source if node == self.source else sum(of_links[i] for i in self.incoming[node])
             for index in self.outgoing[node]:
                 of_links[index] *= gain
-        return np.array(of_links), of_nodes
+        return of_links, of_nodes
 
     def weighted(self, weights: Array) -> tuple[WeightedLink, ...]:
         """The links of a design that has these weights."""

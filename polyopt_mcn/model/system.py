@@ -14,11 +14,9 @@ from .plant import sample_plant
 from .rates import rate_obstacle, ratio_limits
 from .routes import Routes
 from .series import Array, padded, trimmed
+from .tolerances import LIMIT_TOLERANCE, SENSING_GAIN_TOLERANCE, limit_scale
 
 _ROUNDING = 1e-14
-
-LIMIT_TOLERANCE = 1e-6
-"""A design may pass a limit by this share of it, so no proof of infeasibility may rest on less."""
 
 
 class System:
@@ -61,9 +59,10 @@ class System:
         taps = self.routes[role].known_taps
         if taps is None or self.routes[role].fixed_weights is None:
             return None
-        if role == "sensing" and abs(taps.sum() - 1) > 1e-6 * max(1.0, np.abs(taps).sum() * 1e-6):
-            return f"the fixed weights give a steady-state gain of {taps.sum():.8g}, but following a step needs 1"
-        if abs(taps.sum()) <= _ROUNDING * np.abs(taps).sum():
+        gain = self.routes[role].fixed_gain()
+        if role == "sensing" and abs(gain - 1) > SENSING_GAIN_TOLERANCE:
+            return f"the fixed weights give a steady-state gain of {gain:.8g}, but following a step needs 1"
+        if gain == 0:
             return "the fixed weights give a steady-state gain of zero, so the output cannot follow a step"
         for pole in self.plant.kept_poles:
             terms = taps * (1 / pole) ** np.arange(len(taps))
@@ -78,8 +77,8 @@ class System:
             forced += [("error", -reference, "starts at the reference"), ("output", 0.0, "starts at 0")]
         for name, value, why in forced:
             low, high = intervals.get(name, (-np.inf, np.inf))
-            slack = LIMIT_TOLERANCE * max(abs(low), abs(high))
-            if not low - slack <= value <= high + slack:
+            below, above = (LIMIT_TOLERANCE * limit_scale(end, abs(reference)) for end in (low, high))
+            if not low - below <= value <= high + above:
                 limit = getattr(self.problem.limits, name)
                 needed = value if isinstance(limit, tuple) else abs(value)
                 return f"limits.{name} is {limit_text(limit)}, but the {name} {why}: it needs {needed:g}"

@@ -5,7 +5,7 @@ import polyopt_mcn as mcn
 from certified import certify, failure
 from polyopt_mcn.engine.solving import solve_with
 from polyopt_mcn.harness.networks import layered, parallel
-from polyopt_mcn_formulations.convex.completion import Completion
+from polyopt_mcn_formulations.recovery.completion import Completion
 from random_problems import random_problem
 from support import BOUND_TOLERANCE, COST_TOLERANCE, EXPECTED, FIXED_SCHEDULE, assert_true_status
 
@@ -105,7 +105,7 @@ def test_no_sampled_design_beats_a_bound(seed):
     run = mcn.Run(system, mcn.Settings(), None)
     completion = Completion(system, run)
     for _ in range(0 if system.obstacle else 8):
-        sets = completion.actuation, completion.sensing
+        sets = completion.statement.actuation, completion.statement.sensing
         completion.polish(*(own.weights(rng.normal(1, 1, len(own.routes.delays)), deadline=0) for own in sets))
     for result in results if run.best else ():
         assert result.status != "infeasible"

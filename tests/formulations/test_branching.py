@@ -13,18 +13,19 @@ from polyopt_mcn.harness.families import generate
 from polyopt_mcn.harness.networks import parallel
 from polyopt_mcn.model.mixing import Mixing
 from polyopt_mcn.model.realization import angle_between
-from polyopt_mcn_formulations.backends.dense import LeastSquares
-from polyopt_mcn_formulations.backends.dense_semidefinite import iterates
-from polyopt_mcn_formulations.branching import crew, search
-from polyopt_mcn_formulations.branching.bounding import Bounder
-from polyopt_mcn_formulations.branching.boxes import Boxes
-from polyopt_mcn_formulations.branching.charts import Charts
-from polyopt_mcn_formulations.branching.descent import descend
-from polyopt_mcn_formulations.branching.factors import factors
-from polyopt_mcn_formulations.branching.products import ProductRelaxation
-from polyopt_mcn_formulations.branching.sides import Side
-from polyopt_mcn_formulations.branching.tap_model import TapModel
-from polyopt_mcn_formulations.convex.completion import Completion
+from polyopt_mcn_formulations.recovery.completion import Completion
+from polyopt_mcn_formulations.recovery.descent import descend
+from polyopt_mcn_formulations.relaxations.boxes.bounding import Bounder
+from polyopt_mcn_formulations.relaxations.boxes.boxes import Boxes
+from polyopt_mcn_formulations.relaxations.boxes.charts import Charts
+from polyopt_mcn_formulations.relaxations.products.factors import factors
+from polyopt_mcn_formulations.relaxations.products.relaxation import ProductRelaxation
+from polyopt_mcn_formulations.relaxations.tap_model import TapModel
+from polyopt_mcn_formulations.search import branching as search
+from polyopt_mcn_formulations.solvers import crew
+from polyopt_mcn_formulations.solvers.active_set import dense_least_squares
+from polyopt_mcn_formulations.solvers.dense_semidefinite import iterates
+from polyopt_mcn_formulations.statement.tap_space import TapSpace
 from random_problems import random_network
 from support import BOUND_TOLERANCE, COST_TOLERANCE, DATA
 
@@ -41,11 +42,13 @@ class Exact:
     def __init__(self, problem):
         self.system = system = mcn.System(problem)
         self.completion = completion = Completion(system, mcn.Run(system, mcn.Settings(), None))
-        self.sets = completion.actuation, completion.sensing
+        self.sets = completion.statement.actuation, completion.statement.sensing
         actuation, sensing = (
-            None if own.routes.known_taps is not None else Side.mixed_by(own.mixing) for own in self.sets
+            None if own.routes.known_taps is not None else TapSpace.mixed_by(own.mixing) for own in self.sets
         )
-        self.model = TapModel(system, actuation, sensing or Side.fixed(completion.known_sensing), self.sets[0].cone)
+        self.model = TapModel(
+            completion.statement, actuation, sensing or TapSpace.fixed(completion.statement.known_sensing)
+        )
         self.charts = Charts(self.model.actuation, self.model.sensing)
 
     def cost(self, parameters):
@@ -55,7 +58,7 @@ class Exact:
             for own, side, part in zip(self.sets, sides, parts, strict=True)
         ]
         cost = self.completion.polish(*weights)
-        return np.inf if cost is None else cost / self.completion.unit
+        return np.inf if cost is None else cost / self.completion.statement.unit
 
     def boxes(self, chart, low, high, share):
         count, room = len(chart), 0 if self.model.most_sensitivity is None else 40
@@ -100,7 +103,7 @@ def test_the_product_relaxation_comes_close_to_the_optimum_and_never_passes_it(n
     problem = SMALL[name]()
     cost = mcn.solve(problem).cost
     with crew.Crew(1) as alone:
-        bounds = [bound for bound, _ in ProductRelaxation(Exact(problem).model, 1.0, 2 * cost).bounds(alone)]
+        bounds = [bound.value for bound in ProductRelaxation(Exact(problem).model, 1.0, 2 * cost, alone).bounds()]
     # The relaxation leaves out the rate limits of equal stages.
     assert (0.95 if "rates" in name else 0.9999) * cost < max(bounds) <= cost * (1 + BOUND_TOLERANCE)
 
@@ -177,7 +180,7 @@ def test_simplified_parameters_give_the_taps_of_the_network():
         if routes.known_taps is not None:
             continue
         mixing = Mixing(routes, system.kappas["actuation"])
-        side, shares = Side.mixed_by(mixing), rng.uniform(0.1, 1, mixing.size)
+        side, shares = TapSpace.mixed_by(mixing), rng.uniform(0.1, 1, mixing.size)
         parameters, wanted = side.from_shares(shares), routes.taps(mixing.weights(shares))[list(routes.delays)]
         weights = mixing.weights(side.to_shares(parameters))
         assert angle_between(routes.taps(weights)[list(routes.delays)], wanted) < 1e-12
@@ -193,7 +196,7 @@ def test_simplified_parameters_give_the_taps_of_the_network():
 
 
 @pytest.mark.parametrize("degree", [2, 3, 6])
-def test_the_fact_about_equal_stages_holds_exactly_for_real_zeros(degree):
+def test_the_fact_about_equal_rungs_holds_exactly_for_real_zeros(degree):
     (factor,), rng = factors(Exact(ladder([1] * degree)).model.actuation), np.random.default_rng(degree)
 
     def least_eigenvalue(zeros):
@@ -209,7 +212,7 @@ def test_the_fact_about_equal_stages_holds_exactly_for_real_zeros(degree):
 
 @pytest.mark.parametrize("can_fork", [True, False])
 def test_two_jobs_prove_the_same_optimum_and_leave_no_process(monkeypatch, can_fork):
-    monkeypatch.setattr(crew, "_CAN_FORK", can_fork and crew._CAN_FORK)
+    monkeypatch.setattr(crew, "CAN_FORK", can_fork and crew.CAN_FORK)
     monkeypatch.setattr(search, "_SHARED_FROM", 0)
     problem, known = case("hard", "poles-4-delays-3")
     before = psutil.Process().children()
@@ -248,10 +251,10 @@ def test_an_interrupted_search_keeps_its_best_design_and_bound():
 
 
 def test_least_squares_takes_inequalities_in_batches():
-    problem = LeastSquares(np.eye(3), np.array([3.0, 2, 1]), np.ones((1, 3)), np.array([3.0]))
+    problem = dense_least_squares(np.eye(3), np.array([3.0, 2, 1]), np.ones((1, 3)), np.array([3.0]))
     assert problem.within(np.eye(3)[:1], np.array([5.0])) == pytest.approx([2, 1, 0])
     assert problem.within(np.eye(3)[:1], np.array([1.0])) == pytest.approx([1, 1.5, 0.5])
-    assert problem.binding.tolist() == [False, True]
+    assert (problem.pulls > 0).tolist() == [False, True]
     assert problem.within(np.eye(3)[1:], np.zeros(2)) is None
 
 

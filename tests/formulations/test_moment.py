@@ -10,8 +10,8 @@ import polyopt_mcn as mcn
 from nasty_plants import audit, nasty_problem
 from polyopt_mcn.harness.suites import load_problem
 from polyopt_mcn.model.cones import Cone
-from polyopt_mcn_formulations.sos.polynomials import variables
-from polyopt_mcn_formulations.sos.shares import rate_conditions
+from polyopt_mcn_formulations.relaxations.moments.polynomials import variables
+from polyopt_mcn_formulations.relaxations.moments.shares import rate_conditions
 from random_problems import random_problem
 from support import EXPECTED, assert_true_status
 
@@ -48,7 +48,7 @@ def test_a_wide_gap_does_not_make_a_loose_order_flat():
 
 
 def test_an_order_that_is_too_large_says_so_and_keeps_the_bound_below_it(monkeypatch):
-    monkeypatch.setattr("polyopt_mcn_formulations.sos.choices.MOST_ROWS", 2)
+    monkeypatch.setattr("polyopt_mcn_formulations.relaxations.moments.choices.MOST_ROWS", 2)
     problem = mcn.load("paper-3-positive")
     result = mcn.solve(problem, "moment", moment_order=2)
     assert "order 2 is not solved: the whole moment matrix of the actuation taps has 4 rows" in result.message

@@ -6,9 +6,9 @@ import pytest
 
 import polyopt_mcn as mcn
 from polyopt_mcn.harness.families import generate
-from polyopt_mcn_formulations.backends import ipopt_bridge
 from polyopt_mcn_formulations.polynomial.model import PolynomialModel
 from polyopt_mcn_formulations.polynomial.starts import Starts
+from polyopt_mcn_formulations.solvers import ipopt_bridge
 from random_problems import random_problem
 from support import COST_TOLERANCE, EXPECTED, assert_true_status, run_cli
 

@@ -14,11 +14,11 @@ from licences import marked, require_licence
 from polyopt_mcn.formulation import SolverError
 from polyopt_mcn.harness.families import generate
 from polyopt_mcn.result import Claim
-from polyopt_mcn_formulations.backends.adapters import scip
-from polyopt_mcn_formulations.backends.adapters.contract import Outcome, licence_errors
-from polyopt_mcn_formulations.backends.adapters.forking import solve_by
 from polyopt_mcn_formulations.external.boxes import largest_variable
 from polyopt_mcn_formulations.polynomial.model import PolynomialModel
+from polyopt_mcn_formulations.solvers.adapters import scip
+from polyopt_mcn_formulations.solvers.adapters.contract import Outcome, licence_errors
+from polyopt_mcn_formulations.solvers.adapters.killable import solve_by
 from support import COST_TOLERANCE, EXPECTED, assert_true_status
 
 NO_TIME = {"scip": {"limits/time": 0}, "gurobi": {"TimeLimit": 0}, "xpress": {"timelimit": 0}, "maingo": {"maxTime": 0}}
@@ -307,7 +307,7 @@ def test_a_crash_of_maingo_leaves_its_log(monkeypatch, capfd):
         os.write(1, b"its last words")
         os.kill(os.getpid(), signal.SIGKILL)
 
-    monkeypatch.setattr("polyopt_mcn_formulations.backends.adapters.maingo._phases", crash)
+    monkeypatch.setattr("polyopt_mcn_formulations.solvers.adapters.maingo._phases", crash)
     result = mcn.solve(mcn.load("paper-4a"), "global:maingo", verbose=True)
     assert (result.status, result.message) == ("error", "the solver's process crashed")
     assert "its last words" in "".join(capfd.readouterr())

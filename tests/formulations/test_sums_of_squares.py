@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
-from polyopt_mcn_formulations.backends.semidefinite import solve_semidefinite
-from polyopt_mcn_formulations.sos.hierarchy import Level
-from polyopt_mcn_formulations.sos.points import likeliest_point
-from polyopt_mcn_formulations.sos.polynomials import PolynomialProblem, sum_of_squares, total, variables
-from polyopt_mcn_formulations.sos.proof import certified_bound
-from polyopt_mcn_formulations.sos.sparsity import chordal_cliques
+from polyopt_mcn_formulations.relaxations.moments.hierarchy import Level
+from polyopt_mcn_formulations.relaxations.moments.points import likeliest_point
+from polyopt_mcn_formulations.relaxations.moments.polynomials import PolynomialProblem, sum_of_squares, total, variables
+from polyopt_mcn_formulations.relaxations.moments.proof import certified_bound
+from polyopt_mcn_formulations.relaxations.moments.sparsity import chordal_cliques
+from polyopt_mcn_formulations.solvers.semidefinite import solve_semidefinite
 
 
 def within(count, radius):

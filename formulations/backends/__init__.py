@@ -1,1 +1,0 @@
-"""Solver back ends that the formulations share."""

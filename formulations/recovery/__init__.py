@@ -1,0 +1,1 @@
+"""From a relaxation's point to a verified design."""

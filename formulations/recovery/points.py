@@ -1,0 +1,228 @@
+"""Feasible points of a tap model, from exact solves at fixed taps and from linearized steps."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from polyopt_mcn.model.cones import Box
+from polyopt_mcn.model.series import Array
+
+from ..relaxations.boxes.cuts import at_highest_peaks
+from ..relaxations.tap_model import Objective, TapModel, mixed
+from ..solvers.active_set import dense_least_squares
+from ..statement.sensitivity import cut_rows, peak, with_more_frequencies
+from ..statement.tap_space import places
+
+LEAST_SENSING_GAIN = 3e-7
+"""Sensing taps are scaled to sum to 1, so a sum below this share of their size makes them too large to verify."""
+
+_STEPS = 14
+_MET = 1e-10
+"""The miss of an equation that counts as none, relative to the residual."""
+_ALLOWED_EXCESS = 2e-8
+"""Over a limit, and relative to it: a fiftieth of what the verifier allows."""
+_MOST_NEW_PEAKS = 30
+_FIRST_DAMPING, _LATER_DAMPING = 1e-3, 0.3
+"""The price of a whole step, relative to the residual. The first step seeks a good point, the others a feasible one."""
+_SHRINKAGE = 0.6
+
+
+@dataclass(frozen=True)
+class Point:
+    value: float
+    parameters: Array
+    running_sum: Array
+    limits: Array | None = None
+    """Which limits bind, where that is known."""
+    cuts: Array | None = None
+    """The cuts on the sensitivity that bind."""
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A vector and its slopes (entry, unknown). The unknowns are z and then the parameters that may move."""
+
+    value: Array
+    slopes: Array
+
+
+class Linearized:
+    """The objective's residual and the constraints near a point."""
+
+    def __init__(self, model: TapModel, objective: Objective, parameters: Array, sums: Array, free: Array) -> None:
+        # Everything is linear in each parameter, so unit nudges give exact slopes.
+        nudged = np.tile(parameters, (len(free) + 1, 1))
+        nudged[np.arange(1, len(nudged)), free] += 1
+        actuation, sensing = model.taps(nudged)
+        sensing = sensing / (np.abs(sensing[0]).max() or 1)
+        self.has_taps, self.sensing = bool(actuation[0].any() and sensing[0].any()), sensing[0]
+
+        def linear(on_sums: Array, varied: Array) -> Linear:
+            return Linear(varied[0], np.concatenate([on_sums, (varied[1:] - varied[0]).T], axis=1))
+
+        self.residual = linear(mixed(actuation[0], objective.matrices), actuation @ (objective.matrices @ sums))
+        self.excess = linear(mixed(actuation[0], model.limits), actuation @ (model.limits @ sums) - model.ceilings)
+        """Over each limit."""
+        by_delay = mixed(actuation, model.deadbeat @ sums) - model.deadbeat_values
+        misses = np.column_stack([actuation @ (model.tracking @ sums) - 1, (sensing[:, None] @ by_delay)[:, 0]])
+        self.misses = linear(_equations(model, actuation[0], sensing[0])[0], misses)
+        """Of (tracking) and (deadbeat)."""
+        self.sensitivity: Linear | None = None
+        """The coefficients of S over its limit."""
+        if model.most_sensitivity is not None:
+            gains = sensing.sum(axis=1)
+            loops = model.loop(sensing[..., None] * (actuation @ (model.impulse @ sums))[:, None]) / gains[0]
+            loops[1:] -= np.outer(gains[1:] / gains[0] - 1, loops[0])
+            on_sums, constant = _sensitivity(model, actuation[0], sensing[0])
+            self.sensitivity = linear(on_sums, constant - loops / model.most_sensitivity)
+
+    @property
+    def is_feasible(self) -> bool:
+        """Whether the point meets every constraint."""
+        return bool(
+            np.abs(self.misses.value).max() <= _MET * max(1, np.abs(self.residual.value).max())
+            and not (self.excess.value > _ALLOWED_EXCESS).any()
+            and _has_gain(self.sensing)
+            and (self.sensitivity is None or peak(self.sensitivity.value) <= 1 + _ALLOWED_EXCESS)
+        )
+
+
+def at_taps(model: TapModel, objective: Objective, parameters: Array, rival: Point | None = None) -> Point | None:
+    """The best point with these parameters.
+
+    Where it is no better than the rival, that is the answer. This saves most of the cuts on the sensitivity.
+    """
+    actuation, sensing = (taps[0] for taps in model.taps(parameters[None]))
+    if not (actuation.any() and _has_gain(sensing)):
+        return None
+    matrix = mixed(actuation, objective.matrices)
+    found = _least_squares(
+        model.deadline,
+        (matrix, np.zeros(len(matrix))),
+        _equations(model, actuation, sensing / np.abs(sensing).max()),
+        (mixed(actuation, model.limits), model.ceilings),
+        None if model.most_sensitivity is None else _sensitivity(model, actuation, sensing),
+        np.inf if rival is None else rival.value + 1,
+        None if rival is None else rival.cuts,
+    )
+    if found is None:
+        return None
+    value = _value(matrix @ found[0])
+    return rival if rival is not None and value >= rival.value else Point(value, parameters, *found)
+
+
+def step_from(
+    model: TapModel, objective: Objective, parameters: Array, running_sum: Array, reach: float
+) -> Point | None:
+    """A feasible point whose shares differ by about `reach` at most. The start need not be feasible.
+
+    Each step solves the problem linearized in the parameters, and goes less far than the last, so that what the
+    linearization leaves out soon vanishes.
+    """
+    parameters, running_sum, (low, high) = centred(model, parameters, running_sum)
+    free, size = np.flatnonzero(low < high), len(running_sum)
+    on_step = np.eye(len(free), size + len(free), size)
+    for step in range(_STEPS):
+        near = Linearized(model, objective, parameters, running_sum, free)
+        if time.perf_counter() > model.deadline or not (near.has_taps and np.isfinite(near.misses.slopes).all()):
+            return None
+        if step and near.is_feasible:
+            return Point(_value(near.residual.value), parameters, running_sum)
+        if near.sensitivity and not _has_gain(near.sensing):
+            return None
+        units = np.concatenate([np.ones(size), np.full(len(free), reach)])
+        damping = np.linalg.norm(near.residual.value) * (_LATER_DAMPING if step else _FIRST_DAMPING) + _MET
+        room = [np.minimum(np.abs(end - parameters)[free] / reach, 1) for end in (low, high)]
+        solution = _least_squares(
+            model.deadline,
+            (np.vstack([near.residual.slopes * units, damping * on_step]), -np.append(near.residual.value, 0 * free)),
+            (near.misses.slopes * units, -near.misses.value),
+            (np.vstack([near.excess.slopes * units, -on_step, on_step]), np.concatenate([-near.excess.value, *room])),
+            None if near.sensitivity is None else (near.sensitivity.slopes * units, near.sensitivity.value),
+        )
+        if solution is None:
+            return None
+        change = solution[0]
+        running_sum, parameters = running_sum + change[:size], parameters.copy()
+        parameters[free] = np.clip(parameters[free] + change[size:] * reach, low[free], high[free])
+        if found := at_taps(model, objective, parameters):
+            return found
+        reach *= _SHRINKAGE
+    return None
+
+
+def evaluated(model: TapModel, objective: Objective, parameters: Array, running_sum: Array) -> Point:
+    """The point with its value. It is taken to be feasible."""
+    residual = model.taps(parameters[None])[0][0] @ (objective.matrices @ running_sum)
+    return Point(_value(residual), parameters, running_sum)
+
+
+def centred(model: TapModel, parameters: Array, running_sum: Array) -> tuple[Array, Array, Box]:
+    """The same point with each cone's shares of size 1, and a box round them within the sign and rate limits."""
+    pieces = [
+        cone.piece_around(parameters[place]) for cone, place in zip(model.cones, places(model.cones), strict=True)
+    ]
+    moved, low, high = np.concatenate([(point, *box) for point, box in pieces], axis=1)
+    before, after = np.linalg.norm(model.taps(np.array([parameters, moved]))[0], axis=1)
+    return moved, running_sum * (before / after if after else 1), (low, high)
+
+
+def _value(residual: Array) -> float:
+    # Leaving out the final output, and the 1 that offsets it, keeps a small cost's digits.
+    return float(residual[:-1] @ residual[:-1])
+
+
+def _equations(model: TapModel, actuation: Array, sensing: Array) -> tuple[Array, Array]:
+    rows, values = model.deadbeat_at(actuation[None, None], sensing[None, None])
+    return np.vstack([actuation @ model.tracking, rows[0, 0, 0]]), np.append(1.0, values)
+
+
+def _sensitivity(model: TapModel, actuation: Array, sensing: Array) -> tuple[Array, Array]:
+    """The coefficients of S over its limit, as a matrix for z and a constant."""
+    assert model.most_sensitivity is not None
+    loop = model.loop(sensing[:, None] / sensing.sum() * mixed(actuation, model.impulse).T[:, None]).T
+    return -loop / model.most_sensitivity, np.eye(1, len(loop))[0] / model.most_sensitivity
+
+
+def _least_squares(
+    deadline: float,
+    objective: tuple[Array, Array],
+    equations: tuple[Array, Array],
+    limits: tuple[Array, Array],
+    sensitivity: tuple[Array, Array] | None,
+    too_dear: float = np.inf,
+    first_cuts: Array | None = None,
+) -> tuple[Array, Array, Array] | None:
+    """The solution, the limits that bind, and the cuts that bind.
+
+    Cuts are added until the sensitivity is within its limit, or until the solution is too dear to matter.
+    """
+    method, cuts, batch, count = dense_least_squares(*objective, *equations), np.zeros((0, 2)), limits, len(limits[1])
+    if method is None:
+        return None
+
+    def cut(solution: Array | None) -> bool:
+        nonlocal batch, cuts
+        if solution is None or sensitivity is None:
+            return False
+        if np.linalg.norm(objective[0] @ solution - objective[1]) ** 2 >= too_dear * (1 + _MET):
+            return False
+        matrix, constant = sensitivity
+        new = at_highest_peaks((matrix @ solution + constant)[None], np.array([1 + _ALLOWED_EXCESS]), _MOST_NEW_PEAKS)[
+            0
+        ]
+        if not len(new):
+            return False
+        new = new if len(cuts) or first_cuts is None else np.concatenate([first_cuts, new])
+        rows, cuts = cut_rows(new[:, 0], new[:, 1], len(constant)), np.concatenate([cuts, new])
+        batch = rows @ matrix, 1 - rows @ constant
+        return True
+
+    solution, is_met = with_more_frequencies(lambda: method.within(*batch), cut, deadline)
+    binding = method.pulls > 0
+    return (solution, binding[:count], cuts[binding[count:]]) if is_met and solution is not None else None
+
+
+def _has_gain(sensing: Array) -> bool:
+    return bool(abs(sensing.sum()) > LEAST_SENSING_GAIN * np.abs(sensing).sum())

@@ -1,0 +1,1 @@
+"""Bounds over boxes of tap parameters."""

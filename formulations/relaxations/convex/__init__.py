@@ -1,0 +1,1 @@
+"""The convex program in Q, or in d where the taps are fixed."""

@@ -1,0 +1,1 @@
+"""One semidefinite bound over all the taps at once."""

@@ -1,0 +1,1 @@
+"""Which relaxation comes next, and how long it may take."""

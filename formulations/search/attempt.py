@@ -1,0 +1,124 @@
+"""The work on one tap model, in short steps: descents for its best point, and relaxations for its bound."""
+
+import time
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from polyopt_mcn.formulation import Run
+
+from ..recovery.starts import Hints, at_random, one_moved
+from ..relaxations.contract import Relaxation
+from ..relaxations.products.relaxation import ProductRelaxation
+from ..relaxations.tap_model import TapModel
+from ..solvers.crew import Crew
+from .boxes import EASY_WORK, OPERATIONS_PER_WORK, BoxRelaxation
+from .incumbent import Incumbent
+from .log import log
+
+WHOLE_RELAXATIONS = (ProductRelaxation,)
+"""Those that bound the cost over all the taps at once. Each comes after boxes have had their turn."""
+
+_LEAST_GAP = 1e-9
+_TIME_FOR_BOXES = 1 / 3
+"""Boxes get this fraction of the time that a whole relaxation would take, before it has its turn."""
+_SLOW_MACHINE = 1e10
+"""Operations a second. A whole relaxation is not begun unless even this would finish it in time."""
+_FRUITLESS_STARTS = 12
+"""For each dimension: with no boxes to fall back on, the descents end after so many in a row gain nothing."""
+_LOOK_AGAIN = 1e-2
+"""A relaxation's point is worth another descent once what its bound lacks has fallen to this fraction."""
+
+
+class Attempt:
+    """Costs are in units of the reference squared. `floor` is a known lower bound, and `known` a cost to beat."""
+
+    def __init__(self, model: TapModel, hints: Hints, floor: float, known: float, run: Run, crew: Crew) -> None:
+        self.model, self._starts, self._run, self._crew = model, hints.starts, run, crew
+        self._gap = max(run.settings.gap / 2, _LEAST_GAP)
+        self.incumbent = Incumbent(model, model.cost, known, run.settings.seed)
+        self.bound = floor
+        """Infinite when no point is feasible."""
+        self.is_easy = True
+        self.is_over = False
+        self.boxes = BoxRelaxation(self.incumbent, floor, self._gap, hints.limits, crew)
+        self.has_boxes = self.boxes.operations() < np.inf
+        self.proved_by: Relaxation = self.boxes
+        """Where `bound` comes from."""
+        self._box_bounds, self._steps = self.boxes.bounds(), self._plan()
+
+    def advance(self, floor: float, known: float) -> None:
+        """Take in what was found elsewhere, and take one step."""
+        self.bound, self.incumbent.value = max(self.bound, floor), min(self.incumbent.value, known)
+        self.is_over = self._is_closed or next(self._steps, True) is True or self._is_closed
+
+    @property
+    def _is_closed(self) -> bool:
+        return self.bound >= self.incumbent.value * (1 - self._gap)
+
+    def _plan(self) -> Iterator[None]:
+        yield from self._branch(EASY_WORK, "most searches end within a few rounds")
+        self.is_easy = False
+        while starts := list(islice(self._starts, self._crew.jobs)):
+            if self.has_boxes and not self.incumbent.needs_descents:
+                break
+            log(self._run, "descending from the weaker relaxation's point, for a better design")
+            self.incumbent.descend_from_each(starts, self._crew)
+            yield
+        for kind in WHOLE_RELAXATIONS:
+            operations = kind(self.model, self.bound, self.incumbent.value, self._crew).operations()
+            # It knows nothing of the sensitivity, which is then what usually binds.
+            if operations == np.inf or (self.model.most_sensitivity is not None and self.has_boxes):
+                log(self._run, f"passing over {kind.name}: it does not suit this problem, or would not fit in memory")
+                continue
+            work = EASY_WORK + _TIME_FOR_BOXES * operations / OPERATIONS_PER_WORK
+            yield from self._branch(work, f"it may end sooner than {kind.name}")
+            if operations < _SLOW_MACHINE * (self.model.deadline - time.perf_counter()):
+                log(self._run, f"trying {kind.name}, of about {operations:.0e} operations: a gap is left")
+                yield from self._relax(kind(self.model, self.bound, self.incumbent.value, self._crew))
+            else:
+                log(self._run, f"passing over {kind.name}: it would not finish in time")
+        yield from self._branch(np.inf, "nothing quicker is left") if self.has_boxes else self._descend_at_random()
+
+    def _branch(self, most_work: float, why: str) -> Iterator[None]:
+        if self.has_boxes:
+            log(self._run, f"{self.boxes.name}: {why}")
+        while self.has_boxes and self.boxes.work < most_work:
+            self.boxes.floor = self.bound
+            if (bound := next(self._box_bounds, None)) is None:
+                return
+            self._raise_bound(bound.value, self.boxes)
+            yield
+
+    def _raise_bound(self, bound: float, relaxation: Relaxation) -> None:
+        # With a point at hand, "no point is feasible" can only mean that the point passes a limit by rounding.
+        if bound > self.bound and (bound < np.inf or self.incumbent.value == np.inf):
+            self.bound, self.proved_by = bound, relaxation
+
+    def _relax(self, relaxation: Relaxation) -> Iterator[None]:
+        next_look, point = np.inf, None
+        for bound in relaxation.bounds():
+            self._raise_bound(bound.value, relaxation)
+            point = bound.point
+            # Once it is clear that the bound will fall short of the best point, the relaxation may know a better one.
+            falls_short = 0 < bound.value + 2 * bound.lacking < self.incumbent.value * (1 - self._gap)
+            if point is not None and falls_short and bound.lacking < min(next_look, bound.value * _LOOK_AGAIN):
+                next_look = bound.lacking * _LOOK_AGAIN
+                self.incumbent.descend_from(point)
+            yield
+        if point is not None:
+            self.incumbent.descend_from(point)
+        yield
+
+    def _descend_at_random(self) -> Iterator[None]:
+        log(self._run, "descending from random taps: there are too many parameters for boxes")
+        incumbent, fruitless, rng = self.incumbent, 0, np.random.default_rng(self._run.settings.seed)
+        while fruitless < _FRUITLESS_STARTS * self.model.dimension:
+            before = incumbent.value
+            if incumbent.points and fruitless % 3:
+                incumbent.descend_from(one_moved(self.model, incumbent.points[-1].parameters, rng))
+            else:
+                incumbent.descend_from(at_random(self.model, rng))
+            fruitless = 0 if incumbent.value < before * (1 - self._gap) else fruitless + 1
+            yield

@@ -1,0 +1,131 @@
+"""The best point that a search knows, and the heuristics that look for a better one."""
+
+import time
+from functools import cached_property
+
+import numpy as np
+
+from polyopt_mcn.model.series import Array
+
+from ..recovery.descent import descend
+from ..recovery.points import LEAST_SENSING_GAIN, Point, at_taps, centred, evaluated, step_from
+from ..relaxations.boxes.bounding import Bounded
+from ..relaxations.tap_model import Objective, TapModel
+from ..solvers.crew import Crew
+
+_BOXES_PER_GUESS = 150
+_FIRST_DESCENT = 6e5
+"""In units of `BoxTree.work`. Most searches with one or two parameters end sooner, and need no descent."""
+_WORK_PER_EVALUATION = 1.5e4
+"""Boxes get this much work for each evaluation of a descent, which leaves descents about a third of the time."""
+_FREE_ENTRIES = 1500
+"""Constraints with this many entries double the time of an evaluation."""
+_DESCENT_GROWTH = 1.25
+"""Descents from open boxes are spaced by at least this factor, so that in a long search they take ever less."""
+_WORTH_POLISHING = 1e-4
+"""A guess that gains less than this share has only refined the same optimum."""
+
+
+class Incumbent:
+    """`value` is the least that is known to be attainable. It may come from elsewhere, with no point here."""
+
+    def __init__(self, model: TapModel, objective: Objective, value: float, seed: int) -> None:
+        self.model, self.objective, self.value, self.seed = model, objective, value, seed
+        self.points: list[Point] = []
+        """Each better than the one before."""
+        self._next_descent = _FIRST_DESCENT
+        self._polished = np.inf
+        self._failed_steps = self._steps_to_skip = 0
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+    @property
+    def needs_descents(self) -> bool:
+        """Along a single axis the boxes' own guesses close in on the optimum, once there is any point."""
+        return self.objective is self.model.cost and self.model.dimension > bool(self.points)
+
+    def record(self, point: Point | None) -> None:
+        """Keep the point if it is the best so far."""
+        if point is not None and point.value < self.value:
+            self.value = point.value
+            self.points.append(point)
+
+    def record_feasible(self, point: Point) -> None:
+        """Take in a point that was found under another objective."""
+        self.record(evaluated(self.model, self.objective, point.parameters, point.running_sum))
+        self.record(at_taps(self.model, self.objective, point.parameters))
+
+    def descend_from(self, parameters: Array, running_sum: Array | None = None) -> None:
+        """Record the local optimum near these parameters."""
+        self._take_descent(*descend(self.model, parameters, running_sum))
+
+    def descend_from_each(self, starts: list[Array], crew: Crew) -> None:
+        """Record the local optima near these parameters, which the jobs seek side by side."""
+        for point, evaluations in crew.begin(self._descent, starts)():
+            self._take_descent(point, evaluations)
+
+    def _descent(self, parameters: Array) -> tuple[Point | None, int]:
+        return descend(self.model, parameters, None)
+
+    def _take_descent(self, point: Point | None, evaluations: int) -> None:
+        before = self.value
+        self.record(point)
+        if self.value < before:
+            self._polished = self.value
+        # An evaluation takes longer with every constraint that SLSQP has to carry.
+        rows = len(self.model.ceilings) + (
+            0 if self.model.most_sensitivity is None else 4 * self.model.impulse.shape[1]
+        )
+        self._next_descent += evaluations * _WORK_PER_EVALUATION * (1 + rows * len(self.model.support) / _FREE_ENTRIES)
+
+    def look_in(self, found: Bounded, work: float, hopeless: float) -> None:
+        """Try the guesses of the most promising boxes."""
+        boxes = found.boxes
+        # A box's best point lies about its losses above its bound.
+        promise = np.where(np.isnan(found.running_sums[:, 0]), np.inf, boxes.bound + boxes.losses.sum(axis=1))
+        ranked = np.argsort(promise, kind="stable")
+        ranked = ranked[boxes.bound[ranked] < hopeless]
+        if not len(ranked):
+            return
+        lowest = ranked[boxes.bound[ranked].argmin()]
+        for rank, box in enumerate(dict.fromkeys([*ranked[: 1 + len(boxes) // _BOXES_PER_GUESS], lowest])):
+            if time.perf_counter() > self.model.deadline:
+                return
+            parameters = self._with_sensing_gain(found.guesses[box])
+            point = at_taps(self.model, self.objective, parameters, self.points[-1] if self.points else None)
+            if point is None and not rank and promise[box] < self.value and self.model.dimension:
+                point = self._step_from(parameters, found.running_sums[box], boxes.high[box] - boxes.low[box])
+            self.record(point)
+        if work < self._next_descent or not self.needs_descents:
+            return
+        if self.points and self.value < self._polished * (1 - _WORTH_POLISHING):
+            self._polished = self.value
+            self.descend_from(self.points[-1].parameters, self.points[-1].running_sum)
+        else:
+            box = self._rng.choice(ranked[: 1 + len(ranked) // 2])
+            self.descend_from(found.guesses[box], found.running_sums[box])
+        self._next_descent = max(self._next_descent, _DESCENT_GROWTH * work)
+
+    def _step_from(self, parameters: Array, running_sum: Array, widths: Array) -> Point | None:
+        """Where the feasible taps are a thin set only a step finds them. It is dear, so failures make it rarer."""
+        self._steps_to_skip -= 1
+        if self._steps_to_skip >= 0 or not widths.any():
+            return None
+        point = step_from(self.model, self.objective, parameters, running_sum, 2 * float(widths.max()))
+        self._failed_steps = 0 if point is not None and point.value < self.value else self._failed_steps + 1
+        self._steps_to_skip = self._failed_steps // 2
+        return point
+
+    def _with_sensing_gain(self, parameters: Array) -> Array:
+        """The guess, moved off sensing taps that sum to zero. Those are limits of designs, but no designs."""
+        side, split = self.model.sensing, self.model.actuation.size
+        taps = side.taps(parameters[None, split:])[0]
+        wanted = 3 * LEAST_SENSING_GAIN * np.abs(taps).sum()
+        if abs(taps.sum()) >= wanted / 2 or not side.size:
+            return parameters
+        slopes = side.taps(parameters[split:] + np.eye(side.size)).sum(axis=1) - taps.sum()
+        steepest, moved = int(np.abs(slopes).argmax()), parameters.copy()
+        moved[split + steepest] += wanted / max(abs(slopes[steepest]), wanted, np.finfo(float).tiny)
+        return centred(self.model, moved, np.zeros(0))[0]

@@ -1,0 +1,1 @@
+"""One way to call each solver, and one way to fork."""
