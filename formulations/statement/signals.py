@@ -58,6 +58,11 @@ SIGNALS = (
     OUTPUT,
     ERROR,
     Signal("input", lambda plant: Kernel(plant.den, plant.den_at_one), _least_input),
+    Signal(
+        "move",
+        lambda plant: Kernel(np.convolve(plant.den, [1.0, -1.0]), 0.0),
+        lambda system: _least_input(system) / (system.order + _SPARE_FRAMES),
+    ),
 )
 
 
