@@ -23,7 +23,7 @@ _MOST_EVALUATIONS = 120
 _PATIENCE = 12
 """So many evaluations in a row that improve neither the cost nor the constraints end a descent."""
 _PROGRESS = 0.7
-"""Far from the constraints, only a miss that falls to this share is an improvement."""
+"""Far from the constraints, only a miss that falls to this fraction is an improvement."""
 _NEARLY_MET, _TRUSTED = 1e-10, 1e-2
 """A miss below the first needs no more progress, and below the second a lower cost is progress."""
 _TOLERANCE = 1e-11
@@ -31,7 +31,7 @@ _TOLERANCE = 1e-11
 _ANGLES_PER_DEGREE = 4
 _RESTARTS = 3
 _WORTH_A_RESTART = 1e-4
-"""A descent that gained this share of the cost may have ended at the edge of its box, or between two angles."""
+"""A descent that gained this fraction of the cost may have ended at the edge of its box, or between two angles."""
 _MENDING_REACH = 1e-3
 
 
@@ -102,9 +102,9 @@ class _Descent:
         size = len(self.running_sum)
         lows, highs = ((end - self.parameters)[self.free] for end in (self.low, self.high))
         constraints = [
-            {"type": kind, "fun": lambda x, own=own: own(x).value, "jac": lambda x, own=own: own(x).slopes}
-            for kind, own in (("eq", self._misses), ("ineq", self._slacks))
-            if len(own(self.unknowns).value)
+            {"type": kind, "fun": lambda x, rows=rows: rows(x).value, "jac": lambda x, rows=rows: rows(x).slopes}
+            for kind, rows in (("eq", self._misses), ("ineq", self._slacks))
+            if len(rows(self.unknowns).value)
         ]
         with contextlib.suppress(_GiveUpError), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)

@@ -15,7 +15,7 @@ from ..statement.sensitivity import cut_rows, peak, with_more_frequencies
 from ..statement.tap_space import places
 
 LEAST_SENSING_GAIN = 3e-7
-"""Sensing taps are scaled to sum to 1, so a sum below this share of their size makes them too large to verify."""
+"""Sensing taps are scaled to sum to 1, so a sum below this fraction of their size makes them too large to verify."""
 
 _STEPS = 14
 _MET = 1e-10

@@ -1,4 +1,4 @@
-"""Stage 2: with Q fixed, (deadbeat) is linear in the sensing taps."""
+"""With Q fixed, (deadbeat) is linear in the sensing taps. Solving it is the paper's stage 2."""
 
 import itertools
 

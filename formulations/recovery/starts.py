@@ -19,7 +19,7 @@ from .sensing import SensingEquations
 
 _MOST_FACTORS = 2
 _BINDING = 1e-3
-"""A limit with less room than this share of it is taken to bind."""
+"""A limit with less room than this fraction of it is taken to bind."""
 _RANDOM_RANGE = 3.0
 """Random shares keep within this ratio, as far as the rate limits let them."""
 
@@ -66,16 +66,16 @@ def _near_relaxed(model: TapModel, relaxed: Relaxed, loop_gain: Array | None) ->
     if not model.actuation.cones:
         yield sensing
         return
-    side, delays = model.actuation, system.actuation.delays
+    space, delays = model.actuation, system.actuation.delays
     if relaxed.product is None:
         assert relaxed.actuation_taps is not None
-        yield np.append(_shares(side, relaxed.actuation_taps, deadline), sensing)
+        yield np.append(_shares(space, relaxed.actuation_taps, deadline), sensing)
         return
-    if side.equal_rungs and len(side.equal_rungs[0]) == len(side.cones) == delays[-1] - delays[0]:
-        yield np.append(rung_shares(relaxed.product[delays[0] :], len(side.cones), side.cones[0]), sensing)
+    if space.equal_rungs and len(space.equal_rungs[0]) == len(space.cones) == delays[-1] - delays[0]:
+        yield np.append(rung_shares(relaxed.product[delays[0] :], len(space.cones), space.cones[0]), sensing)
     candidates = tap_candidates(relaxed.product, delays, system.order, model.statement.actuation.cone)
     for taps in itertools.islice(candidates, _MOST_FACTORS):
-        yield np.append(_shares(side, taps, deadline), sensing)
+        yield np.append(_shares(space, taps, deadline), sensing)
 
 
 def at_random(model: TapModel, rng: np.random.Generator) -> Array:
@@ -86,22 +86,22 @@ def at_random(model: TapModel, rng: np.random.Generator) -> Array:
 
 
 def one_moved(model: TapModel, parameters: Array, rng: np.random.Generator) -> Array:
-    """The parameters with one cone's shares drawn anew or, if it is a stage, put on another stage's zero.
+    """The parameters with one cone's shares drawn anew or, if it is a rung, put on another rung's zero.
 
-    The local optima of a ladder differ in how many stages share each multiple zero.
+    The local optima of a ladder differ in how many rungs lie on each multiple zero.
     """
     moved, where = parameters.copy(), places(model.cones)
     chosen = int(rng.integers(len(where)))
     moved[where[chosen]] = at_random(model, rng)[where[chosen]]
-    for side, first in ((model.actuation, 0), (model.sensing, len(model.actuation.cones))):
-        for members in side.equal_rungs:
+    for space, first in ((model.actuation, 0), (model.sensing, len(model.actuation.cones))):
+        for members in space.equal_rungs:
             other = first + int(rng.choice(members))
             if chosen - first in members and other != chosen:
                 moved[where[chosen]] = parameters[where[other]] * (1 + PARTING * rng.normal(size=2))
     return moved
 
 
-def _shares(side: TapSpace, taps: Array, deadline: float) -> Array:
-    if side.mixing is None:
-        return side.from_shares(taps if taps.sum() >= 0 else -taps)
-    return side.from_shares(fit_shares(side.mixing, taps, deadline)) if taps.any() else np.ones(side.size)
+def _shares(space: TapSpace, taps: Array, deadline: float) -> Array:
+    if space.mixing is None:
+        return space.from_shares(taps if taps.sum() >= 0 else -taps)
+    return space.from_shares(fit_shares(space.mixing, taps, deadline)) if taps.any() else np.ones(space.size)

@@ -8,7 +8,7 @@ import numpy as np
 
 from polyopt_mcn.model.series import Array
 
-from ..relaxations.boxes.bounding import FEW_LIMITS, LEAST_SHARE, Bounded, Bounder
+from ..relaxations.boxes.bounding import FEW_LIMITS, LEAST_BLEND, Bounded, Bounder
 from ..relaxations.boxes.boxes import NARROWEST, Boxes
 from ..relaxations.boxes.charts import Charts
 from ..relaxations.boxes.cuts import most_used, packed
@@ -28,16 +28,16 @@ _BATCH_WORK = 6e5
 _BATCHES_PER_JOB = 6
 _SHARED_FROM = 6e5
 """Until it has done this much work, a search may end sooner than another process could start."""
-_ROUND_SHARE = 0.4
-"""A round splits at most this share of the open boxes, those with the lowest bounds."""
+_ROUND_FRACTION = 0.4
+"""A round splits at most this fraction of the open boxes, those with the lowest bounds."""
 _MOST_LEVELS = 4
 """The most halvings of a box in one round."""
 _MOST_BYTES = 2e8
 """The open boxes' memory. Past it the least promising are given up, and their bound caps the search's."""
-_SHARE_AT_ORDER_0 = 0.01
-"""There the bound tends to the least cost over the corners' cone as the share falls."""
-_LARGEST_FIRST_SHARE = 0.3
-"""The smaller the share, the wider the boxes that can be bounded at all."""
+_BLEND_AT_ORDER_0 = 0.01
+"""There the bound tends to the least cost over the corners' cone as the blend falls."""
+_LARGEST_FIRST_BLEND = 0.3
+"""The smaller the blend, the wider the boxes that can be bounded at all."""
 _SAMPLE = 64
 """So many of the newest boxes tell how many limits and cuts the next ones will carry."""
 _CUTS_PER_UNKNOWN = 2
@@ -120,7 +120,7 @@ class BoxTree:
         size, least = max(int(_BATCH_WORK / work), 1), jobs * max(int(_FREE_WORK / work), 2)
         children, self._open = self._take(goal, size * _BATCHES_PER_JOB * jobs, least)
         self._lend_binding_rows(children)
-        children.share[children.attained == -np.inf] = self._first_share()
+        children.blend[children.attained == -np.inf] = self._first_blend()
         count = min(jobs * -(-len(children) // (jobs * size)), len(children))
         # This process takes batches from the end. It loses no time in pipes, so it gets the larger ones.
         batches = [children[np.arange(start, len(children), count)] for start in reversed(range(count))]
@@ -133,14 +133,14 @@ class BoxTree:
             return None
         return self._bounder(*task, self._hopeless)
 
-    def _first_share(self) -> float:
-        """For a box that has not learnt its own: the square root of the cost's share that the floor leaves open."""
+    def _first_blend(self) -> float:
+        """For a box that has not learnt its own: the square root of the fraction of the cost that the floor leaves open."""
         if not self.model.actuation.dimension:
             return 1.0
         if len(self.model.support) == 1:
-            return _SHARE_AT_ORDER_0
-        open_share = max(1 - self._floor / self.incumbent.value, 0) if self.incumbent.value else 0
-        return float(np.clip(np.sqrt(open_share), LEAST_SHARE, _LARGEST_FIRST_SHARE))
+            return _BLEND_AT_ORDER_0
+        open_fraction = max(1 - self._floor / self.incumbent.value, 0) if self.incumbent.value else 0
+        return float(np.clip(np.sqrt(open_fraction), LEAST_BLEND, _LARGEST_FIRST_BLEND))
 
     def _roots(self, limits: Array) -> Boxes:
         """The charts, marked as yet to be bounded."""
@@ -156,7 +156,7 @@ class BoxTree:
             high=charts.high.copy(),
             bound=np.full(count, float(self._floor)),
             losses=np.zeros(charts.low.shape),
-            share=np.ones(count),
+            blend=np.ones(count),
             limits=np.tile(limits | (len(limits) <= FEW_LIMITS), (count, 1)),
             cuts=np.full((count, room, 2), np.nan),
             attained=np.full(count, -np.inf),
@@ -181,7 +181,7 @@ class BoxTree:
         boxes = self._open
         ranked = np.argsort(boxes.bound, kind="stable")
         kept = min(int((boxes.bound < goal).sum()), int(_MOST_BYTES * len(boxes) / boxes.nbytes))
-        count = min(max(int(_ROUND_SHARE * kept), least), most // 2, kept)
+        count = min(max(int(_ROUND_FRACTION * kept), least), most // 2, kept)
         if not self.boxes:
             count = min(kept, most)
         self._leave(boxes.bound[ranked[kept:]])

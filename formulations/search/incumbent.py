@@ -23,7 +23,7 @@ _FREE_ENTRIES = 1500
 _DESCENT_GROWTH = 1.25
 """Descents from open boxes are spaced by at least this factor, so that in a long search they take ever less."""
 _WORTH_POLISHING = 1e-4
-"""A guess that gains less than this share has only refined the same optimum."""
+"""A guess that gains less than this fraction has only refined the same optimum."""
 
 
 class Incumbent:
@@ -62,7 +62,7 @@ class Incumbent:
         self._take_descent(*descend(self.model, parameters, running_sum))
 
     def descend_from_each(self, starts: list[Array], crew: Crew) -> None:
-        """Record the local optima near these parameters, which the jobs seek side by side."""
+        """Record the local optima near these parameters, which the jobs seek in parallel."""
         for point, evaluations in crew.begin(self._descent, starts)():
             self._take_descent(point, evaluations)
 
@@ -120,12 +120,12 @@ class Incumbent:
 
     def _with_sensing_gain(self, parameters: Array) -> Array:
         """The guess, moved off sensing taps that sum to zero. Those are limits of designs, but no designs."""
-        side, split = self.model.sensing, self.model.actuation.size
-        taps = side.taps(parameters[None, split:])[0]
+        space, split = self.model.sensing, self.model.actuation.size
+        taps = space.taps(parameters[None, split:])[0]
         wanted = 3 * LEAST_SENSING_GAIN * np.abs(taps).sum()
-        if abs(taps.sum()) >= wanted / 2 or not side.size:
+        if abs(taps.sum()) >= wanted / 2 or not space.size:
             return parameters
-        slopes = side.taps(parameters[split:] + np.eye(side.size)).sum(axis=1) - taps.sum()
+        slopes = space.taps(parameters[split:] + np.eye(space.size)).sum(axis=1) - taps.sum()
         steepest, moved = int(np.abs(slopes).argmax()), parameters.copy()
         moved[split + steepest] += wanted / max(abs(slopes[steepest]), wanted, np.finfo(float).tiny)
         return centred(self.model, moved, np.zeros(0))[0]

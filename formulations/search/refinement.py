@@ -1,4 +1,4 @@
-"""The search past the convex program: which network is described more exactly next, and which description gets the time."""
+"""The search past the convex program: which network to describe more exactly, and which description gets the time."""
 
 import time
 from typing import TYPE_CHECKING

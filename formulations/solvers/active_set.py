@@ -29,7 +29,7 @@ _NO_STEP = 1e-13
 class ActiveSet:
     """The point nearest to `start` that meets inequalities, which come in batches.
 
-    Distances are those of a step u, which moves the point by `move(u)`. `on_step` turns rows on the point into rows on u.
+    A step u has the length |u|, and moves the point by `move(u)`. `on_step` turns rows on the point into rows on u.
     """
 
     def __init__(self, start: Array, on_step: Callable[[Array], Array], move: Callable[[Array], Array]) -> None:

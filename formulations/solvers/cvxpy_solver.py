@@ -62,11 +62,11 @@ def solve_with_cvxpy(model: cp.Problem, run: Run) -> Claim:
     The claim's bound is in the model's own units. Raises NotApplicableError where the solver cannot take the model.
     """
     loud = run.solver != "scip" or run.settings.verbose
-    with licence_errors(str(run.solver), cp.SolverError, *_own_errors(run)), silenced(2, unless=loud):
+    with licence_errors(str(run.solver), cp.SolverError, *_solver_errors(run)), silenced(2, unless=loud):
         return _solve(model, run, solver_options(run))
 
 
-def _own_errors(run: Run) -> tuple[type[Exception], ...]:
+def _solver_errors(run: Run) -> tuple[type[Exception], ...]:
     return getattr(load_adapter(run.solver), "ERRORS", ()) if run.solver in ADAPTED else ()
 
 
@@ -173,8 +173,8 @@ class Cvxpy:
         return replace(
             claim,
             lower_bound=None if claim.lower_bound is None else claim.lower_bound * unit,
-            seconds=None if claim.seconds is None else sum(own.seconds or 0.0 for own in self._claims),
-            iterations=None if claim.iterations is None else sum(own.iterations or 0 for own in self._claims),
+            seconds=None if claim.seconds is None else sum(each.seconds or 0.0 for each in self._claims),
+            iterations=None if claim.iterations is None else sum(each.iterations or 0 for each in self._claims),
             refuted=f"the relaxation has a point that costs {reached * unit:.9g}" if wrong else None,
         )
 

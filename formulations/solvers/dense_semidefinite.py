@@ -23,7 +23,7 @@ _TO_THE_BOUNDARY = 0.95
 _START_MARGIN = 10.0
 """The method may start anywhere, but stalls unless its start is larger than the solution."""
 _CAUTION, _DUAL_MET = 0.4, 1e-5
-"""A step leaves this share of the gap until the dual equations' miss has fallen this much further than the gap.
+"""A step leaves this fraction of the gap until the dual equations' miss has fallen this much further than the gap.
 Otherwise the two fall together, and no dual matrix is ever definite enough to absorb the miss."""
 _PARTS = 2
 """Into how many products a large Newton matrix is divided, for the threads."""
@@ -42,24 +42,26 @@ class Iterate:
 def iterates(objective: Array, constants: list[Array], slopes: list[Array], mapper: Mapper = map) -> Iterator[Iterate]:
     """Minimize objective x such that each constants + x slopes is positive semidefinite, until rounding ends it.
 
-    Constants are stacks (block, side, side), and slopes are (unknown, block, side, side). The method is Mehrotra's,
+    Constants are stacks (block, size, size), and slopes are (unknown, block, size, size). The method is Mehrotra's,
     with Nesterov and Todd's scaling: a slack is R diag(level) R' and its dual is P' diag(level) P, with P R = I.
     """
-    point, flat = np.zeros(len(objective)), [own.reshape(len(objective), -1) for own in slopes]
-    primal = _START_MARGIN * max(np.abs(own).max() for own in constants)
+    point, flat = np.zeros(len(objective)), [stack.reshape(len(objective), -1) for stack in slopes]
+    primal = _START_MARGIN * max(np.abs(stack).max() for stack in constants)
     dual = _START_MARGIN * np.abs(objective).max()
-    scalings = [np.broadcast_to(np.eye(own.shape[1]) * (dual / primal) ** 0.25, own.shape) for own in constants]
-    levels = [np.full(own.shape[:2], np.sqrt(primal * dual)) for own in constants]
+    scalings = [np.broadcast_to(np.eye(stack.shape[1]) * (dual / primal) ** 0.25, stack.shape) for stack in constants]
+    levels = [np.full(stack.shape[:2], np.sqrt(primal * dual)) for stack in constants]
     order = sum(level.size for level in levels)
     first_gap, dual_miss = order * primal * dual, 1.0
     for _ in range(_MOST_STEPS):
         gap = sum(float((level**2).sum()) for level in levels)
         yield Iterate(
-            point, [own.mT * np.sqrt(level)[:, None] for own, level in zip(scalings, levels, strict=True)], gap
+            point, [scaling.mT * np.sqrt(level)[:, None] for scaling, level in zip(scalings, levels, strict=True)], gap
         )
         blocks = [
-            _Scaled(constant + (point @ own).reshape(constant.shape), slope, scaling, level, mapper)
-            for constant, own, slope, scaling, level in zip(constants, flat, slopes, scalings, levels, strict=True)
+            _Scaled(constant + (point @ flattened).reshape(constant.shape), slope, scaling, level, mapper)
+            for constant, flattened, slope, scaling, level in zip(
+                constants, flat, slopes, scalings, levels, strict=True
+            )
         ]
         try:
             system = _Newton(objective, blocks, mapper)
@@ -80,7 +82,7 @@ def iterates(objective: Array, constants: list[Array], slopes: list[Array], mapp
             ]
         except np.linalg.LinAlgError:
             return
-        point, scalings, levels = point + ahead * step, [own for own, _ in moved], [level for _, level in moved]
+        point, scalings, levels = point + ahead * step, [scaling for scaling, _ in moved], [level for _, level in moved]
         dual_miss *= 1 - back
         del blocks, system
 
@@ -89,12 +91,12 @@ class _Scaled:
     """A stack of blocks in the coordinates in which slack and dual are both the diagonal matrix `centre`."""
 
     def __init__(self, value: Array, slopes: Array, scaling: Array, level: Array, mapper: Mapper) -> None:
-        self.scaling, self.level, side = scaling, level, level.shape[1]
-        self.centre = level[..., None] * np.eye(side)
+        self.scaling, self.level, size = scaling, level, level.shape[1]
+        self.centre = level[..., None] * np.eye(size)
         self.miss = scaling @ value @ scaling.mT - self.centre
-        first, second = np.triu_indices(side)
-        self._upper, self._weights = first * side + second, np.where(first == second, 1, np.sqrt(2))
-        self._places = np.empty((side, side), dtype=int)
+        first, second = np.triu_indices(size)
+        self._upper, self._weights = first * size + second, np.where(first == second, 1, np.sqrt(2))
+        self._places = np.empty((size, size), dtype=int)
         self._places[first, second] = self._places[second, first] = np.arange(len(first))
         chunk = max(_CHUNK_ENTRIES // slopes[0].size, 1)
         self.slopes = np.empty((len(slopes), len(level) * len(first)))
@@ -141,7 +143,7 @@ class _Newton:
     def direction(self, sums: list[Array]) -> tuple[Array, list[Array], list[Array]]:
         """The step of the point, and those of the slacks and the duals, which add up to `sums`."""
         blocks = self.blocks
-        duals = [block.packed(own + block.centre - block.miss) for block, own in zip(blocks, sums, strict=True)]
+        duals = [block.packed(total + block.centre - block.miss) for block, total in zip(blocks, sums, strict=True)]
         step = np.zeros(len(self.objective))
         # The second pass wins back the digits of the dual equations, on which a proof rests.
         for _ in range(2):
@@ -152,7 +154,7 @@ class _Newton:
                 [dual - change @ block.slopes for block, dual in zip(blocks, duals, strict=True)],
             )
         on_duals = [block.unpacked(dual) - block.centre for block, dual in zip(blocks, duals, strict=True)]
-        return step, [own - dual for own, dual in zip(sums, on_duals, strict=True)], on_duals
+        return step, [total - dual for total, dual in zip(sums, on_duals, strict=True)], on_duals
 
 
 def _gram(rows: Array) -> Array:

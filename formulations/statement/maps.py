@@ -45,7 +45,7 @@ def lifted_support(system: System) -> Support:
 
 
 def unknown_of(system: System, actuation: Array | None) -> tuple[Array, Support]:
-    """The base and the support of the unknown: d for these actuation taps, at their delays and up to scale, or else Q."""
+    """The unknown's base and support. It is d for these actuation taps, given at their delays, and Q for None."""
     if actuation is None:
         return np.ones(1), lifted_support(system)
     return system.actuation.spread(actuation / actuation.sum()), np.arange(system.order + 1)

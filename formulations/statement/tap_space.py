@@ -99,27 +99,33 @@ class _Merged:
     def __init__(self, mixing: Mixing) -> None:
         self._mixing, junctions = mixing, mixing.junctions
         signals_of = [list(zip(*junction.shapes.values(), strict=True)) for junction in junctions]
-        readers = Counter(shape for own in signals_of for signals in own for shape in {shape for shape, _ in signals})
-        makers = {next(iter(own.shapes)): number for number, own in enumerate(junctions) if len(own.shapes) == 1}
+        readers = Counter(
+            shape for groups in signals_of for signals in groups for shape in {shape for shape, _ in signals}
+        )
+        makers = {
+            next(iter(junction.shapes)): number
+            for number, junction in enumerate(junctions)
+            if len(junction.shapes) == 1
+        }
         # For each junction that is left, and each of its inputs' signals: the chains of shares whose products bring it.
         inputs: dict[int, dict[tuple[Signal, ...], list[list[int]]]] = {}
         self._gates: list[tuple[int, slice]] = []
         changed = set()
         for number, junction in enumerate(junctions):
-            own = inputs[number] = {}
+            brought = inputs[number] = {}
             for share, signals in enumerate(signals_of[number], junction.shares.start):
                 source = signals[0][0]
                 if source not in makers or readers[source] > 1 or any(shape != source for shape, _ in signals):
-                    own.setdefault(signals, []).append([share])
+                    brought.setdefault(signals, []).append([share])
                     continue
                 changed |= {number, makers[source]}
                 self._gates.append((share, junctions[makers[source]].shares))
                 for ((shape, lag),), chains in inputs.pop(makers[source]).items():
                     later = tuple((shape, lag + delay) for _, delay in signals)
-                    own.setdefault(later, []).extend([*chain, share] for chain in chains)
-        self._chains = [chains for own in inputs.values() for chains in own.values()]
+                    brought.setdefault(later, []).extend([*chain, share] for chain in chains)
+        self._chains = [chains for brought in inputs.values() for chains in brought.values()]
         self._places = [chains[0][0] for chains in self._chains]
-        self.cones = [Cone([1] * len(own), mixing.routes.positive) for own in inputs.values()]
+        self.cones = [Cone([1] * len(brought), mixing.routes.positive) for brought in inputs.values()]
         cone_of = {number: place for place, number in enumerate(inputs) if number not in changed}
         sets = ([cone_of[number] for number in members if number in cone_of] for members in mixing.equal_rungs())
         self.equal_rungs = [members for members in sets if len(members) > 1]

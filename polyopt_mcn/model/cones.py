@@ -60,9 +60,9 @@ class Cone:
                 choices = list(ranges)
                 if capped[pinned] and end == ranges[pinned][-1][1]:
                     # The true end lies further out, where the other groups look smaller.
-                    choices = [[(min(own[0][0], 0.0), own[-1][1])] for own in ranges]
+                    choices = [[(min(intervals[0][0], 0.0), intervals[-1][1])] for intervals in ranges]
                 choices[pinned] = [(end, end)]
-                yield pinned, [[(low / end, high / end) for low, high in own] for own in choices]
+                yield pinned, [[(low / end, high / end) for low, high in intervals] for intervals in choices]
 
     def pieces(self) -> Iterator[Box]:
         """Boxes whose positive multiples make up the cone, all inside the limits."""
@@ -72,7 +72,9 @@ class Cone:
 
     def random_pieces(self, rng: np.random.Generator, count: int) -> Box:
         """Some of `pieces`, one to a row."""
-        ends = np.array([np.array(own)[rng.integers(len(own), size=count)] for own in self._piece_ranges()])
+        ends = np.array(
+            [np.array(intervals)[rng.integers(len(intervals), size=count)] for intervals in self._piece_ranges()]
+        )
         return ends[..., 0].T, ends[..., 1].T
 
     def piece_around(self, shares: Array) -> tuple[Array, Box]:
@@ -108,13 +110,13 @@ class Cone:
         # Besides the intervals' ends, try equal gains, which give the lowest rates.
         scales = {
             abs(share / end)
-            for share, own, size in zip(wanted, ranges, self.sizes, strict=True)
-            for end in (size, *itertools.chain(*own))
+            for share, intervals, size in zip(wanted, ranges, self.sizes, strict=True)
+            for end in (size, *itertools.chain(*intervals))
             if share and end
         }
         rounding, least, best = _ROUNDING * sum(map(abs, wanted)), math.inf, (wanted, 1.0)
         for scale in sorted(scales, reverse=True):
-            point = [_nearest_within(own, share, scale) for share, own in zip(wanted, ranges, strict=True)]
+            point = [_nearest_within(intervals, share, scale) for share, intervals in zip(wanted, ranges, strict=True)]
             distance = sum(abs(moved - share) for moved, share in zip(point, wanted, strict=True))
             if distance < least - rounding:
                 least, best = distance, (point, scale)
@@ -133,7 +135,7 @@ class Cone:
 
 def _nearest_within(intervals: Intervals, value: float, scale: float) -> float:
     return min(
-        (min(max(value, scale * low), scale * high) for low, high in intervals), key=lambda own: abs(own - value)
+        (min(max(value, scale * low), scale * high) for low, high in intervals), key=lambda moved: abs(moved - value)
     )
 
 
@@ -156,15 +158,15 @@ def _partial_sums(kappas: list[float], positive: bool) -> list[Intervals]:
 
 
 def _split(total: float, kappas: list[float], sums: list[Intervals], positive: bool) -> Array:
-    """Gains with this sum, each as near to an equal share as the remaining links allow."""
+    """Gains with this sum, each as near to an equal part as the remaining links allow."""
     gains = np.empty(len(kappas))
     for link in reversed(range(len(kappas))):
-        share, options = total / (link + 1), []
+        even, options = total / (link + 1), []
         for rest_low, rest_high in sums[link]:
             for low, high in _gain_range(kappas[link], positive):
-                gain = min(max(min(max(share, total - rest_high), total - rest_low), low), high)
+                gain = min(max(min(max(even, total - rest_high), total - rest_low), low), high)
                 missed = max(rest_low - (total - gain), total - gain - rest_high, 1e-13 * max(abs(total), 1))
-                options.append((missed, abs(gain - share), gain))
+                options.append((missed, abs(gain - even), gain))
         gains[link] = min(options)[2]
         total -= gains[link]
     return gains

@@ -14,7 +14,7 @@ _MOST_STEPS = 60
 _FITTED = 1e-13
 """A misfit that rounding explains."""
 _STALLED = 0.98
-"""A start is given up when `_PATIENCE` steps leave this share of its misfit."""
+"""A start is given up when `_PATIENCE` steps leave this fraction of its misfit."""
 _PATIENCE = 5
 _START_RANGE = 3.0
 """Starts keep a junction's shares within this ratio, as far as the rate limits let them."""
@@ -77,6 +77,6 @@ def _linearized(mixing: Mixing, across: Array, shares: Array) -> tuple[Array, Ar
     rows = mixing.taps((shares[:, None] + steps).reshape(-1, mixing.size)).reshape(len(shares), mixing.size + 1, -1)
     lengths = np.linalg.norm(rows[:, 0], axis=1)
     rows /= np.where(lengths > 0, lengths, 1)[:, None, None]
-    own, slopes = rows[:, :1], rows[:, 1:] - rows[:, :1]
-    misfits = np.where(lengths[:, None] > 0, own[:, 0] @ across, 1.0)
-    return misfits, (slopes - slopes @ own.mT * own) @ across, sizes
+    unit, slopes = rows[:, :1], rows[:, 1:] - rows[:, :1]
+    misfits = np.where(lengths[:, None] > 0, unit[:, 0] @ across, 1.0)
+    return misfits, (slopes - slopes @ unit.mT * unit) @ across, sizes

@@ -80,7 +80,7 @@ class Mixing:
     def equal_rungs(self) -> list[list[int]]:
         """Sets of junctions that can swap their shares without changing the taps.
 
-        A stage mixes two delayed copies of one shape, so it multiplies that shape by a + b x^lag. Stages in series
+        A rung mixes two delayed copies of one shape, so it multiplies that shape by a + b x^lag. Rungs in series
         commute, and those with the same lag and the same limits are equal.
         """
         readers = Counter(
@@ -110,12 +110,12 @@ class Mixing:
         shapes = np.zeros((max(self.junctions[-1].shapes) + 1, len(shares), width), dtype=shares.dtype)
         shapes[0, :, 0] = 1
         for junction in self.junctions:
-            own = shares[:, junction.shares]
+            mixed = shares[:, junction.shares]
             for number, pattern in junction.shapes.items():
                 for group, (shape, delay) in enumerate(pattern):
-                    shapes[number, :, delay:] += own[:, group, None] * shapes[shape, :, : width - delay]
+                    shapes[number, :, delay:] += mixed[:, group, None] * shapes[shape, :, : width - delay]
             if self.limited:
-                shapes[: min(junction.shapes)] *= own.sum(axis=1)[:, None]
+                shapes[: min(junction.shapes)] *= mixed.sum(axis=1)[:, None]
         taps: Array = shapes[-1][:, self.routes.delays]
         return taps
 
@@ -127,18 +127,20 @@ class Mixing:
             gains /= [len(routes.incoming[link.head]) for link in routes.links]
         steady = {0: 1.0}
         for junction in self.junctions:
-            own = shares[junction.shares].copy()
+            mixed = shares[junction.shares].copy()
             if not self.limited:
-                own *= [steady[shape] for shape, _ in next(iter(junction.shapes.values()))]
-            if not own.any():
-                own[:] = 1
+                mixed *= [steady[shape] for shape, _ in next(iter(junction.shapes.values()))]
+            if not mixed.any():
+                mixed[:] = 1
             interior = junction.node != routes.sink
-            if interior and abs(own.sum()) < _LEAST_NODE_GAIN * np.abs(own).sum():
+            if interior and abs(mixed.sum()) < _LEAST_NODE_GAIN * np.abs(mixed).sum():
                 # A node's gain may come near zero, but not reach it. Moving the smallest share up keeps the limits.
-                own[np.argmin(np.where(own == 0, np.inf, np.abs(own)))] *= 1 + 4 * len(own) ** 2 * _LEAST_NODE_GAIN
-            steady |= dict.fromkeys(junction.shapes, float(own.sum()))
+                mixed[np.argmin(np.where(mixed == 0, np.inf, np.abs(mixed)))] *= (
+                    1 + 4 * len(mixed) ** 2 * _LEAST_NODE_GAIN
+                )
+            steady |= dict.fromkeys(junction.shapes, float(mixed.sum()))
             if interior and not self.limited:
-                own /= own.sum()
-            for group, values in zip(junction.groups, junction.cone.link_gains(own), strict=True):
+                mixed /= mixed.sum()
+            for group, values in zip(junction.groups, junction.cone.link_gains(mixed), strict=True):
                 gains[group] = values
         return weights_from_gains(routes, gains)

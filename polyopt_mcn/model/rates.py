@@ -11,7 +11,7 @@ from .routes import Routes
 from .series import Array
 
 INSIDE = 1 - 1e-9
-"""Designs use this share of kappa: an optimum often sits on kappa, where a last digit costs a whole bit."""
+"""Designs use this fraction of kappa: an optimum often sits on kappa, where a last digit costs a whole bit."""
 
 WIDEST_RATIO = 1e8
 """Designs keep gains within this ratio of each other even where no limit asks it, or rounding would swamp them."""
@@ -51,13 +51,14 @@ def ratio_limits(routes: Routes, slot: float) -> Array:
     if network is None:
         return np.zeros(0)
     if routes.node_model == 1:
-        own = [link.max_rate for link in routes.links]
+        rates = [link.max_rate for link in routes.links]
     else:
-        own = [network.node_max_rate.get(node) for node in routes.nodes[:-1]]
+        rates = [network.node_max_rate.get(node) for node in routes.nodes[:-1]]
     kappas = {
-        rate: gain_ratio_limit(network.quantizer, network.max_rate if rate is None else rate, slot) for rate in set(own)
+        rate: gain_ratio_limit(network.quantizer, network.max_rate if rate is None else rate, slot)
+        for rate in set(rates)
     }
-    return np.array([kappas[rate] for rate in own])
+    return np.array([kappas[rate] for rate in rates])
 
 
 def restricts_taps(routes: Routes, kappas: Array) -> bool:

@@ -52,20 +52,20 @@ class Exact:
         self.charts = Charts(self.model.actuation, self.model.sensing)
 
     def cost(self, parameters):
-        sides, parts = (self.model.actuation, self.model.sensing), np.split(parameters, [self.model.actuation.size])
+        spaces, parts = (self.model.actuation, self.model.sensing), np.split(parameters, [self.model.actuation.size])
         weights = [
-            own.weights_at(side.to_shares(part)) if side.cones else own.weights(np.ones(len(own.routes.delays)))
-            for own, side, part in zip(self.sets, sides, parts, strict=True)
+            own.weights_at(space.to_shares(part)) if space.cones else own.weights(np.ones(len(own.routes.delays)))
+            for own, space, part in zip(self.sets, spaces, parts, strict=True)
         ]
         cost = self.completion.polish(*weights)
         return np.inf if cost is None else cost / self.completion.statement.unit
 
-    def boxes(self, chart, low, high, share):
+    def boxes(self, chart, low, high, blend):
         count, room = len(chart), 0 if self.model.most_sensitivity is None else 40
         limits, cuts = np.zeros((count, len(self.model.ceilings)), bool), np.full((count, room, 2), np.nan)
         limits[:] = limits.shape[1] <= 8
         zeros = np.zeros(count)
-        return Boxes(chart, low, high, zeros, 0 * low, zeros + share, limits, cuts, zeros - np.inf, zeros.astype(int))
+        return Boxes(chart, low, high, zeros, 0 * low, zeros + blend, limits, cuts, zeros - np.inf, zeros.astype(int))
 
     def bounds_and_costs(self, rng, count):
         """Boxes of many widths, bounded often enough to find their limits and cuts, and a design in each."""
@@ -74,8 +74,8 @@ class Exact:
         points = charts.outside_holes(chart, rng.uniform(charts.low[chart], charts.high[chart]))
         widths = 10 ** rng.uniform(-5, -0.3, (count, 1))
         low, high = (points + sign * widths * rng.random(points.shape) for sign in (-1, 1))
-        share = 10 ** rng.uniform(-2, 0, count) if self.model.actuation.dimension else 1
-        boxes, bounder = self.boxes(chart, low, high, share), Bounder(self.model, self.model.cost, charts)
+        blend = 10 ** rng.uniform(-2, 0, count) if self.model.actuation.dimension else 1
+        boxes, bounder = self.boxes(chart, low, high, blend), Bounder(self.model, self.model.cost, charts)
         for _ in range(6):
             bounder(boxes, np.inf, 1e13)
         return boxes.bound, np.array([self.cost(own) for own in charts.parameters(chart, points[:, None])[:, 0]])
@@ -160,12 +160,12 @@ def test_a_descent_reaches_an_optimum_on_a_multiple_zero():
 @pytest.mark.parametrize("name", ["ladder", "signed ladder with rates"])
 def test_the_halves_of_ordered_boxes_hold_every_ladder(name):
     exact, rng = Exact(SMALL[name]()), np.random.default_rng(0)
-    charts, side = exact.charts, exact.model.actuation
+    charts, space = exact.charts, exact.model.actuation
     boxes = exact.boxes(np.arange(len(charts.low)), charts.low, charts.high, 1).split(charts, 6)
     ends = [charts.parameters(boxes.chart, end[:, None])[:, 0] for end in (boxes.low, boxes.high)]
-    assert len(charts.low) < np.prod([len(list(cone.faces())) for cone in side.cones])
+    assert len(charts.low) < np.prod([len(list(cone.faces())) for cone in space.cones])
     for _ in range(50):
-        stages = [cone.nearest(rng.normal(size=2))[0] for cone in side.cones]
+        stages = [cone.nearest(rng.normal(size=2))[0] for cone in space.cones]
         stages = [own / own[np.abs(own).argmax()] for own in stages]
         orders = [np.concatenate([*pair, *stages[2:]]) for pair in itertools.permutations(stages[:2])]
         assert any(((ends[0] - 1e-9 <= own) & (own <= ends[1] + 1e-9)).all(axis=1).any() for own in orders)
@@ -180,17 +180,17 @@ def test_simplified_parameters_give_the_taps_of_the_network():
         if routes.known_taps is not None:
             continue
         mixing = Mixing(routes, system.kappas["actuation"])
-        side, shares = TapSpace.mixed_by(mixing), rng.uniform(0.1, 1, mixing.size)
-        parameters, wanted = side.from_shares(shares), routes.taps(mixing.weights(shares))[list(routes.delays)]
-        weights = mixing.weights(side.to_shares(parameters))
+        space, shares = TapSpace.mixed_by(mixing), rng.uniform(0.1, 1, mixing.size)
+        parameters, wanted = space.from_shares(shares), routes.taps(mixing.weights(shares))[list(routes.delays)]
+        weights = mixing.weights(space.to_shares(parameters))
         assert angle_between(routes.taps(weights)[list(routes.delays)], wanted) < 1e-12
-        merged += side.size < mixing.size
-        for factor in factors(side):
+        merged += space.size < mixing.size
+        for factor in factors(space):
             before = [parameters[place].copy() for place in factor.stages]
             for place, own in zip(factor.stages, before[::-1], strict=True):
                 parameters[place] = own
             swapped += len(before) > 1
-        assert angle_between(side.taps(parameters[None])[0], wanted) < 1e-12
+        assert angle_between(space.taps(parameters[None])[0], wanted) < 1e-12
     assert merged >= 5
     assert swapped >= 2
 

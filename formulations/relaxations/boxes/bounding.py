@@ -14,8 +14,8 @@ from .charts import Charts, corner_bits
 from .cuts import at_highest_peaks, most_used, packed, reached
 from .lagrangian import CornerBounds, Frames, conditions, has_no_solution, relax
 
-LEAST_SHARE = 1e-3
-"""The doubt in a bound grows as the share falls, and little is gained below this."""
+LEAST_BLEND = 1e-3
+"""A bound's allowance for rounding grows as 1 / blend (see `lagrangian`), and a smaller blend hardly tightens it."""
 FEW_LIMITS = 8
 """This many limits are cheaper to keep than to choose from."""
 
@@ -23,15 +23,15 @@ _LEAST_SCALE = 1e-3
 """Stands in for a bound that is still 0, wherever something is measured against the bound."""
 _MOST_RETRIES = 8
 _WORTH_A_RETRY = 0.05
-"""More limits or cuts are tried while the last ones gained this share of what the bound lacks."""
+"""More limits or cuts are tried while the last ones gained this fraction of what the bound lacks."""
 _NEARLY_BINDING = 0.02
 """A limit or a cut stays with a box while the relaxed solution comes this close to it."""
 _EXCESS_RANGE = (1e-9, 1e-2)
 """An excess over a limit always counts above this range, and never below it."""
 _EXCESS_PER_GAP = 0.1
-"""Within that range it counts from this share of the relative gap, since the bound moves about as much as a limit."""
+"""Within that range it counts from this fraction of the relative gap, since the bound moves about as much as a limit."""
 _NEGLIGIBLE_LOSS = 0.03
-"""Losses below this share of the gap explain nothing, so the widest axis is split."""
+"""Losses below this fraction of the gap explain nothing, so the widest axis is split."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Bounded:
 
 @dataclass(frozen=True)
 class _Corners:
-    """One side's corners. The cone of their taps holds the whole box's, since the taps are multilinear."""
+    """One network's corners. The cone of their taps holds the whole box's, since the taps are multilinear."""
 
     points: Array
     """(box, corner, axis)"""
@@ -115,7 +115,7 @@ class Bounder:
         boxes.losses[:], boxes.retries[:] = 0, 0
         live = np.flatnonzero(boxes.bound < hopeless)
         frames = self._common or (
-            Frames(self.objective, actuation.taps[live], boxes.share[live]) if len(live) else None
+            Frames(self.objective, actuation.taps[live], boxes.blend[live]) if len(live) else None
         )
         if frames is not None and not frames.usable.all():
             usable = np.broadcast_to(frames.usable, live.shape)
@@ -124,42 +124,42 @@ class Bounder:
             if self._common is None:
                 frames.keep_usable()
         if frames is not None and len(live):
-            own, actuation, sensing = replace(boxes[live], retries=retries[live]), actuation[live], sensing[live]
-            cuts = own.cuts[:, : most_used(own.cuts)]
+            bounded, actuation, sensing = replace(boxes[live], retries=retries[live]), actuation[live], sensing[live]
+            cuts = bounded.cuts[:, : most_used(bounded.cuts)]
             # With no point to beat, the bounds may end as a proof that there is none.
             leeway = LIMIT_TOLERANCE if goal >= self.objective.ceiling else 0.0
             held = conditions(
                 model,
                 actuation.taps,
                 sensing.taps,
-                own.limits,
+                bounded.limits,
                 cuts,
                 actuation.cancellation * sensing.cancellation,
                 leeway,
             )
             aim = min(goal, hopeless)
-            found = relax(frames, held, np.maximum(own.bound, _LEAST_SCALE), aim, model.deadline)
-            own.bound[:] = np.maximum(own.bound, found.bound)
-            guesses[live], running_sums[live] = self._learn(own, frames, found, actuation, sensing, aim)
-            for name in ("bound", "losses", "share", "limits", "cuts", "attained", "retries"):
-                getattr(boxes, name)[live] = getattr(own, name)
+            found = relax(frames, held, np.maximum(bounded.bound, _LEAST_SCALE), aim, model.deadline)
+            bounded.bound[:] = np.maximum(bounded.bound, found.bound)
+            guesses[live], running_sums[live] = self._learn(bounded, frames, found, actuation, sensing, aim)
+            for name in ("bound", "losses", "blend", "limits", "cuts", "attained", "retries"):
+                getattr(boxes, name)[live] = getattr(bounded, name)
         is_open = boxes.bound < goal
         guesses = self.charts.outside_holes(boxes.chart[is_open], guesses[is_open])
         parameters = self.charts.parameters(boxes.chart[is_open], guesses[:, None])[:, 0]
         return Bounded(boxes[is_open], parameters, running_sums[is_open], boxes.bound[~is_open].min(initial=np.inf))
 
-    def _corners(self, boxes: Boxes, side: TapSpace, axes: slice, first: int) -> _Corners:
-        points = np.where(corner_bits(side.dimension), boxes.high[:, None, axes], boxes.low[:, None, axes])
-        parameters = np.ones((*points.shape[:2], side.size))
+    def _corners(self, boxes: Boxes, space: TapSpace, axes: slice, first: int) -> _Corners:
+        points = np.where(corner_bits(space.dimension), boxes.high[:, None, axes], boxes.low[:, None, axes])
+        parameters = np.ones((*points.shape[:2], space.size))
         np.put_along_axis(parameters, self.charts.axes[boxes.chart, None, axes] - first, points, axis=2)
-        parameters = parameters.reshape(points.shape[0] * points.shape[1], side.size)
-        taps = side.taps(parameters).reshape(*points.shape[:2], -1)
+        parameters = parameters.reshape(points.shape[0] * points.shape[1], space.size)
+        taps = space.taps(parameters).reshape(*points.shape[:2], -1)
         lengths = np.linalg.norm(taps, axis=2)
         scales = np.where(lengths > 0, 1 / lengths, 0)
         taps = taps * scales[..., None]
         cancellation = np.ones(len(taps))
-        if side.mixing is not None and not side.mixing.routes.positive:
-            cancellation = (side.taps(np.abs(parameters)).max(axis=1).reshape(scales.shape) * scales).max(
+        if space.mixing is not None and not space.mixing.routes.positive:
+            cancellation = (space.taps(np.abs(parameters)).max(axis=1).reshape(scales.shape) * scales).max(
                 axis=1, initial=1
             )
         if not lengths.all():
@@ -178,10 +178,10 @@ class Bounder:
         boxes.losses[:, split:] = _spreads(found.centres[:, :, 0])
         if split:
             moved = np.concatenate([frames.tops, frames.bottoms], axis=2) @ mean[:, None, :, None]
-            boxes.losses[:, :split] = boxes.share[:, None] * (
+            boxes.losses[:, :split] = boxes.blend[:, None] * (
                 _spreads(found.minimizers.mean(axis=1)) + _spreads(moved[..., 0])
             )
-            boxes.share[:] = np.clip(np.sqrt(boxes.share * np.nan_to_num(found.best_share, nan=1)), LEAST_SHARE, 1)
+            boxes.blend[:] = np.clip(np.sqrt(boxes.blend * np.nan_to_num(found.best_blend, nan=1)), LEAST_BLEND, 1)
         boxes.losses[~(boxes.losses.max(axis=1) > _NEGLIGIBLE_LOSS * lacking)] = 0
 
         lacks_rows = np.zeros(len(boxes), dtype=bool)
@@ -200,8 +200,8 @@ class Bounder:
 
         on_actuation, on_sensing = weights.sum(axis=1) * actuation.scales, weights.sum(axis=2) * sensing.scales
         axes = [
-            (own[:, None] @ corners.points)[:, 0] / own.sum(axis=1, keepdims=True)
-            for own, corners in ((on_actuation, actuation), (on_sensing, sensing))
+            (pulls[:, None] @ corners.points)[:, 0] / pulls.sum(axis=1, keepdims=True)
+            for pulls, corners in ((on_actuation, actuation), (on_sensing, sensing))
         ]
         guesses = np.concatenate(axes, axis=1)
         guesses = np.where(np.isfinite(guesses), guesses, (boxes.low + boxes.high) / 2)

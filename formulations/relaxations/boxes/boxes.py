@@ -25,8 +25,8 @@ class Boxes:
     bound: Array
     losses: Array
     """(box, axis): about how much of the bound the axis's width costs."""
-    share: Array
-    """The share of the cost to leave to its tangent; see `lagrangian`."""
+    blend: Array
+    """How far the cost's tangent follows the unknown, from 0 to 1; see `lagrangian`."""
     limits: Array
     """(box, limit): whether the bound takes the limit into account."""
     cuts: Array

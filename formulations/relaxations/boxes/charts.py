@@ -16,7 +16,7 @@ from ...statement.tap_space import TapSpace, places
 
 
 class Charts:
-    """Every choice of one face from each cone, with equal stages in one order only."""
+    """Every choice of one face from each cone, with equal rungs in one order only."""
 
     def __init__(self, actuation: TapSpace, sensing: TapSpace) -> None:
         cones, equal = actuation.cones + sensing.cones, _equal_rungs(actuation, sensing)
@@ -26,15 +26,15 @@ class Charts:
             picks = list(itertools.combinations_with_replacement(range(len(faces[members[0]])), len(members)))
             chosen = np.repeat(chosen, len(picks), axis=0)
             chosen[:, members] = np.tile(picks, (len(chosen) // len(picks), 1))
-        most = max(len(intervals) for own in faces for _, ranges in own for intervals in ranges)
+        most = max(len(intervals) for of_cone in faces for _, ranges in of_cone for intervals in ranges)
         axes, ends = [], []
-        for own, place, picked in zip(faces, places(cones), chosen.T, strict=True):
-            free = np.array([np.delete(np.arange(len(ranges)), pinned) for pinned, ranges in own])
-            padded = np.array([[each + each[-1:] * (most - len(each)) for each in ranges] for _, ranges in own])
+        for of_cone, place, picked in zip(faces, places(cones), chosen.T, strict=True):
+            free = np.array([np.delete(np.arange(len(ranges)), pinned) for pinned, ranges in of_cone])
+            padded = np.array([[each + each[-1:] * (most - len(each)) for each in ranges] for _, ranges in of_cone])
             axes.append(place.start + free[picked])
             ends.append(padded[picked[:, None], free[picked]])
         self.axes: Array = np.concatenate(axes, axis=1)
-        """(chart, axis): the parameter that the axis stands for. The actuation side's axes come first."""
+        """(chart, axis): the parameter that the axis stands for. The actuation network's axes come first."""
         self.intervals: Array = np.concatenate(ends, axis=1)
         """(chart, axis, interval, end): what lies between the holes. The last interval repeats as padding."""
         self.low, self.high = self.intervals[:, :, 0, 0], self.intervals[:, :, -1, 1]
@@ -82,7 +82,7 @@ class Charts:
             inside = (start[:, None] <= opens) & (opens < closes) & (closes <= end[:, None])
             hole = np.where(inside, np.abs(opens + closes - 2 * below[:, None]), np.inf).argmin(axis=1)
             below, above = (np.where(inside[boxes, hole], ends[boxes, hole], below) for ends in (opens, closes))
-        chart, low, high = (np.concatenate([own, own]) for own in (chart, low, high))
+        chart, low, high = (np.concatenate([array, array]) for array in (chart, low, high))
         high[boxes, axis], low[len(boxes) + boxes, axis] = below, above
         for first, second, applies in self._ordered:
             low[:, second] = np.where(applies[chart], np.maximum(low[:, first], low[:, second]), low[:, second])
@@ -103,6 +103,6 @@ def _equal_rungs(actuation: TapSpace, sensing: TapSpace) -> list[list[int]]:
 
 
 def _sets(count: int, equal: list[list[int]]) -> list[list[int]]:
-    """The sets of equal stages, and every other cone as a set of its own."""
+    """The sets of equal rungs, and every other cone as a set of its own."""
     grouped = {member for members in equal for member in members}
     return equal + [[member] for member in range(count) if member not in grouped]

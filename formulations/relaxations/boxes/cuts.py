@@ -1,4 +1,4 @@
-"""Cuts on the sensitivity for many polynomials at once. `convex.sensitivity` says what a cut is.
+"""Cuts on the sensitivity for many polynomials at once. `statement.sensitivity` says what a cut is.
 
 Cuts are arrays (..., cut, 2) of angles and phases, with NaN for a cut that is not used.
 """

@@ -5,9 +5,9 @@ g and in h for every z. Its minimum over z is then concave in each, so over a bo
 error falls with the square of the box's width.
 
 Each box works in coordinates u = R z in which the residual at its centre is (u, 0), and at corner i is (tops[i] u,
-bottoms[i] u). It takes v = ((1 - share) u0 + share u, normal). Here u0 minimizes the Lagrangian at the centre, and
-`normal` is chosen along with the multipliers. A share of 1 gives the cost's tangent in g. A small one makes the
-tangent's error small, which pays where the relaxation with Q free is nearly tight.
+bottoms[i] u). It takes v = ((1 - blend) u0 + blend u, normal). Here u0 minimizes the Lagrangian at the centre, the
+blend lies between 0 and 1, and `normal` is chosen along with the multipliers. A blend of 1 gives the cost's tangent in
+g. A small one makes the tangent's error small, which pays where the relaxation with Q free is nearly tight.
 
 Arrays are indexed by the box, then a sensing corner j, then an actuation corner i.
 """
@@ -29,15 +29,15 @@ _WORST_CONDITION = 1e-3 / ROUNDING
 _GAIN_WEIGHT = 1e-4
 """How much a row's value counts in its scale, so that a row of zeros has a scale too."""
 _SMALL = 10
-"""Up to this side, eliminating in all the matrices at once is quicker than a call for each."""
+"""Up to this many rows, eliminating in all the matrices at once is quicker than a call for each."""
 _TINY = 1e-150
 
 
 class Frames:
     """The coordinates of each box, from its actuation corners (box, i, k). One frame may serve all boxes."""
 
-    def __init__(self, objective: Objective, actuation: Array, share: Array) -> None:
-        self.share = share[:, None, None, None]
+    def __init__(self, objective: Objective, actuation: Array, blend: Array) -> None:
+        self.blend = blend[:, None, None, None]
         matrices = mixed(actuation, objective.compressed)
         size = matrices.shape[3]
         rotation, triangle = np.linalg.qr(matrices.mean(axis=1), mode="complete")
@@ -49,14 +49,14 @@ class Frames:
         self.stretch = np.linalg.norm(self.to_sums, axis=(1, 2))
         turned = rotation.mT[:, None] @ matrices @ self.to_sums[:, None]
         self.tops, self.bottoms = turned[:, :, :size], turned[:, :, size:]
-        self.curvature = self.tops + self.tops.mT - self.share * np.eye(size)
-        """(box, i, n, n): times the share, the Lagrangian's quadratic form in u."""
+        self.curvature = self.tops + self.tops.mT - self.blend * np.eye(size)
+        """(box, i, n, n): times the blend, the Lagrangian's quadratic form in u."""
         self.usable = regular & (self.stretch * self.size < _WORST_CONDITION)
         self.usable &= _positive_definite(self.curvature - _LEAST_CURVATURE * np.eye(size)).all(axis=1)
 
     def keep_usable(self) -> None:
         """Drop the frames of the boxes that cannot be bounded."""
-        for name in ("share", "to_sums", "stretch", "tops", "bottoms", "curvature"):
+        for name in ("blend", "to_sums", "stretch", "tops", "bottoms", "curvature"):
             setattr(self, name, getattr(self, name)[self.usable])
 
 
@@ -86,11 +86,11 @@ def conditions(
     The taps' errors are `cancellation` (box) times as large as rounding alone would make them. The cuts and the limits
     are loosened by `leeway`.
     """
-    boxes, sides, corners = len(sensing), sensing.shape[1], actuation.shape[1]
+    boxes, sensing_corners, corners = len(sensing), sensing.shape[1], actuation.shape[1]
     poles, size = model.deadbeat.shape[2:]
     shared, count = poles + cuts.shape[1], int(limits.sum(axis=1).max())
-    rows = np.empty((boxes, sides, corners, shared + 1 + count, size))
-    values, sizes = np.ones((boxes, sides, rows.shape[3])), np.empty((boxes, rows.shape[3]))
+    rows = np.empty((boxes, sensing_corners, corners, shared + 1 + count, size))
+    values, sizes = np.ones((boxes, sensing_corners, rows.shape[3])), np.empty((boxes, rows.shape[3]))
     sizes[:] = np.linalg.norm(model.cost.matrices) * np.sqrt(sensing.shape[2])
     sizes[:, :poles] *= model.deadbeat_doubt
     rows[..., :poles, :], values[..., :poles] = model.deadbeat_at(actuation, sensing)
@@ -120,23 +120,23 @@ class CornerBounds:
     """(box, j, 1, n): u0."""
     minimizers: Array
     """(box, j, i, n): the u that minimizes each corner's Lagrangian."""
-    best_share: Array
-    """The share that would have lost least."""
+    best_blend: Array
+    """The blend that would have lost least."""
 
 
 def relax(frames: Frames, held: Conditions, scale: Array, goal: float, deadline: float) -> CornerBounds:
     """The bounds. They should come out at about `scale`, and need not pass `goal`."""
-    boxes, sides, corners, count, size = held.rows.shape
+    boxes, sensing_corners, corners, count, size = held.rows.shape
     normals = frames.bottoms.shape[2]
-    rows = np.empty((boxes, sides, corners, count + normals, size))
+    rows = np.empty((boxes, sensing_corners, corners, count + normals, size))
     rows[..., :count, :] = (held.rows.reshape(boxes, -1, size) @ frames.to_sums).reshape(held.rows.shape)
     rows[..., count:, :] = 2 * frames.bottoms[:, None]
-    values = np.concatenate([held.values, np.zeros((boxes, sides, normals))], axis=2)
+    values = np.concatenate([held.values, np.zeros((boxes, sensing_corners, normals))], axis=2)
 
     root = np.sqrt(scale + 1)[:, None, None]
     basis = _even_basis(rows, values / root, held.poles, count)
     even = basis.mT[:, None, None] @ rows
-    inverse = np.linalg.inv(frames.curvature)[:, None] / frames.share[..., None]
+    inverse = np.linalg.inv(frames.curvature)[:, None] / frames.blend[..., None]
     curvatures = _curvatures(frames, even, inverse)
     curvatures[..., np.arange(count, count + normals), np.arange(count, count + normals)] += 1
     aim = (goal * (1 + 1e-9) + 1) / root[:, 0, 0] ** 2
@@ -154,12 +154,14 @@ def _even_basis(rows: Array, values: Array, poles: int, count: int) -> Array:
 
     The conditions at nearby poles are nearly parallel, so those rows are made orthogonal too.
     """
-    boxes, sides, corners, width, _ = rows.shape
-    squares = np.einsum("bjirn,bjirn->br", rows, rows) / (4 * sides * corners) + _GAIN_WEIGHT * (values**2).mean(axis=1)
+    boxes, sensing_corners, corners, width, _ = rows.shape
+    squares = np.einsum("bjirn,bjirn->br", rows, rows) / (4 * sensing_corners * corners) + _GAIN_WEIGHT * (
+        values**2
+    ).mean(axis=1)
     squares[:, count:] = 1
     basis = np.eye(width) / np.sqrt(squares + _TINY)[:, None]
     if poles > 1:
-        stacked = rows[..., :poles, :].mT.reshape(boxes, -1, poles) / np.sqrt(4 * sides * corners)
+        stacked = rows[..., :poles, :].mT.reshape(boxes, -1, poles) / np.sqrt(4 * sensing_corners * corners)
         floor = np.sqrt(squares[:, :poles].max(axis=1) + _TINY)[:, None, None] * 100 * ROUNDING * np.eye(poles)
         stacked = np.concatenate([stacked, _GAIN_WEIGHT * values[..., :poles], floor], axis=1)
         basis[:, :poles, :poles] = np.linalg.inv(np.linalg.qr(stacked, mode="r"))
@@ -174,7 +176,7 @@ def _curvatures(frames: Frames, rows: Array, inverse: Array) -> Array:
         return np.asarray(at_centre)
     deviations = (frames.tops - np.eye(rows.shape[4]))[:, None]
     tilt = to_centre @ deviations + to_centre + rows / 2
-    slopes = tilt + frames.share[..., None] * (to_centre @ deviations.mT)
+    slopes = tilt + frames.blend[..., None] * (to_centre @ deviations.mT)
     cross = tilt @ to_centre.mT
     return np.asarray(slopes @ inverse @ slopes.mT + at_centre - cross - cross.mT)
 
@@ -186,14 +188,14 @@ def _proved(
 
     Nothing before this step is trusted. It allows for the rounding of the model's arrays as well as for its own.
     """
-    count, share, tops = held.values.shape[2], frames.share, frames.tops[:, None]
+    count, blend, tops = held.values.shape[2], frames.blend, frames.tops[:, None]
     pulls = (multipliers[:, :, None, None] @ rows)[..., 0, :] / 2
     centres = -pulls.mean(axis=2, keepdims=True)
 
     def tangent_at(points: Array) -> tuple[Array, Array, Array]:
         """The top of v, the top of the residual, and half the Lagrangian's gradient."""
-        plane, residual = centres + share * (points - centres), _times(tops, points)
-        return plane, residual, _times(tops.mT, plane) + share * (residual - plane) + pulls
+        plane, residual = centres + blend * (points - centres), _times(tops, points)
+        return plane, residual, _times(tops.mT, plane) + blend * (residual - plane) + pulls
 
     start = np.broadcast_to(centres, pulls.shape)
     _, residual, first_slope = tangent_at(start)
@@ -210,13 +212,13 @@ def _proved(
     doubt = blur * np.sqrt(_squares(np.abs(minimizers) @ np.abs(frames.to_sums.mT)[:, None]))
     doubt += blur + ROUNDING * (length**2 + np.abs(on_rows * held.values).sum(axis=2, keepdims=True))
     steepest = np.sqrt(_squares(slope)) + blur * frames.stretch[:, None, None]
-    doubt += steepest**2 / (share[..., 0] * _LEAST_CURVATURE / 2)
+    doubt += steepest**2 / (blend[..., 0] * _LEAST_CURVATURE / 2)
     bound = (value - doubt).min(axis=(1, 2)) - 1
     bound[size[:, 0, 0] * frames.stretch >= _WORST_CONDITION] = -np.inf
 
-    # A corner loses about |tilt + share moved|^2 / share.
+    # A corner loses about |tilt + blend moved|^2 / blend.
     moved = residual - start
-    ratio = _squares(first_slope - share * moved).sum(axis=(1, 2)) / (_squares(moved).sum(axis=(1, 2)) + _TINY)
+    ratio = _squares(first_slope - blend * moved).sum(axis=(1, 2)) / (_squares(moved).sum(axis=(1, 2)) + _TINY)
     return CornerBounds(np.where(np.isfinite(bound), bound, -np.inf), weights, centres, minimizers, np.sqrt(ratio))
 
 
@@ -225,13 +227,13 @@ def has_no_solution(held: Conditions) -> Array:
 
     They do if the rows, with the values as one more column, have independent columns throughout.
     """
-    boxes, sides, corners, _, size = held.rows.shape
+    boxes, sensing_corners, corners, _, size = held.rows.shape
     if held.poles < size:
         return np.zeros(boxes, dtype=bool)
     equations = [*range(held.poles), held.shared]
-    matrices = np.empty((boxes, sides, corners, len(equations), size + 1))
+    matrices = np.empty((boxes, sensing_corners, corners, len(equations), size + 1))
     matrices[..., :size], matrices[..., size] = held.rows[..., equations, :], held.values[:, :, None, equations]
-    matrices = matrices.reshape(boxes, sides * corners, len(equations), size + 1)
+    matrices = matrices.reshape(boxes, sensing_corners * corners, len(equations), size + 1)
     left, sizes, right = np.linalg.svd(matrices.mean(axis=1), full_matrices=False)
     regular = sizes[:, -1] * _WORST_CONDITION > held.sizes[:, 0] + 1
     # Scaled like this, the centre's matrix is the identity. A mixture of positive definite matrices is not singular.

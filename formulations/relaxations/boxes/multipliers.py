@@ -15,17 +15,17 @@ from polyopt_mcn.model.series import Array
 _MOST_STEPS = 30
 _TO_THE_BOUNDARY = 0.97
 _CLOSE_ENOUGH = 0.05
-"""A bound is good enough once it can gain only this share of what it lacks."""
+"""A bound is good enough once it can gain only this fraction of what it lacks."""
 _CLOSE_WHERE_CHEAP, _CHEAP_ENTRIES = 1e-3, 10_000
 """In a small batch with no signed multiplier, a step or two more often saves a whole round."""
 _SETTLED = 0.02
-"""Until the error in the optimality conditions has fallen to this share, what a bound can gain is not known."""
+"""Until the error in the optimality conditions has fallen to this fraction, what a bound can gain is not known."""
 _RIDGE = 1e-13
 """Keeps the steps finite where rows repeat or the box is infeasible. The curvatures' diagonals are about 1."""
 _RESOLUTION = 1e-11
 """Relative to the value, a gap that rounding keeps from closing further."""
-_LEAST_SHARE_DONE = 0.25
-"""Finished boxes stay in the arrays until they are this share of them, since removing them copies everything."""
+_LEAST_FRACTION_DONE = 0.25
+"""Finished boxes stay in the arrays until they are this fraction of them, since removing them copies everything."""
 
 
 @dataclass
@@ -48,7 +48,7 @@ class _State:
     """The multipliers of the slacks. Those of the corners sum to 1."""
 
     unsettled: Array
-    """(box): the share of the start's error in the optimality conditions that is still left."""
+    """(box): the fraction of the start's error in the optimality conditions that is still left."""
 
     def only(self, chosen: Array) -> "_State":
         return _State(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -84,7 +84,7 @@ def best_multipliers(
         going |= (reached <= 0) & np.isfinite(upper)
         if not going.any() or time.perf_counter() > deadline:
             break
-        if going.mean() <= 1 - _LEAST_SHARE_DONE:
+        if going.mean() <= 1 - _LEAST_FRACTION_DONE:
             state = state.only(going)
     return points, weights / weights.sum(axis=(1, 2), keepdims=True)
 
@@ -111,19 +111,19 @@ def _start(gains: Array, curvatures: Array, shared: int, signed: Array, goal: Ar
 
 def _advance(state: _State, values: Array, slopes: Array, shared: int, signed: Array) -> Array:
     """Take one of Mehrotra's predictor-corrector steps. Returns about the most that each box's bound could be."""
-    boxes, sides, corners, width = slopes.shape
+    boxes, sensing_corners, corners, width = slopes.shape
     slacks, weights = state.slacks, state.weights
     # The level comes first among the unknowns, and is shared too.
-    normals = np.zeros((boxes, sides, slacks.shape[2], 1 + width))
+    normals = np.zeros((boxes, sensing_corners, slacks.shape[2], 1 + width))
     normals[:, :, :corners, 0], normals[:, :, :corners, 1:] = -1, slopes
     normals[:, :, corners + np.arange(len(signed)), 1 + signed] = 1
     ratios = weights / slacks
     matrix = normals.mT @ (ratios[..., None] * normals)
-    mean = (weights[:, :, None, :corners] @ state.curvatures.reshape(boxes, sides, corners, -1)).reshape(
-        boxes, sides, width, width
+    mean = (weights[:, :, None, :corners] @ state.curvatures.reshape(boxes, sensing_corners, corners, -1)).reshape(
+        boxes, sensing_corners, width, width
     )
     matrix[:, :, 1:, 1:] += 2 * mean
-    diagonal = matrix.reshape(boxes, sides, -1)[..., :: width + 2]
+    diagonal = matrix.reshape(boxes, sensing_corners, -1)[..., :: width + 2]
     diagonal *= 1 + _RIDGE
     diagonal[..., 1:] += _RIDGE * weights[..., :corners].sum(axis=2, keepdims=True)
     system = _Arrow(matrix, 1 + shared)
@@ -159,9 +159,9 @@ def _advance(state: _State, values: Array, slopes: Array, shared: int, signed: A
 
 def _bent(curvatures: Array, point: Array) -> Array:
     """curvatures[j, i] point[j], as (box, j, i, multiplier)."""
-    boxes, sides, corners, width, _ = curvatures.shape
-    product = curvatures.reshape(boxes, sides, corners * width, width) @ point[..., None]
-    return np.asarray(product.reshape(boxes, sides, corners, width))
+    boxes, sensing_corners, corners, width, _ = curvatures.shape
+    product = curvatures.reshape(boxes, sensing_corners, corners * width, width) @ point[..., None]
+    return np.asarray(product.reshape(boxes, sensing_corners, corners, width))
 
 
 class _Arrow:
@@ -170,19 +170,19 @@ class _Arrow:
     def __init__(self, matrices: Array, shared: int) -> None:
         self._shared = shared if matrices.shape[1] > 1 else 0
         shared = self._shared
-        self._own = np.linalg.inv(matrices[..., shared:, shared:])
+        self._apart = np.linalg.inv(matrices[..., shared:, shared:])
         if shared:
-            self._coupling = self._own @ matrices[..., shared:, :shared]
+            self._coupling = self._apart @ matrices[..., shared:, :shared]
             reduced = matrices[..., :shared, :shared] - matrices[..., :shared, shared:] @ self._coupling
             self._common = np.linalg.inv(reduced.sum(axis=1, keepdims=True))
 
     def solve(self, right: Array) -> Array:
-        """For right sides (box, j, unknown), whose shared entries add up over j."""
+        """For right sensing_corners (box, j, unknown), whose shared entries add up over j."""
         shared, right = self._shared, right[..., None]
-        own = self._own @ right[:, :, shared:]
+        apart = self._apart @ right[:, :, shared:]
         if not shared:
-            return np.asarray(own[..., 0])
+            return np.asarray(apart[..., 0])
         common = self._common @ (right[:, :, :shared] - self._coupling.mT @ right[:, :, shared:]).sum(1, keepdims=True)
         solution = np.empty_like(right)
-        solution[:, :, :shared], solution[:, :, shared:] = common, own - self._coupling @ common
+        solution[:, :, :shared], solution[:, :, shared:] = common, apart - self._coupling @ common
         return solution[..., 0]
