@@ -7,9 +7,11 @@ import mpmath
 
 mp = mpmath.mp.clone()
 mp.dps = 320
+# SymPy holds mpmath below 1.4, which knows only falling powers. From 1.4 on, it wants to be told.
+FALLING = {} if mpmath.__version__.startswith("1.3") else {"asc": False}
 # Repeated roots are moved this far apart, which changes nothing in the first 25 digits and spares every special case.
 SPLIT = mp.mpf(10) ** -32
-# A factor that was common before its plant was rounded is dropped within these shares: of its distance from
+# A factor that was common before its plant was rounded is dropped within these fractions: of its distance from
 # instability, or for a slow mode, of that and of a frame.
 SAME_ROOT, SAME_SLOW_ROOT, SAME_IN_A_FRAME = 1e-6, 1e-3, 1e-7
 
@@ -30,6 +32,10 @@ def times(*polynomials):
             for j, b in enumerate(factor):
                 product[i + j] += a * b
     return product
+
+
+def value_at(rising, point):
+    return mp.fsum(c * point**k for k, c in enumerate(rising))
 
 
 def plus(first, second):
@@ -59,11 +65,12 @@ def roots(polynomial, copy=1):
     if len(polynomial) < 2:
         return []
     repeated = common(polynomial, [c * (len(polynomial) - 1 - k) for k, c in enumerate(polynomial[:-1])])
-    simple = [real(c) for c in reversed(divided(polynomial, repeated)[0])]
+    simple = [real(c) for c in divided(polynomial, repeated)[0]]
+    slope = [c * k for k, c in enumerate(reversed(simple))][1:]
     with mp.workdps(60):
-        found = mp.polyroots(simple, maxsteps=2000, extraprec=400, asc=True)
+        found = mp.polyroots(simple, maxsteps=2000, extraprec=400, **FALLING)
     for _ in range(4):
-        found = [root - value / slope for root in found for value, slope in [mp.polyval(simple, root, True, asc=True)]]
+        found = [root - value_at(simple[::-1], root) / value_at(slope, root) for root in found]
     return [root + copy * SPLIT for root in found] + roots(repeated, copy + 1)
 
 
@@ -143,7 +150,7 @@ class Reference:
             for j, other in enumerate(columns):
                 system[i, j] = mp.fdot(column, other)
         for k, point in enumerate(points, size):
-            right[k] = gain / mp.polyval(self.num, point, asc=True)
+            right[k] = gain / value_at(self.num, point)
             for j in range(size):
                 system[k, j] = system[j, k] = point**j
         solution = mp.lu_solve(system, right)

@@ -6,10 +6,13 @@ from collections.abc import Callable
 import numpy as np
 from flint import acb_poly, arb, arb_poly
 
+from ..precision import working_precision
 from .decay import Decay, expansion, size_of, upper
-from .loop import CANCELLATION_TOLERANCE, TOLERANCE, Behaviour, Parts, Trace, allowed_error
-from .plant import MOST_BITS, with_poles
+from .limits import SignalLimits
+from .loop import CANCELLATION_TOLERANCE, Behaviour, Deadbeat, Parts, Trace, allowed_error
+from .plant import MOST_BITS, BallPlant, with_poles
 from .report import Array
+from .signals import TOLERANCE, Source
 from .transfer import Ball
 
 _SPARE_BITS = 128
@@ -23,57 +26,63 @@ _MOST_PRECISE_DEGREE = 200
 """The Schur-Cohn test takes the square of the degree, so a failed design of higher degree is tested in doubles."""
 
 
-def bits_needed(parts: Parts) -> int:
+def bits_needed(plant: BallPlant) -> int:
     """Dividing by A_s loses the bits of its gain, bounding what is left loses them again, and so does the energy."""
-    lost = sum(-float((1 - abs(pole)).log()) for pole in parts.plant.cancelled_poles) / math.log(2)
-    lost += sum(max(float(abs(pole).log()), 0) for pole in parts.plant.kept_poles) / math.log(2)
-    return min(64 * math.ceil((_SPARE_BITS + 4 * lost + 8 * parts.plant.den.degree()) / 64), MOST_BITS)
+    with working_precision(2 * _SPARE_BITS):
+        lost = sum(-float((1 - abs(pole)).log()) for pole in plant.cancelled_poles) / math.log(2)
+        lost += sum(max(float(abs(pole).log()), 0) for pole in plant.kept_poles) / math.log(2)
+    return min(64 * math.ceil((_SPARE_BITS + 4 * lost + 8 * int(plant.den.degree())) / 64), MOST_BITS)
 
 
-def run_in_balls(parts: Parts) -> Behaviour | None:
+def run_in_balls(parts: Parts, limits: SignalLimits) -> Behaviour | None:
     """At the working precision. None if the loop is unstable."""
     loop, plant = _Loop(parts), parts.plant
     if loop.stray == math.inf and not _is_stable(loop.characteristic):
         return None
-    deadline = parts.deadline(loop.decay.poles)
+    poles = [complex(pole) for pole in loop.decay.poles]
+    deadline = parts.deadline(poles)
     frames = parts.frames(deadline)
+
+    def decides_limits(source: Source, trace: Trace) -> bool:
+        return loop.stray == math.inf or not any(failure.is_in_doubt for failure in limits.failures({source: trace}))
 
     def settles(error: Trace) -> bool:
         low, high = error.extremes(deadline)
         left, allowed = max(-low, high), allowed_error(float(np.abs(error.samples).max()))
-        return left > allowed or left + error.doubt <= allowed
+        return left > allowed or (left + error.doubt <= allowed and decides_limits("error", error))
 
-    def is_sharp(signal: Trace) -> bool:
-        return loop.stray == math.inf or bool(signal.doubt <= TOLERANCE / 10 * np.abs(signal.samples).max())
+    def is_sharp(received: Trace) -> bool:
+        has_digits = loop.stray == math.inf or received.doubt <= TOLERANCE / 10 * float(np.abs(received.samples).max())
+        return has_digits and decides_limits("input", received)
 
-    error = loop.follow(loop.num * parts.actuation * plant.num - loop.characteristic, frames, settles)
+    error = loop.follow(loop.forward - loop.characteristic, frames, settles)
     drive = loop.num * plant.den
-    received = loop.follow(drive * parts.actuation, frames, is_sharp)
-    command = np.cumsum(_doubles(expansion(drive, loop.characteristic, frames), frames))
-    if loop.stray < math.inf:
-        others = [pole for pole in plant.cancelled_poles if not any(pole is own for own in loop.decay.poles)]
-        ideal = loop.den * plant.kept * with_poles(others)
-        sensitivity, doubt = (_doubles(ideal), np.ones(1)), loop.stray / (1 - loop.stray)
-        if doubt > _NEGLIGIBLE:
-            # A slow pole's stray is felt only at frequencies where S is small. The peak of S is at least 1.
-            stray = loop.decay.size(ideal * (loop.characteristic - loop.decay.polynomial)).total
-            doubt = min(doubt, stray / (1 - loop.stray))
-    else:
-        sensitivity, doubt = (_doubles(loop.den * plant.den), _doubles(loop.characteristic)), math.inf
+    received = loop.follow(drive * parts.actuation.taps, frames, is_sharp)
     # A design may have been made for the plant with its hidden modes still in.
     has_order = loop.has_order(loop.decay.poles)
     unreduced = not has_order and loop.has_order(loop.decay.poles + plant.hidden_poles)
+    free = expansion(loop.num, loop.decay.polynomial, parts.free_degree(poles) + 1)
+    sensitivity, doubt = loop.sensitivity()
     return Behaviour(
-        error, received, command, deadline, has_order or unreduced, loop.is_deadbeat(), sensitivity, doubt, unreduced
+        traces={"error": error, "input": received},
+        command=_doubles(expansion(drive, loop.characteristic, frames), frames),
+        deadline=deadline,
+        frames=frames,
+        has_order=has_order or unreduced,
+        deadbeat=Deadbeat(_doubles(free, 1), _doubles(loop.den), poles) if loop.is_deadbeat() else None,
+        sensitivity=sensitivity,
+        sensitivity_doubt=doubt,
+        cancels_hidden_modes=unreduced,
     )
 
 
 class _Loop:
     def __init__(self, parts: Parts) -> None:
         self.parts, plant = parts, parts.plant
-        num, den = (math.prod(arb_poly(factor.tolist()) for factor in factors) for factors in parts.factors)
-        self.num, self.den = (own * (1 / arb_poly(den)[0]) for own in (num, den))
-        self.characteristic = self.den * plant.den + self.num * parts.actuation * plant.num * parts.sensing
+        num, den = _product(parts.num_factors), _product(parts.den_factors)
+        self.num, self.den = num * (1 / den[0]), den * (1 / den[0])
+        self.forward = self.num * (parts.actuation.taps * plant.num)
+        self.characteristic = self.den * plant.den + self.forward * parts.sensing.taps
         self.decay, self.stray = self._split(plant.cancelled_poles)
         """`stray` bounds the sum of magnitudes of characteristic / A_s - 1. It is infinite far from deadbeat."""
         # Moving a stable pole to 0, in place of cancelling it, is deadbeat too.
@@ -100,12 +109,24 @@ class _Loop:
 
     def has_order(self, poles: list[Ball]) -> bool:
         """Whether the controller's numerator is these poles' polynomial times one of at most the problem's order."""
-        if self.parts.numerator_degree > len(poles) + self.parts.order:
+        if self.parts.num_degree > len(poles) + self.parts.order:
             return False
         cancelled = with_poles(poles)
-        free = expansion(self.num, cancelled, min(self.parts.order, self.parts.free_degree(poles)) + 1)
+        free = expansion(self.num, cancelled, min(self.parts.order, self.parts.free_degree(map(complex, poles))) + 1)
         miss = size_of(self.num - free * cancelled).peak
         return miss <= CANCELLATION_TOLERANCE * size_of(free).peak * size_of(cancelled).peak
+
+    def sensitivity(self) -> tuple[tuple[Array, Array | None], float]:
+        """The numerator and denominator of S, and its relative error. Near deadbeat, it is a polynomial."""
+        plant = self.parts.plant
+        if self.stray == math.inf:
+            return (_doubles(self.den * plant.den), _doubles(self.characteristic)), math.inf
+        moved = [pole for pole in plant.cancelled_poles if not any(pole is left for left in self.decay.poles)]
+        ideal, stray = self.den * plant.kept * with_poles(moved), self.stray
+        if stray > _NEGLIGIBLE:
+            # A slow pole's stray is felt only at frequencies where S is small. The peak of S is at least 1.
+            stray = min(stray, self.decay.size(ideal * (self.characteristic - self.decay.polynomial)).total)
+        return (_doubles(ideal), None), stray / (1 - self.stray)
 
     def follow(self, top: Ball, frames: int, is_decided: Callable[[Trace], bool]) -> Trace:
         """The step response of top / characteristic, run on until the doubt about the rest no longer matters."""
@@ -129,6 +150,11 @@ class _Loop:
             if is_decided(trace) or frames >= _MOST_FRAMES:
                 return trace
             frames = min(8 * frames, _MOST_FRAMES)
+
+
+def _product(factors: list[tuple[float, ...]]) -> Ball:
+    """The short factors come first, so that the long one is multiplied only once."""
+    return math.prod(arb_poly(list(map(float, factor))) for factor in sorted(factors, key=len))
 
 
 def _doubles(polynomial: Ball, length: int | None = None) -> Array:

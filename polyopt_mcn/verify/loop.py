@@ -1,17 +1,17 @@
 """The closed loop's parts, and what running it for all time can show."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..problem import Controller
+from ..problem.design import Factors
 from .plant import BallPlant
+from .playback import Playback
 from .report import Array
-from .transfer import Ball
+from .signals import TOLERANCE, Signal, Source
 
-TOLERANCE = 1e-6
-"""On the error after the settling time, against its peak, and on each limit."""
 CANCELLATION_TOLERANCE = 1e-8
 """How far the controller's numerator may be from a multiple of the cancelled poles' polynomial, relatively."""
 _HIGHEST_PEAK = 1000.0
@@ -22,63 +22,56 @@ _INSTANT = 1e-18
 """A controller in doubles need not cancel a pole this small."""
 _EXTRA_FRAMES = 20
 
+Polynomial = tuple[float, ...]
+
 
 def allowed_error(peak: float) -> float:
     """What may remain after the settling time, for an error with this peak. Both are in steps."""
     return max(TOLERANCE * min(peak, _HIGHEST_PEAK), _NO_ERROR)
 
 
-@dataclass(frozen=True)
 class Parts:
     """What the loop is made of. Polynomials are in the one-frame delay x, lowest power first."""
 
-    plant: BallPlant
-    controller: Controller
-    actuation: Ball
-    sensing: Ball
-    order: int
+    def __init__(self, plant: BallPlant, controller: Factors, networks: Iterable[Playback], order: int) -> None:
+        self.plant, self.order = plant, order
+        self.actuation, self.sensing = networks
+        (self.num_factors, num_power), (self.den_factors, den_power) = map(_in_delay, (controller.num, controller.den))
+        if lag := den_power - num_power:
+            self.num_factors.append((0.0,) * lag + (1.0,))
+        self.num_degree = sum(map(len, self.num_factors)) - len(self.num_factors)
+        self.den_degree = sum(map(len, self.den_factors)) - len(self.den_factors)
 
-    @cached_property
-    def factors(self) -> tuple[list[Array], list[Array]]:
-        """Of the controller's numerator and denominator."""
-        parts = self.controller.parts
-        nums, dens = ([_without_leading_zeros(factor) for factor in own] for own in (parts.num, parts.den))
-        lag = sum(map(len, dens)) - len(dens) - sum(map(len, nums)) + len(nums)
-        nums, dens = (
-            [factor if factor[-1] else factor[: factor.nonzero()[0][-1] + 1] for factor in own] for own in (nums, dens)
-        )
-        # What is left of a power of z is 1.
-        nums, dens = (
-            [factor for factor in own if len(factor) > 1 or factor[0] != 1] or own[:1] for own in (nums, dens)
-        )
-        return [*nums, np.eye(1, lag + 1, lag)[0]] if lag else nums, dens
-
-    @cached_property
-    def numerator_degree(self) -> int:
-        return sum(len(factor) - 1 for factor in self.factors[0])
-
-    def free_degree(self, cancelled: list[Ball]) -> int:
+    def free_degree(self, cancelled: Iterable[complex]) -> int:
         """The degree that the controller's numerator has besides these poles."""
-        return max(self.numerator_degree - sum(abs(complex(pole)) > _INSTANT for pole in cancelled), 0)
+        return max(self.num_degree - sum(abs(pole) > _INSTANT for pole in cancelled), 0)
 
-    def deadline(self, cancelled: list[Ball]) -> int:
+    def deadline(self, cancelled: Iterable[complex]) -> int:
         """The frame from which a deadbeat loop of this degree has no error."""
-        return self.free_degree(cancelled) + int(self.actuation.degree() + self.plant.num.degree())
+        return self.free_degree(cancelled) + int(self.actuation.taps.degree() + self.plant.num.degree())
 
     def frames(self, deadline: int) -> int:
         """How much of the response to show: past the deadline by the loop's degree, so that any echo is in sight."""
-        open_den = sum(len(factor) - 1 for factor in self.factors[1]) + self.plant.den.degree()
-        around = self.numerator_degree + self.actuation.degree() + self.plant.num.degree() + self.sensing.degree()
-        return deadline + int(max(open_den, around)) + 1 + _EXTRA_FRAMES
+        around = self.num_degree + self.actuation.taps.degree() + self.plant.num.degree() + self.sensing.taps.degree()
+        return deadline + int(max(self.den_degree + self.plant.den.degree(), around)) + 1 + _EXTRA_FRAMES
 
 
-def _without_leading_zeros(factor: tuple[float, ...]) -> Array:
-    array = np.array(factor, dtype=float)
-    return array if array[0] else array[np.flatnonzero(array)[0] :]
+def _in_delay(factors: Sequence[Polynomial]) -> tuple[list[Polynomial], int]:
+    """Factors in falling powers of z as factors in x, and the power of z that this takes out of their product."""
+    shortened, power = [], 0
+    for factor in factors:
+        start, end = 0, len(factor)
+        while not factor[start]:
+            start += 1
+        while not factor[end - 1]:
+            end -= 1
+        power += len(factor) - 1 - start
+        if end - start > 1 or factor[start] != 1:
+            shortened.append(tuple(factor[start:end]))
+    return shortened or [(1.0,)], power
 
 
-@dataclass(frozen=True)
-class Trace:
+class Trace(NamedTuple):
     """A signal's answer to a step of 1."""
 
     samples: Array
@@ -89,23 +82,44 @@ class Trace:
     def extremes(self, start: int = 0) -> tuple[float, float]:
         """The lowest and the highest value that it is known to take or approach, from a frame on."""
         later = self.samples[start:]
-        return float(later.min(initial=self.final)), float(later.max(initial=self.final))
+        return float(np.minimum.reduce(later, initial=self.final)), float(np.maximum.reduce(later, initial=self.final))
+
+    def of(self, signal: Signal) -> "Trace":
+        """The trace of a signal that has this one as its source."""
+        if signal.is_change:
+            levels = np.concatenate([(0.0,), self.samples, (self.final,)])
+            return Trace(levels[1:] - levels[:-1], 0.0, 2 * self.doubt)
+        return Trace(self.samples + signal.offset, self.final + signal.offset, self.doubt) if signal.offset else self
 
 
-@dataclass(frozen=True)
+class Deadbeat(NamedTuple):
+    """A deadbeat loop's controller in doubles: the cancelled poles' polynomial times `free`, over `den`."""
+
+    free: Array
+    den: Array
+    cancelled: Sequence[complex]
+
+
+@dataclass(slots=True)
 class Behaviour:
     """What a stable loop does."""
 
-    error: Trace
-    input: Trace
+    traces: dict[Source, Trace]
     command: Array
+    """The changes, from frame to frame, of what the controller sends."""
     deadline: int
+    frames: int
+    """How much of the response to show."""
     has_order: bool
-    is_deadbeat: bool
-    """Whether the cancelled poles are the loop's only ones. Any other could beat a valid bound."""
-    sensitivity: tuple[Array, Array]
-    """The numerator and the denominator of S."""
+    deadbeat: Deadbeat | None
+    """None if the loop has poles besides the cancelled ones. Any other could beat a valid bound."""
+    sensitivity: tuple[Array, Array | None]
+    """The numerator of S, and its denominator if it has one."""
     sensitivity_doubt: float
     """The relative error of that S anywhere on the unit circle."""
     cancels_hidden_modes: bool = False
     """Whether it has the order only because its numerator's hidden modes do not count."""
+
+    def trace(self, signal: Signal) -> Trace:
+        """A signal's answer to a step of 1."""
+        return self.traces[signal.source].of(signal)

@@ -12,7 +12,7 @@ from typing import Any
 
 from flint import acb, arb
 
-from ..problem import Problem
+from ..problem.parts import Plant
 from .transfer import Ball, Transfer, rational, roots_by_factor
 
 _ON_BOUNDARY = 1e-30
@@ -123,16 +123,16 @@ class _Plane:
         return 1 - abs(at) if is_stable else abs(at)
 
 
-def find_modes(problem: Problem, frame: Any) -> Modes:
+def find_modes(plant: Plant, frame: Any, cancel_below: float) -> Modes:
     """At the working precision, for a frame given as a rational number."""
-    transfer, radius = Transfer(problem.plant), problem.controller.cancel_below
+    transfer = Transfer(plant)
     common = transfer.num.gcd(transfer.den)
     shown, hidden = roots_by_factor(transfer.den // common), roots_by_factor(common)
     plane = _Plane(transfer, frame, shown + hidden)
     roots = [_Root(ball, factor, is_zero=True) for ball, factor in roots_by_factor(transfer.num // common)]
     for ball, factor in shown:
         stable = plane.is_inside(ball, factor, 1.0)
-        cancelled = stable and (radius == 1 or plane.is_inside(ball, factor, radius))
+        cancelled = stable and (cancel_below == 1 or plane.is_inside(ball, factor, cancel_below))
         roots.append(_Root(ball, factor, False, stable, cancelled, plane.scale(ball, stable)))
     lost = [_Root(ball, factor, False, plane.is_inside(ball, factor, 1.0)) for ball, factor in hidden]
     # The second round frees a stable factor that the first has grouped with an integrator.

@@ -4,21 +4,41 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import acb_poly, arb, arb_poly, ctx, fmpq
 
 from ..errors import InputError
 from ..precision import working_precision
 from ..problem import Problem
+from ..problem.parts import Plant
 from .modes import Modes, find_modes
+from .rounded import Rounded
 from .transfer import COMPUTED, Ball, rational
 
 MOST_BITS = 1 << 14
 """Some 5,000 digits. A plant that needs more has no design in floating point."""
-_GUARD_BITS = 32
+GUARD_BITS = 32
+_PLANTS_KEPT = 32
+"""A sweep or a search over schedules meets the same plant again and again."""
 _TAYLOR_HALVINGS = 4
 """Each term of the series is then at most a sixteenth of the last, over its number."""
+
+
+class RoundedPlant(NamedTuple):
+    """The fields of `BallPlant` in doubles."""
+
+    num: Rounded
+    den: Rounded
+    cancelled: Rounded
+    kept: Rounded
+    cancelled_poles: list[complex]
+    poles: list[complex]
+    """The cancelled ones, and then the kept ones."""
+    gain: float
+    """B(1)."""
+    cancelled_gain: float
+    """A bound on the sum of the magnitudes of the series 1 / A_s."""
 
 
 @dataclass(frozen=True)
@@ -42,24 +62,28 @@ class BallPlant:
     """Whether no loop round this plant is internally stable."""
     obstacle: str | None
     """Why no controller can make this plant follow a step, if none can."""
-    gain: float
-    """B(1), rounded."""
-    pole_values: tuple[complex, ...]
-    """The cancelled and then the kept poles, rounded."""
+    rounded: RoundedPlant
 
 
 def ball_plant(problem: Problem, period: int | None = None, bits: int = 256) -> BallPlant:
     """The sampled plant, with the error of num below 2^-bits of its largest coefficient."""
     frame = (period or problem.period) * rational(problem.slot)
-    precision = bits + _GUARD_BITS
+    if plant := _sharp_plant(problem.plant, frame, problem.controller.cancel_below, bits):
+        return plant
+    raise InputError(f"{problem.name}: plant: it cannot be sampled in {MOST_BITS} bits; check its units and the frame")
+
+
+@lru_cache(maxsize=_PLANTS_KEPT)
+def _sharp_plant(written: Plant, frame: Any, cancel_below: float, bits: int) -> BallPlant | None:
+    precision = bits + GUARD_BITS
     while precision <= MOST_BITS + bits:
         with working_precision(precision):
-            plant = _sampled(problem, frame)
+            plant = _sampled(written, frame, cancel_below)
             coefficients = plant.num.coeffs()
             if max(c.rad() for c in coefficients) < max(c.abs_lower() for c in coefficients) * arb(2) ** -bits:
                 return plant
         precision *= 2
-    raise InputError(f"{problem.name}: plant: it cannot be sampled in {MOST_BITS} bits; check its units and the frame")
+    return None
 
 
 def with_poles(poles: Sequence[Ball]) -> Ball:
@@ -71,15 +95,15 @@ def _monic(roots: Sequence[Ball]) -> list[Ball]:
     return [c.real for c in acb_poly.from_roots(roots).coeffs()]
 
 
-def _sampled(problem: Problem, frame: Any) -> BallPlant:
-    modes, continuous = find_modes(problem, frame), problem.plant.domain == "s"
+def _sampled(written: Plant, frame: Any, cancel_below: float) -> BallPlant:
+    modes, continuous = find_modes(written, frame, cancel_below), written.domain == "s"
     cancelled, kept, hidden = (
         [(pole * frame).exp() for pole in poles] if continuous else poles
         for poles in (modes.cancelled, modes.kept, modes.hidden)
     )
     stable_part, kept_part = with_poles(cancelled), with_poles(kept)
     den, degree = stable_part * kept_part, len(cancelled) + len(kept)
-    frames = rational(problem.plant.delay) / frame
+    frames = rational(written.delay) / frame
     if not continuous or math.isclose(float(frames), round(float(frames)), rel_tol=COMPUTED):
         frames = fmpq(round(float(frames)))
     if continuous:
@@ -88,7 +112,7 @@ def _sampled(problem: Problem, frame: Any) -> BallPlant:
     else:
         num = (with_poles(modes.zeros) * modes.gain).left_shift(degree - len(modes.zeros))
 
-    unstable = modes.hides_unstable_mode and not problem.plant.minimal
+    unstable = modes.hides_unstable_mode and not written.minimal
     obstacle = None
     if unstable:
         obstacle = "the plant has a hidden mode that is not stable"
@@ -97,8 +121,16 @@ def _sampled(problem: Problem, frame: Any) -> BallPlant:
     elif continuous and _are_aliased(modes.kept, frame):
         obstacle = "sampling hides one of the plant's kept modes"
     num = num.left_shift(int(frames.ceil()))
-    rounded = float(num(1)), tuple(map(complex, cancelled + kept))
-    return BallPlant(num, den, stable_part, kept_part, cancelled, kept, hidden, unstable, obstacle, *rounded)
+    poles = list(map(complex, cancelled + kept))
+    rounded = RoundedPlant(
+        Rounded.from_balls(num),
+        *map(Rounded.from_balls, (den, stable_part, kept_part)),
+        poles[: len(cancelled)],
+        poles,
+        float(num(1)),
+        math.prod(float(1 / (1 - abs(pole))) for pole in cancelled),
+    )
+    return BallPlant(num, den, stable_part, kept_part, cancelled, kept, hidden, unstable, obstacle, rounded)
 
 
 def _step_response(modes: Modes, frame: Any, offset: Any) -> list[Ball]:

@@ -5,17 +5,20 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from .deferred import Deferring, deferring
+
 Array = NDArray[Any]
 
 
+@deferring
 @dataclass(frozen=True)
-class Measures:
-    """What the simulation of a design showed."""
+class Measures(Deferring):
+    """What the simulation of a design showed. A figure that no status needs is worked out on first use."""
 
     cost: float
-    """J, the sum of the squared errors."""
+    """That of the problem's objective: J, the sum of the squared errors, unless `objective` adds to it."""
     error_norm: float
-    """The square root of J."""
+    """The square root of J, without loss."""
     peak_input: float
     peak_output: float
     peak_error: float
@@ -61,8 +64,9 @@ class StepResponse:
     """What the controller sends into the actuation network."""
 
 
+@deferring
 @dataclass(frozen=True)
-class Verification:
+class Verification(Deferring):
     """The verdict on a design. It is true when the design passes."""
 
     failures: tuple[str, ...]
@@ -80,7 +84,7 @@ class Verification:
 
     @property
     def cost(self) -> float | None:
-        """The measured cost J."""
+        """The measured cost, of the problem's objective."""
         return self.measures.cost if self.measures else None
 
     def __bool__(self) -> bool:

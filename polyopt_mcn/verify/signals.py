@@ -40,9 +40,10 @@ def _step_scale(plant: BallPlant, frames: int) -> float:
 
 def _input_scale(plant: BallPlant, frames: int) -> float:
     """The steady input; or where poles are slow against the frames, the input that reaches the step within them."""
-    if plant.obstacle or not plant.gain:
+    if plant.obstacle or not plant.rounded.gain:
         return 0.0
-    scale = math.prod((max(abs(1 - pole), 1 / frames) for pole in plant.pole_values), start=1 / abs(plant.gain))
+    distances = (max(abs(1 - pole), 1 / frames) for pole in plant.rounded.poles)
+    scale = math.prod(distances, start=1 / abs(plant.rounded.gain))
     return scale if math.isfinite(scale) else 0.0
 
 

@@ -1,60 +1,82 @@
 """The data rates that a played network needs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
-import numpy as np
+from flint import fmpq
 
 from ..problem import Network, Problem, WeightedLink
 from .playback import Playback
+from .signals import TOLERANCE
+from .transfer import rational
 
-# Equal gains such as 3 x (1/3) and 1 cannot be told apart more finely in floating point.
 _ROUNDING = 2e-12
+"""Weights are doubles, so gains that are meant to be equal, such as 3 x (1/3) and 1, may differ by this fraction."""
 
 
-@dataclass
 class Traffic:
-    rates: dict[str, float | None] = field(default_factory=dict)
-    failures: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    """The bits that each rated link or node sends in its slot. Build it at the working precision."""
 
+    def __init__(self, problem: Problem, network: Network, links: Sequence[WeightedLink], played: Playback) -> None:
+        assert network.quantizer is not None
+        self._slot, self._network_limit = problem.slot, network.max_rate
+        if problem.node_model == 1:
+            items = [(f"{link.tail}->{link.head}", played.rated[link]) for link in links]
+            given = {(link.tail, link.head): link.max_rate for link in network.links}
+            self._limits = [given[link[:2]] for link in links]
+        else:
+            nodes = dict.fromkeys([network.source, *(link.tail for link in links)])
+            items = [(node, played.rated[node]) for node in nodes]
+            self._limits = [network.node_max_rate.get(node) for node in nodes]
+        self._names = [name for name, _ in items]
+        self._swings = [carried.swing for _, carried in items]
+        self._gains = [abs(carried.gain) for _, carried in items]
+        active = [gain for gain, (_, carried) in zip(self._gains, items, strict=True) if not carried.is_idle]
+        least = min(active, key=lambda gain: gain.mid(), default=None)
+        steps = 2 * network.quantizer.range / network.quantizer.step
+        self._bits = [
+            0 if carried.is_idle else _whole_bits(steps * float(gain / least))
+            for gain, (_, carried) in zip(self._gains, items, strict=True)
+        ]
+        self._zero = next((name for name, gain in zip(self._names, self._gains, strict=True) if gain.is_zero()), None)
 
-def measure_traffic(problem: Problem, network: Network, links: Sequence[WeightedLink], played: Playback) -> Traffic:
-    """Each rated item's bit/s, and the limits that they break."""
-    traffic = Traffic()
-    if network.quantizer is None:
-        return traffic
-    if problem.node_model == 1:
-        given = {(link.tail, link.head): link.max_rate for link in network.links if link.max_rate is not None}
-        names = [f"{link.tail}->{link.head}" for link in links]
-        own, signals = [given.get(link[:2]) for link in links], played.sent
-    else:
-        names = [node for node in played.nodes if node != network.sink]
-        own = [network.node_max_rate.get(node) for node in names]
-        signals = played.held[:, [node != network.sink for node in played.nodes]]
-    limits = np.array([rate or network.max_rate or np.inf for rate in own])
+    def failures(self) -> Iterator[str]:
+        """The rate limits that are broken."""
+        if self._network_limit is None and not any(self._limits):
+            return
+        if self._zero is not None:
+            yield f"{self._zero} has a gain of zero, which no rate limit admits"
+            return
+        for name, bits, item_limit in zip(self._names, self._bits, self._limits, strict=True):
+            limit = item_limit or self._network_limit
+            if limit is not None and bits > _bits_allowed(limit, self._slot):
+                yield f"{name} needs {bits / self._slot:g} bit/s, over its limit of {limit:g}"
 
-    levels = np.cumsum(signals, axis=0)
-    gains, active = np.abs(levels[-1]), signals.any(axis=0)
-    if np.isfinite(limits).any() and not gains.all():
-        traffic.failures.append(f"{names[int(gains.argmin())]} has a gain of zero, which no rate limit admits")
-    steps = 2 * network.quantizer.range / network.quantizer.step
-    needed = np.log2(steps * gains / gains[active].min(initial=np.inf))
-    bits = np.where(active, np.maximum(np.ceil(needed - _ROUNDING), 0), 0)
-    for name, count, limit in zip(names, bits.tolist(), limits.tolist(), strict=True):
-        rate = float(f"{count / problem.slot:.14g}")
-        traffic.rates[name] = rate if rate < np.inf else None
-        if rate > limit * (1 + _ROUNDING):
-            traffic.failures.append(f"{name} needs {rate:g} bit/s, over its limit of {limit:g}")
+    def rates(self) -> dict[str, float | None]:
+        """Each item's bit/s; None where the formula has no value."""
+        by_bits = {bits: float(f"{bits / self._slot:.14g}") if bits < math.inf else None for bits in set(self._bits)}
+        return {name: by_bits[bits] for name, bits in zip(self._names, self._bits, strict=True)}
 
-    if not np.isfinite(bits).all():
-        traffic.warnings.append("an item carries a signal but has a gain of zero, so the rate formula has no value")
-    elif active.any():
-        swings = np.abs(levels[:, active]).max(axis=0) / gains[active]
-        if swings.max() > 1 + 1e-6:
-            name = names[np.flatnonzero(active)[swings.argmax()]]
-            traffic.warnings.append(
-                f"delays merge with mixed signs: on a step, {name} swings to {swings.max():.3g} times the "
+    def warnings(self) -> Iterator[str]:
+        """Where the formula for the rates misleads."""
+        if math.inf in self._bits:
+            yield "an item carries a signal but has a gain of zero, so the rate formula has no value"
+            return
+        items = zip(self._swings, map(float, self._gains), self._names, strict=True)
+        ratios = ((swing / gain, name) for swing, gain, name in items if swing and gain)
+        ratio, name = max(ratios, key=lambda pair: pair[0], default=(0.0, ""))
+        if ratio > 1 + TOLERANCE:
+            yield (
+                f"delays merge with mixed signs: on a step, {name} swings to {ratio:.3g} times the "
                 "steady-state gain that its rate allows for"
             )
-    return traffic
+
+
+def _whole_bits(levels: float) -> float:
+    return max(math.ceil(math.log2(levels) - _ROUNDING), 0) if 0 < levels < math.inf else math.inf
+
+
+@lru_cache(maxsize=256)
+def _bits_allowed(rate: float, slot: float) -> int:
+    return int((rational(rate) * rational(slot) * (fmpq(1) + rational(_ROUNDING))).floor())

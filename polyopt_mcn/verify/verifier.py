@@ -1,29 +1,32 @@
 """The checks on a design, in the order in which each makes the next meaningful."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
 
 import numpy as np
-from flint import arb_poly
+from flint import arb
 
 from ..errors import InputError
 from ..precision import working_precision
-from ..problem import Controller, Design, Problem, WeightedLink
-from ..problem.graph import on_route
+from ..problem import Design, Problem, WeightedLink
+from ..problem.design import Factors
 from ..problem.radio import radio_violations
-from .conformance import link_failures, period_failures
-from .demands import Demands
-from .in_balls import bits_needed, run_in_balls
+from .conformance import Wiring, period_failures
+from .controller_form import form_failures, shape_failures
+from .demands import loop_failures, loop_warnings
 from .in_doubles import run_in_doubles
+from .limits import SignalLimits
 from .loop import Behaviour, Parts
-from .plant import BallPlant, ball_plant
-from .playback import play, play_in_balls
-from .report import Array, Verification
-from .traffic import measure_traffic
+from .measuring import CheckedNetwork, Measuring
+from .plant import GUARD_BITS, ball_plant
+from .playback import WIRE, Playback, play
+from .report import Measures, StepResponse, Verification
+from .signals import SENSING_GAIN_TOLERANCE, unknown_demands
+from .traffic import Traffic
 
 _FIRST_BITS = 96
 """Enough for the proof in doubles."""
+_ROLES = ("actuation", "sensing")
 _UNSTABLE = "the loop is not internally stable"
 _NEEDS_FACTORS = (
     "the controller's num and den alone would not pass, since they are rounded: use its factors, or export it with "
@@ -39,19 +42,6 @@ def verify(problem: Problem, design: Design) -> Verification:
     return Verifier(problem).check(design)
 
 
-@dataclass
-class _Findings:
-    failures: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    taps: dict[str, Array] = field(default_factory=dict)
-    rates: dict[str, dict[str, float | None]] = field(default_factory=dict)
-    links: dict[str, list[WeightedLink]] = field(default_factory=dict)
-    """Those that lie on a route."""
-
-    def verdict(self, more_failures: Sequence[str] = (), stable: bool | None = None) -> Verification:
-        return Verification((*self.failures, *more_failures), tuple(self.warnings), stable)
-
-
 class Verifier:
     """Checks designs for one problem. With `given_schedule`, links that have no slot must stay unused.
 
@@ -61,108 +51,130 @@ class Verifier:
     def __init__(self, problem: Problem, *, given_schedule: bool = False, plant: object = None) -> None:
         self.problem = problem
         self.given_schedule = given_schedule
-        self._plants: dict[tuple[int, int], BallPlant] = {}
 
     def check(self, design: Design) -> Verification:
         """The verdict on one design."""
-        found = _Findings()
-        found.failures += period_failures(self.problem, design, self.given_schedule)
-        found.failures += _controller_failures(design.controller)
-        malformed = bool(found.failures)
         # A wild design may overflow, and then fails the checks that follow.
         with np.errstate(all="ignore"):
-            found.links = {
-                role: self._check_network(role, links, design.period, found)
-                for role, links in (("actuation", design.actuation), ("sensing", design.sensing))
-            }
-            found.failures += radio_violations(self.problem, found.links)
-            if malformed or len(found.taps) < 2:
-                return found.verdict()
-            return self._check_loop(design, found)
+            return _Check(self.problem, design, self.given_schedule).verdict()
 
-    def _check_network(
-        self, role: str, links: tuple[WeightedLink, ...], period: int, found: _Findings
-    ) -> list[WeightedLink]:
-        network = self.problem.networks.get(role)
+
+class _Check:
+    """One design on its way through the checks."""
+
+    def __init__(self, problem: Problem, design: Design, given_schedule: bool) -> None:
+        self.problem, self.design = problem, design
+        self.failures = [
+            *unknown_demands(problem),
+            *period_failures(problem, design, given_schedule),
+            *shape_failures(problem, design.controller, design.period, len(design.actuation) + len(design.sensing)),
+        ]
+        self.is_malformed = bool(self.failures)
+        self.networks: dict[str, CheckedNetwork] = {}
+        self._played = dict.fromkeys(_ROLES, WIRE)
+        routed = {role: self._check_network(role, given_schedule) for role in _ROLES}
+        self.failures += radio_violations(problem, routed)
+
+    def _check_network(self, role: str, given_schedule: bool) -> list[WeightedLink]:
+        """The links that lie on a route."""
+        problem, network, links = self.problem, getattr(self.problem, role), getattr(self.design, role)
         if network is None:
             if links:
-                found.failures.append(f"{role}: the design has links, but the problem has no such network")
-            found.taps[role] = np.ones(1)
+                self.failures.append(f"{role}: the design has links, but the problem has no such network")
             return []
-        faults = list(dict.fromkeys(link_failures(network, links, period, self.given_schedule)))
-        routed = on_route(links, network.source, network.sink)
-        if not routed:
-            faults.append(f"the links give no route from {network.source} to {network.sink}")
-        if not faults:
-            played = play(routed, network.source, network.sink)
-            traffic = measure_traffic(self.problem, network, routed, played)
-            faults += traffic.failures
-            found.warnings += [f"{role}: {text}" for text in traffic.warnings]
-            found.taps[role] = played.output
-            if traffic.rates:
-                found.rates[role] = traffic.rates
-            if network.max_delay is not None:
-                longest = len(play(routed, network.source, network.sink, mark_only=True).output) - 1
-                if longest > network.max_delay:
-                    faults.append(f"a path has delay {longest}, over max_delay {network.max_delay}")
-        found.failures += [f"{role}: {text}" for text in faults]
-        return routed
+        wiring = Wiring(network, links, self.design.period, problem.tries, given_schedule)
+        if faults := wiring.failures:
+            self.is_malformed = True
+        else:
+            with working_precision(_FIRST_BITS + GUARD_BITS):
+                self._played[role] = played = play(network, wiring.in_order, problem.node_model)
+                traffic = Traffic(problem, network, wiring.links, played) if network.quantizer else None
+                faults += traffic.failures() if traffic else ()
+                if network.max_delay is not None and played.longest_delay > network.max_delay:
+                    faults.append(f"a path has delay {played.longest_delay}, over max_delay {network.max_delay}")
+                taps = [float(tap) for tap in played.taps.coeffs()]
+                if not (any(taps) and all(map(math.isfinite, taps))):
+                    self.is_malformed = True
+                    faults.append("the weights let no signal through, or make it overflow")
+                elif role == "sensing" and not abs(played.gain - 1) <= arb(SENSING_GAIN_TOLERANCE):
+                    faults.append(f"the steady-state gain is {float(played.gain):.8g}, but following a step needs 1")
+            self.networks[role] = CheckedNetwork(wiring.in_order, taps, traffic)
+        self.failures += [f"{role}: {text}" for text in faults]
+        return wiring.links
 
-    def _parts(self, design: Design, found: _Findings, bits: int) -> Parts:
-        if (design.period, bits) not in self._plants:
-            self._plants[design.period, bits] = ball_plant(self.problem, design.period, bits)
-        networks = self.problem.networks
-        actuation, sensing = (
-            play_in_balls(links, networks[role].source, networks[role].sink) if links else arb_poly([1])
-            for role, links in found.links.items()
-        )
-        plant, order = self._plants[design.period, bits], self.problem.controller.order
-        return Parts(plant, design.controller, actuation, sensing, order)
-
-    def _check_loop(self, design: Design, found: _Findings) -> Verification:
+    def verdict(self, controller: Factors | None = None) -> Verification:
         """In doubles where their error bound suffices, and otherwise in more digits."""
-        if silent := [role for role, taps in found.taps.items() if not (taps.any() and np.isfinite(taps).all())]:
-            return found.verdict([f"{silent[0]}: the weights let no signal through, or make it overflow"])
-        with working_precision(_FIRST_BITS):
-            parts = self._parts(design, found, _FIRST_BITS)
-            if parts.plant.hides_unstable_mode:
-                return found.verdict([f"{_UNSTABLE}: the plant has a hidden mode that is not stable"], stable=False)
+        if self.is_malformed:
+            return self._refusal()
+        factors, order = controller or self.design.controller.parts, self.problem.controller.order
+        plant = ball_plant(self.problem, self.design.period, _FIRST_BITS)
+        if plant.hides_unstable_mode:
+            return self._refusal(f"{_UNSTABLE}: the plant has a hidden mode that is not stable", stable=False)
+        parts, limits = Parts(plant, factors, self._played.values(), order), SignalLimits(self.problem, plant)
+        with working_precision(_FIRST_BITS + GUARD_BITS):
             behaviour = run_in_doubles(parts)
         if behaviour is not None:
-            verdict, is_in_doubt = self._judge(design, parts, behaviour, found)
+            verdict, is_in_doubt = self._judge(parts, behaviour, limits)
             if not is_in_doubt:
                 return verdict
-        with working_precision(2 * _FIRST_BITS):
-            bits = bits_needed(parts)
+        from .in_balls import bits_needed, run_in_balls
+
+        bits = bits_needed(plant)
+        plant = ball_plant(self.problem, self.design.period, bits)
         with working_precision(bits):
-            parts = self._parts(design, found, bits)
-            behaviour = run_in_balls(parts)
+            parts = Parts(plant, factors, map(self._replayed, _ROLES), order)
+            behaviour = run_in_balls(parts, limits)
         if behaviour is None:
-            return found.verdict([_UNSTABLE], stable=False)
-        verdict = self._judge(design, parts, behaviour, found)[0]
+            return self._refusal(_UNSTABLE, stable=False)
         # The proof in doubles covers the rounded products too, so only here can they differ from the factors.
-        plain = Controller(design.controller.num, design.controller.den)
-        if verdict.ok and design.controller.parts != plain.parts:
-            rounded = self._check_loop(replace(design, controller=plain), found)
-            return verdict if rounded.ok else replace(verdict, warnings=(*verdict.warnings, _NEEDS_FACTORS))
-        return verdict
+        return self._judge(parts, behaviour, limits, doubts_products=controller is None)[0]
 
-    def _judge(self, design: Design, parts: Parts, behaviour: Behaviour, found: _Findings) -> tuple[Verification, bool]:
+    def _replayed(self, role: str) -> Playback:
+        if role not in self.networks:
+            return WIRE
+        return play(getattr(self.problem, role), self.networks[role].links, self.problem.node_model)
+
+    def _judge(
+        self, parts: Parts, behaviour: Behaviour, limits: SignalLimits, *, doubts_products: bool = False
+    ) -> tuple[Verification, bool]:
         """The verdict on a stable loop, and whether more digits might change it."""
-        demands = Demands(self.problem, behaviour, design.period * self.problem.slot, parts.frames(behaviour.deadline))
-        if not (math.isfinite(demands.cost) and np.isfinite(demands.response.input).all()):
-            return found.verdict(["the response overflows"], stable=True), False
-        measures = demands.measures({role: found.taps[role].tolist() for role in self.problem.networks}, found.rates)
-        failures = (*found.failures, *demands.failures(measures))
-        warnings = (*found.warnings, *demands.warnings(measures))
-        return Verification(failures, warnings, True, measures, demands.response), demands.is_in_doubt
+        frame = self.design.period * self.problem.slot
+        measured = Measuring(self.problem, parts.plant.rounded, self.networks, behaviour, frame)
+        drive = self.problem.reference * behaviour.traces["input"].samples
+        if not (math.isfinite(measured.cost_without_loss) and np.isfinite(drive).all()):
+            return self._refusal("the response overflows", stable=True), False
+        found = list(loop_failures(measured, limits))
+        failures = (*self.failures, *form_failures(parts, behaviour), *(failure.text for failure in found))
+        rest = _Remainder(self, measured, doubts_products and not failures)
+        measures = Measures._from_source(measured, cost=measured.cost)
+        verdict = Verification._from_source(rest, failures=failures, stable=True, measures=measures)
+        return verdict, any(failure.is_in_doubt for failure in found)
+
+    def _refusal(self, *more_failures: str, stable: bool | None = None) -> Verification:
+        return Verification((*self.failures, *more_failures), tuple(self.traffic_warnings()), stable)
+
+    def traffic_warnings(self) -> Iterator[str]:
+        for role, network in self.networks.items():
+            if network.traffic:
+                yield from (f"{role}: {text}" for text in network.traffic.warnings())
 
 
-def _controller_failures(controller: Controller) -> Iterator[str]:
-    num, den = np.array(controller.num, dtype=float), np.array(controller.den, dtype=float)
-    if not (np.isfinite(num).all() and np.isfinite(den).all()):
-        yield "the controller has a coefficient that is not a finite number"
-    elif not (num.any() and den.any()):
-        yield "the controller's numerator or denominator is zero"
-    elif len(num) - np.argmax(num != 0) > len(den) - np.argmax(den != 0):
-        yield "the controller is improper: it would need future samples"
+class _Remainder:
+    """The fields of a `Verification` that its verdict does not need."""
+
+    def __init__(self, check: _Check, measured: Measuring, doubts_products: bool) -> None:
+        self._check, self._measured, self._doubts_products = check, measured, doubts_products
+
+    @property
+    def response(self) -> StepResponse:
+        return self._measured.response
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found = [*self._check.traffic_warnings(), *loop_warnings(self._measured)]
+        if self._doubts_products:
+            controller = self._check.design.controller
+            products = Factors((tuple(controller.num),), (tuple(controller.den),))
+            if controller.parts != products and not self._check.verdict(products).ok:
+                found.append(_NEEDS_FACTORS)
+        return tuple(found)

@@ -14,10 +14,16 @@ from polyopt_mcn.model.recovery import minimum_rate_weights, weights_from_gains
 from polyopt_mcn.model.routes import Routes
 from polyopt_mcn.model.series import divide, padded, with_poles
 from polyopt_mcn.problem import Network, Quantizer
+from polyopt_mcn.verify.conformance import Wiring
 from polyopt_mcn.verify.playback import play
 from random_problems import random_links
 
 seeds = st.integers(0, 2**32)
+
+
+def played_taps(routes, weights):
+    in_order = Wiring(routes.network, routes.weighted(weights), period=100, tries=1, given_schedule=True).in_order
+    return [float(tap) for tap in play(routes.network, in_order, node_model=2).taps.coeffs()]
 
 
 def random_routes(seed, node_model=2):
@@ -40,7 +46,7 @@ def test_example_1_taps():
         routes = Routes(network, 2)
         weights = minimum_rate_weights(routes)
         assert routes.taps(weights) == pytest.approx(taps)
-        assert play(routes.weighted(weights), "v1", "v7").output == pytest.approx(taps)
+        assert played_taps(routes, weights) == pytest.approx(taps)
 
 
 @pytest.mark.parametrize(("name", "delays"), [("paper-4a", (1, 2)), ("paper-4b", (2,)), ("paper-4c", (1, 2, 3))])
@@ -57,7 +63,7 @@ def test_merging_delays_are_not_disjoint():
 @given(seeds)
 def test_algebra_and_simulator_agree_on_taps(seed):
     routes, weights = random_routes(seed)
-    played = play(routes.weighted(weights), "s", "t").output
+    played = played_taps(routes, weights)
     assert routes.taps(weights) == pytest.approx(played, abs=1e-12)
     assert tuple(np.flatnonzero(played)) == routes.delays
 

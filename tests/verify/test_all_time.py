@@ -11,7 +11,7 @@ from scipy import signal
 import polyopt_mcn as mcn
 from polyopt_mcn.problem import Controller
 from polyopt_mcn.verify.decay import Decay
-from polyopt_mcn.verify.frequency import Spectrum
+from polyopt_mcn.verify.frequency import polynomial_peak
 
 
 @pytest.mark.parametrize(
@@ -57,9 +57,9 @@ def test_a_high_peak_earns_at_most_a_thousand_steps_of_tolerance():
 def test_the_peak_is_found_between_grid_points(seed):
     coefficients = np.random.default_rng(seed).normal(size=25)
     true_peak = np.abs(np.fft.rfft(coefficients, 1 << 21)).max()
-    spectrum = Spectrum(coefficients, strict=True)
-    assert spectrum.peak == pytest.approx(true_peak, rel=spectrum.doubt + 1e-9)
-    assert spectrum.doubt < 2e-8
+    peak, doubt = polynomial_peak(coefficients, strict=True)
+    assert peak == pytest.approx(true_peak, rel=doubt + 1e-9)
+    assert doubt < 2e-8
 
 
 def test_the_sensitivity_limit_is_held_to_its_tolerance():
@@ -73,7 +73,7 @@ def test_the_sensitivity_limit_is_held_to_its_tolerance():
 
 
 @pytest.mark.parametrize("reference", [1, -1])
-def test_each_side_of_an_interval_is_checked(reference):
+def test_each_end_of_an_interval_is_checked(reference):
     problem = mcn.load("motor-speed").replace(reference=reference)
     design = mcn.solve(problem).design
     drive = mcn.verify(problem, design).response.input
@@ -101,7 +101,7 @@ def test_margins_agree_with_python_control(name):
 def test_the_gain_margin_is_where_the_loop_turns_unstable():
     problem = mcn.load("motor-speed")
     result = mcn.solve(problem)
-    for share, stable in ((0.999, True), (1.001, False)):
-        num = tuple(np.multiply(result.design.controller.num, result.measures.gain_margin * share))
+    for factor, stable in ((0.999, True), (1.001, False)):
+        num = tuple(np.multiply(result.design.controller.num, result.measures.gain_margin * factor))
         design = replace(result.design, controller=replace(result.design.controller, num=num))
         assert mcn.verify(problem, design).stable is stable
