@@ -1,0 +1,93 @@
+"""Optima of the loop without loss, along the price of moves. Loss turns moves into noise, so these are good starts."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from polyopt_mcn.formulation import Run
+from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.system import System
+from polyopt_mcn.problem import Design
+
+from ..relaxations.convex.minimize import ConvexRelaxation
+from ..search.log import log
+from ..solvers.clarabel_direct import Clarabel
+from ..statement.maps import signal_map, stacked, unknown_of
+from ..statement.problem import taps_at_delays
+from ..statement.signals import MOVE
+from .space import DesignSpace, Guess, last_moment
+
+_FIRST_PRICE = 100.0
+"""Over the squared moves of the controller of order 0. The best price tends to lie within a decade or two of this."""
+_PRICE_STEP = 10.0
+_MOST_PRICE_STEPS = 10
+_WORTH_A_STEP = 0.95
+"""A price that does not lower the cost to this fraction ends the scan: the descent does the rest more quickly."""
+
+
+class Merit(NamedTuple):
+    """How good a guess is. The smaller is the better."""
+
+    shortfall: float
+    """The fraction by which every link's loss would have to fall for stability in the mean square."""
+    cost: float
+    """Infinite where there is a shortfall."""
+
+
+class Start(NamedTuple):
+    guess: Guess
+    merit: Merit
+    price: float
+    """On the moves, beyond the problem's own."""
+
+
+def first_price(system: System) -> float:
+    """Where a scan of the price on moves begins."""
+    moves = MOVE.kernel(system.plant).coefficients / system.plant.gain
+    return _FIRST_PRICE / float(moves @ moves)
+
+
+def best_price(space: DesignSpace, shares: list[Array], judge: Callable[[Guess], Merit], run: Run) -> Start | None:
+    """The best of the optima for these shares, each a convex program. None if the limits leave no design for them."""
+    system, program = space.system, space.program(*shares)
+    unpriced = program.residual
+    moves = signal_map(system, MOVE, *unknown_of(system, taps_at_delays(system.actuation, shares[0])))
+
+    def at(price: float) -> Start | None:
+        nonlocal program
+        priced = replace(program, residual=stacked([unpriced, moves.scaled(0.0, price**-0.5)]))
+        solution = ConvexRelaxation(priced, Clarabel(run), last_moment(run), prove=False).solve()
+        if solution.point is None:
+            return None
+        # The cuts on the sensitivity hold at every price.
+        program, guess = solution.program or program, Guess(solution.point, *shares)
+        merit = judge(guess)
+        log(run, f"at a price of {price:.3g} on moves, the optimum {describe(merit, space.statement.unit)}")
+        return Start(guess, merit, price)
+
+    best = first = at(first_price(system))
+    for step in (_PRICE_STEP, 1 / _PRICE_STEP):
+        last = best if best is first and len(program.values) < system.order else None
+        for _ in range(_MOST_PRICE_STEPS):
+            if best is None or last is None or not run.remaining() or (start := at(last.price * step)) is None:
+                break
+            best = min(best, start, key=lambda start: start.merit)
+            # Where nothing is stable yet, calmer moves are worth trying even without a sign of progress.
+            is_calming = step > 1 and start.merit.shortfall > 0 and start.merit <= last.merit
+            last = start if is_calming or start.merit.cost < _WORTH_A_STEP * last.merit.cost else None
+    return best
+
+
+def describe(merit: Merit, unit: float) -> str:
+    """For the log."""
+    if merit.shortfall:
+        return f"is stable in the mean square only at {100 * (1 - merit.shortfall):.0f}% of the loss"
+    return f"has an expected cost of {merit.cost * unit:.8g}"
+
+
+def shares_of(space: DesignSpace, design: Design) -> list[Array]:
+    """Each network's shares in a design that a formulation made."""
+    weights = (np.array([link.weight for link in links]) for links in (design.actuation, design.sensing))
+    return [network.of_weights(part) for network, part in zip(space.networks, weights, strict=True)]
