@@ -1,5 +1,6 @@
 """A design as other libraries' objects."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -106,6 +107,12 @@ class Loop:
 
         draw_input(axes, self.problem, self._response, self.measures.settling_time)
 
+    def plot_move(self, axes: "Axes") -> None:
+        """Draw the change of u from frame to frame against its limit."""
+        from .output.plots.responses import draw_move
+
+        draw_move(axes, self.problem, self._response, self.measures.settling_time)
+
     def plot_network(self, role: str, axes: "Axes") -> None:
         """Draw the routes, with each link's slot and weight."""
         from .output.plots.networks import draw_routes
@@ -119,20 +126,20 @@ class Loop:
         draw_slots(axes, self.design)
 
     def figure(self, *, slots: bool = False) -> "Figure":
-        """All the plots on a new figure, which pyplot does not manage."""
+        """All the plots on a new figure, which pyplot does not manage. Moves get one if they have a limit or a price."""
         from matplotlib.figure import Figure
 
         roles = list(self.problem.networks)
-        rows = [
-            ["output", "input"],
-            *([(roles * 2)[:2]] if roles else []),
-            *([["slots"] * 2] if slots and roles else []),
-        ]
+        signals = {"output": self.plot_output, "input": self.plot_input}
+        if "move" in self.problem.limits.intervals | self.problem.objective.prices:
+            signals["move"] = self.plot_move
+        rows = [row for row in (list(signals), roles, ["slots"] if slots and roles else []) if row]
+        columns = math.lcm(*map(len, rows))
         figure = Figure(figsize=(12, 3.7 * len(rows)), layout="constrained")
-        axes = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
+        axes = figure.subplot_mosaic([[name for name in row for _ in range(columns // len(row))] for row in rows])
         figure.suptitle(f"{self.problem.name}: cost {self.measures.cost:.7g}", parse_math=False)
-        self.plot_output(axes["output"])
-        self.plot_input(axes["input"])
+        for name, plot in signals.items():
+            plot(axes[name])
         for role in roles:
             self.plot_network(role, axes[role])
         if "slots" in axes:

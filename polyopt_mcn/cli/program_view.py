@@ -29,7 +29,7 @@ def present_program(program: PolynomialProgram, result: Result, json: bool, plot
     lines = {name: f"{value:.8g}" for name, value in figures.items() if value is not None}
     if result.gap is not None:
         lines[bound] += f"  (gap {views.gap_text(result.gap)})"
-    terminal.print_lines({"program": f"{goal}; {sizes}, degree {program.degree}"} | lines | views._credit_lines(result))
+    terminal.print_lines({"program": f"{goal}; {sizes}, degree {program.degree}"} | lines | views.credit_lines(result))
     if result.point:
         shown = f"its first {_MOST_VARIABLES} variables, " * (len(result.point) > _MOST_VARIABLES)
         terminal.say()

@@ -8,6 +8,7 @@ from ..problem import Design, Problem
 from ..problem.parts import limit_text
 from ..result import Result
 from ..verify import Measures
+from ..verify.signals import SIGNALS
 from .plant_text import plant_text
 from .terminal import print_lines, print_table, say
 
@@ -37,13 +38,13 @@ def show_result(problem: Problem, result: Result) -> None:
         lines["lower bound"] += f"  (gap {gap_text(result.gap)})"
     if result.measures:
         measured = _measure_lines(problem, result.measures, result.design.period if result.design else problem.period)
-        lines = {"cost J": measured["cost J"]} | lines | measured
+        lines = dict([next(iter(measured.items()))]) | lines | measured
     if optima := result.details.get("local_optima"):
         lines["local optima"] = ", ".join(
-            f"{own['cost']:.7g} ({own['starts']} starts)" for own in optima[:_MOST_OPTIMA]
+            f"{optimum['cost']:.7g} ({optimum['starts']} starts)" for optimum in optima[:_MOST_OPTIMA]
         )
         lines["local optima"] += ", ..." * (len(optima) > _MOST_OPTIMA)
-    print_lines({"plant": plant_text(problem)} | lines | _credit_lines(result))
+    print_lines({"plant": plant_text(problem)} | lines | credit_lines(result))
     if result.design:
         say()
         say("controller C(z), in falling powers of z; rounded for reading, so install the factors from --json")
@@ -52,11 +53,11 @@ def show_result(problem: Problem, result: Result) -> None:
         )
 
 
-def _credit_lines(result: Result) -> dict[str, str]:
+def credit_lines(result: Result) -> dict[str, str]:
     """Who found the design, whose word the proof rests on, and what the solver itself said."""
     lines = {}
     if result.design_from and (result.claimed or result.design_from != "solver"):
-        lines["design from"] = _ORIGINS.get(result.design_from, result.design_from)
+        lines["point from" if result.sense else "design from"] = _ORIGINS.get(result.design_from, result.design_from)
     if result.proof_from and (result.claimed or result.proof_from != result.method):
         lines["proof rests on"] = result.proof_from
     if (claim := result.claimed) is not None:
@@ -73,15 +74,15 @@ def _credit_lines(result: Result) -> dict[str, str]:
 
 
 def show_measures(problem: Problem, measures: Measures, period: int) -> None:
+    """The cost, the peaks, the margins, and how the loop fares under a load, noise and loss."""
     print_lines(_measure_lines(problem, measures, period))
 
 
 def _measure_lines(problem: Problem, measures: Measures, period: int) -> dict[str, str]:
-    lines = {
-        "cost J": f"{measures.cost:.7g}  (error norm {measures.error_norm:.7g})",
-        "settling time": f"{measures.settling_time} frames ({measures.settling_time * period * problem.slot:.6g} s)",
-    }
-    for name in ("input", "output", "error"):
+    """The cost comes first."""
+    lines = _cost_line(problem, measures)
+    lines["settling time"] = f"{measures.settling_time} frames ({measures.settling_time * period * problem.slot:.6g} s)"
+    for name in SIGNALS:
         limit = getattr(problem.limits, name)
         lines[f"peak {name}"] = f"{getattr(measures, f'peak_{name}'):.6g}" + (
             f"  (limit {limit_text(limit)})" if limit else ""
@@ -89,7 +90,31 @@ def _measure_lines(problem: Problem, measures: Measures, period: int) -> dict[st
     note = "  (fragile: a small model error can make the loop unstable)" * (measures.sensitivity_peak > _FRAGILE)
     if problem.limits.sensitivity is not None:
         note = f"  (limit {problem.limits.sensitivity:g})"
-    return lines | {"sensitivity peak": f"{measures.sensitivity_peak:.4g}{note}"} | _margin_lines(measures)
+    lines["sensitivity peak"] = f"{measures.sensitivity_peak:.4g}{note}"
+    return lines | _margin_lines(measures) | _disturbance_lines(measures)
+
+
+def _cost_line(problem: Problem, measures: Measures) -> dict[str, str]:
+    objective = problem.objective
+    terms = [f" + {price:g} x squared {name}s" for name, price in objective.prices.items() if name != "error"]
+    if not (terms or objective.under_loss):
+        return {"cost J": f"{measures.cost:.7g}  (error norm {measures.error_norm:.7g})"}
+    meaning = "J" + "".join(terms) + ", expected under loss" * objective.under_loss
+    plain = "J" + " without loss" * objective.under_loss
+    return {"cost": f"{measures.cost:.7g}  ({meaning}; {plain} is {measures.error_norm**2:.7g})"}
+
+
+def _disturbance_lines(measures: Measures) -> dict[str, str]:
+    lines = {}
+    if measures.load_peak is not None and measures.load_energy is not None:
+        lines["unit load"] = f"peak error {measures.load_peak:.4g}, sum of squared errors {measures.load_energy:.4g}"
+    if measures.noise_gain is not None:
+        lines["noise gain"] = f"{measures.noise_gain:.4g}  (from the sensor to the plant's input)"
+    if measures.mean_square_stable is not None:
+        cost = "infinite" if measures.expected_cost is None else f"{measures.expected_cost:.7g}"
+        verdict = "stable" if measures.mean_square_stable else "not stable"
+        lines["expected cost"] = f"{cost}  (under the links' delivery ratios; {verdict} in the mean square)"
+    return lines
 
 
 def _margin_lines(measures: Measures) -> dict[str, str]:
@@ -133,11 +158,13 @@ def show_networks(problem: Problem, design: Design, measures: Measures) -> None:
             say(f"... and {len(links) - MOST_LINKS} more links; --json has them")
 
 
-def gap_text(share: float | None) -> str:
-    if share is None:
+def gap_text(gap: float | None) -> str:
+    """A gap as a percentage, or with an exponent where that would be too small to read."""
+    if gap is None:
         return ""
-    return "0" if abs(share) < _NOISE else f"{share:.0e}" if abs(share) < _LEAST_PERCENTAGE else percent(share)
+    return "0" if abs(gap) < _NOISE else f"{gap:.0e}" if abs(gap) < _LEAST_PERCENTAGE else percent(gap)
 
 
 def duration(seconds: float) -> str:
+    """A time in milliseconds or seconds."""
     return f"{1000 * seconds:.3g} ms" if seconds < _ROUNDS_TO_A_SECOND else f"{seconds:.2f} s"
