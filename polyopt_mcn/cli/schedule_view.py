@@ -18,13 +18,16 @@ def show_schedule(problem: Problem, design: Design, details: dict[str, Any]) -> 
             by_slot[link.slot][role].append(f"{link.tail}->{link.head}")
     if by_slot:
         say()
-        say(f"slots, at a period of {design.period}")
+        say(
+            f"slots, at a period of {design.period}"
+            + f"; each is the first of {problem.tries} tries" * (problem.tries > 1)
+        )
         print_table(
             [
                 {"slot": None if start else slot}
-                | {role: ", ".join(own[role][start : start + _LINKS_IN_A_ROW]) for role in problem.networks}
-                for slot, own in sorted(by_slot.items())
-                for start in range(0, min(max(map(len, own.values())), MOST_LINKS), _LINKS_IN_A_ROW)
+                | {role: ", ".join(by_role[role][start : start + _LINKS_IN_A_ROW]) for role in problem.networks}
+                for slot, by_role in sorted(by_slot.items())
+                for start in range(0, min(max(map(len, by_role.values())), MOST_LINKS), _LINKS_IN_A_ROW)
             ]
         )
     say()
@@ -44,7 +47,7 @@ def show_schedule(problem: Problem, design: Design, details: dict[str, Any]) -> 
         say("periods, compared by frame x cost")
         print_table(
             [
-                {name.replace("_times_", " x ").replace("_", " "): value for name, value in own.items()}
-                for own in details["periods"]
+                {name.replace("_times_", " x ").replace("_", " "): value for name, value in entry.items()}
+                for entry in details["periods"]
             ]
         )

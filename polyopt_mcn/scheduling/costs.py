@@ -1,7 +1,7 @@
 """The cost of a schedule, and the bound for a delay set. Each is solved once for all that share it."""
 
+import itertools
 import math
-import time
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
@@ -14,12 +14,17 @@ from ..model.routes import Routes
 from ..problem import Link, Network, Problem
 from ..result import Result, Status
 from ..settings import Settings
-from .schedules import DelaySets, Found, Schedule, open_roles, ranked, rules_out
+from .budget import Budget
+from .schedules import DelaySets, Found, Schedule, delays_of, open_roles, ranked, rules_out
 
-_LEAST_OWN_SECONDS = 0.5
-"""For solving a schedule again, on its own links."""
-_OWN_TIME_FACTOR = 4
-"""That solve gets this many times what its relaxation took."""
+_FIRST_PORTION, _FIRST_SECONDS = 0.1, (0.5, 3.0)
+"""Of the time limit, and the range that it is held to. Few solves need more, and one that does must not block all."""
+_OVERTIME_SECONDS = 0.5
+"""Rather than lose its answer, a search may overrun by this much to put the design on the answer's very links."""
+_TIME_TO_SOLVE_AGAIN = 4
+"""That solve gets this many times what the one that it repeats took."""
+_WORK_PER_SOLVE, _WORK_PER_BOX, _WORK_PER_SECOND = 6, 3, 1000
+"""In the units of `Budget`. Seconds count only for a solve that the clock has ended anyway."""
 LEAST_SOLVE_SECONDS = 0.05
 """Enough for a convex solve, which is worth having even when the time is up."""
 
@@ -48,6 +53,8 @@ class Costs:
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.roles = problem, open_roles(problem)
         self.settings = replace(settings, gap=settings.gap / 2, explain=False, certificate=False)
+        self.first_seconds = min(max(_FIRST_PORTION * settings.time_limit, _FIRST_SECONDS[0]), _FIRST_SECONDS[1])
+        """What a solve gets while others wait."""
         self.solves, self.failure = 0, ""
         self._lowest_open = math.inf
         self._known: dict[Hashable, tuple[Estimate, float]] = {}
@@ -61,8 +68,8 @@ class Costs:
         networks = {
             role: self.problem.networks[role].with_links(schedule[role])
             if role in schedule
-            else self._ladder(role, own)
-            for role, own in zip(self.roles, delays, strict=True)
+            else self._ladder(role, delay_set)
+            for role, delay_set in zip(self.roles, delays, strict=True)
         }
         return self.problem.model_copy(update=networks | ({} if len(schedule) == len(networks) else {"radio": None}))
 
@@ -82,7 +89,7 @@ class Costs:
             )
         return self._free[role, delays]
 
-    def estimate(self, problem: Problem, cutoff: float, seconds: float, deadline: float) -> Estimate:
+    def estimate(self, problem: Problem, cutoff: float, seconds: float, budget: Budget) -> Estimate:
         """The answer for this problem or an equivalent one. It may stop short once it rules out the cutoff."""
         key = tuple(_tap_set(problem, role) for role in self.roles)
         if key in self._known:
@@ -91,29 +98,41 @@ class Costs:
             was_cut = rules_out(problem, known.bound, earlier_cutoff, self.settings.gap)
             if settled or not (was_cut or (known.result.stopped and seconds > known.seconds)):
                 return known
-        self._known[key] = self.solve(problem, cutoff, seconds, deadline), cutoff
+        self._known[key] = self.solve(problem, cutoff, seconds, budget), cutoff
         return self._known[key][0]
 
-    def own_design(self, found: Found, deadline: float) -> Found | None:
-        """The schedule with a design on its own links."""
-        if found.is_own:
+    def design_for(self, schedule: Schedule, seconds: float, budget: Budget) -> Found | None:
+        """The schedule with its best design, if it has one."""
+        delays = delays_of(self.problem, schedule)
+        estimate = self.estimate(problem := self.relaxed(delays, schedule), math.inf, seconds, budget)
+        return Found(delays, schedule, estimate.result, estimate.problem is problem) if estimate.result.design else None
+
+    def on_its_links(self, found: Found, budget: Budget) -> Found | None:
+        """The schedule with a design on its very links."""
+        if found.on_these_links:
             return found
-        seconds = max(_OWN_TIME_FACTOR * found.result.seconds.total, _LEAST_OWN_SECONDS)
-        estimate = self.solve(self.relaxed(found.delays, found.schedule), math.inf, seconds, deadline)
+        seconds = max(self.first_seconds, _TIME_TO_SOLVE_AGAIN * found.result.seconds.total)
+        overtime = budget.until(budget.deadline + _OVERTIME_SECONDS)
+        estimate = self.solve(self.relaxed(found.delays, found.schedule), math.inf, seconds, overtime)
         return None if estimate.cost == math.inf else Found(found.delays, found.schedule, estimate.result)
 
-    def best_so_far(self, found: Iterable[Found]) -> list[Found]:
-        """A ranking of one at most, for a search that is interrupted."""
-        deadline = time.perf_counter() + _LEAST_OWN_SECONDS
-        return [own for best in ranked(found, self.settings.gap / 2)[:1] if (own := self.own_design(best, deadline))]
+    def best_so_far(self, found: Iterable[Found], budget: Budget) -> list[Found]:
+        """A ranking of one at most, for a search that cannot go on."""
+        designs = (self.on_its_links(entry, budget) for entry in ranked(found, self.settings.gap / 2))
+        return list(itertools.islice(filter(None, designs), 1))
 
-    def solve(self, problem: Problem, cutoff: float, seconds: float, deadline: float) -> Estimate:
+    def solve(self, problem: Problem, cutoff: float, seconds: float, budget: Budget) -> Estimate:
         """The answer for this very problem. A failed solve has the bound 0, which keeps the gap open."""
         self.solves += 1
-        seconds = max(min(seconds, deadline - time.perf_counter()), LEAST_SOLVE_SECONDS)
+        seconds = max(min(seconds, budget.seconds_left), LEAST_SOLVE_SECONDS)
         result = solve_with(problem, "auto", replace(self.settings, time_limit=seconds, cutoff=cutoff))
+        work = _WORK_PER_SOLVE + _WORK_PER_BOX * result.details.get("boxes", 0)
+        budget.spend(_WORK_PER_SECOND * seconds if result.stopped else work, cut_short=result.stopped)
         estimate = Estimate(problem, result, seconds)
         is_settled = rules_out(problem, estimate.bound, min(cutoff, estimate.cost), self.settings.gap)
+        if problem.objective.under_loss:
+            # An expected cost is seldom proved least, so only the lack of a design is worth a word.
+            is_settled = is_settled or result.design is not None
         # The open solve with the lowest bound is the one that holds the search's own bound down.
         if not (is_settled or result.stopped) and estimate.bound < self._lowest_open:
             self._lowest_open = estimate.bound
@@ -131,6 +150,6 @@ def _tap_set(problem: Problem, role: str) -> Hashable:
         return routes.delays
     mixing = Mixing(routes, kappas)
     return routes.positive, tuple(
-        (tuple(junction.shapes.items()), tuple(np.sort(own).tobytes() for own in junction.cone.kappas or ()))
+        (tuple(junction.shapes.items()), tuple(np.sort(limits).tobytes() for limits in junction.cone.kappas or ()))
         for junction in mixing.junctions
     )

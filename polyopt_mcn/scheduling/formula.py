@@ -1,36 +1,30 @@
 """A Boolean formula that grows between calls of an incremental SAT solver."""
 
 import math
-import time
 from collections.abc import Iterable, Mapping, Sequence
 
 from pysat.card import ITotalizer
 from pysat.solvers import Minisat22
 
+from .budget import Budget
+
 TRUE, FALSE = 1, -1
 """A literal is a variable's number, or its negative."""
 
 _PROPAGATIONS_PER_SLICE = 100_000
-_VARIABLES_BETWEEN_CHECKS = 1024
+_VARIABLES_BETWEEN_CHECKS = 256
 """Some milliseconds of building, against which a look at the clock costs nothing."""
-
-
-class UndecidedError(Exception):
-    """Time ran out, or the formula would be too large to build."""
-
-
-def check_time(deadline: float) -> None:
-    """Raise UndecidedError if the deadline has passed."""
-    if time.perf_counter() > deadline:
-        raise UndecidedError
+_WORK_PER_VARIABLE, _WORK_PER_PROPAGATION, _WORK_PER_VALUE_READ = 1e-2, 1e-4, 1e-4
+"""In the units of `Budget`."""
 
 
 class Formula:
     """Clauses, and the last answer to them."""
 
-    def __init__(self, build_until: float) -> None:
-        self.build_until = build_until
-        """After this time, making variables raises UndecidedError."""
+    def __init__(self, budget: Budget) -> None:
+        self._budget = budget
+        self.is_built = False
+        """Until then, making variables may raise UndecidedError. Later ones belong to a step that must be finished."""
         self._solver = Minisat22()
         self._count = 1
         self._model: list[int] = []
@@ -40,7 +34,9 @@ class Formula:
         """A fresh variable."""
         self._count += 1
         if not self._count % _VARIABLES_BETWEEN_CHECKS:
-            check_time(self.build_until)
+            self._budget.spend(_WORK_PER_VARIABLE * _VARIABLES_BETWEEN_CHECKS)
+            if not self.is_built:
+                self._budget.check()
         return self._count
 
     def add(self, *literals: int) -> None:
@@ -97,14 +93,17 @@ class Formula:
                     self.add(now, -literal, FALSE if total < weight else -before[total - weight])
         return [-literal for literal in exceeds]
 
-    def solve(self, assumptions: Sequence[int], deadline: float, slices: float = math.inf) -> bool | None:
-        """None if the deadline or the number of slices, each about ten milliseconds, runs out first."""
+    def solve(self, assumptions: Sequence[int], budget: Budget, slices: float = math.inf) -> bool | None:
+        """None if the budget or the number of slices, each about ten milliseconds, runs out first."""
         done = 0
-        while done < slices and time.perf_counter() < deadline:
+        while done < slices and not budget.is_spent():
             done += 1
             self._solver.prop_budget(_PROPAGATIONS_PER_SLICE)
+            before = self._solver.accum_stats()["propagations"]
             # Without expect_interrupt, PySAT would put a Ctrl-C handler of its own in place.
             answer: bool | None = self._solver.solve_limited(list(assumptions), expect_interrupt=True)
+            propagations = self._solver.accum_stats()["propagations"] - before
+            budget.spend(_WORK_PER_PROPAGATION * propagations + _WORK_PER_VALUE_READ * self._count)
             if answer is not None:
                 self._model = self._solver.get_model() if answer else []
                 return answer

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 from ..model.routes import Routes
 from ..problem import Link
-from .candidates import Timetable
-from .formula import FALSE, TRUE, Formula, check_time
+from .formula import FALSE, TRUE, Formula
+from .timetable import Timetable
 
 
 class NetworkClauses:
@@ -19,7 +19,7 @@ class NetworkClauses:
 
     def __init__(self, formula: Formula, timetable: Timetable, max_delay: int) -> None:
         self.formula, self.network, self.links = formula, timetable.network, timetable.links
-        self.slots = list(timetable.position)
+        self.slots = timetable.slots
         self.number = {(link.tail, link.head): index for index, link in enumerate(self.links)}
         self.sends: list[dict[int, int]] = [{} for _ in self.links]
         """For each link, by slot: it is used in that slot."""
@@ -27,7 +27,7 @@ class NetworkClauses:
         self._delay_literals: dict[tuple[int, int], int] = {}
         self._order_literals: dict[tuple[int, int, bool], int] = {}
         self._follow_signals(timetable, max_delay)
-        self.used = [formula.any_of(own.values()) for own in self.sends]
+        self.used = [formula.any_of(by_place.values()) for by_place in self.sends]
         self.incoming: dict[str, list[int]] = defaultdict(list)
         self.outgoing: dict[str, list[int]] = defaultdict(list)
         for index, link in enumerate(self.links):
@@ -53,14 +53,12 @@ class NetworkClauses:
             # A node holds a signal from the slot after its arrival to the same slot of the next frame.
             from_last_frame = {}
             for node, by_place in arrived.items():
-                check_time(formula.build_until)
                 for place in reversed(range(width - 1)):
                     by_place[place] = formula.any_of(by_place[place : place + 2])
                 from_last_frame[node] = by_place
             arrived = defaultdict(lambda: [FALSE] * width)
             from_this_frame = {self.network.source: TRUE} if frame == 0 else {}
             for place in range(width):
-                check_time(formula.build_until)
                 time, arriving = frame * width + place, defaultdict(list)
                 holds: dict[str, int] = {}
                 for index, link, window in by_slot[None] + by_slot[self.slots[place]]:
@@ -69,7 +67,7 @@ class NetworkClauses:
                         holds[node] = formula.any_of([earlier, from_this_frame.get(node, FALSE)])
                     if (held := holds[node]) == FALSE:
                         continue
-                    if time in window:
+                    if time in window and timetable.openings[index] >> place & 1:
                         if place not in self.sends[index]:
                             self.sends[index][place] = formula.new()
                         self._carries[index][time] = formula.both(self.sends[index][place], held)
@@ -83,8 +81,8 @@ class NetworkClauses:
     def _keep_on_route(self) -> None:
         formula = self.formula
         formula.add(FALSE, *(self.used[index] for index in self.last))
-        forwards = {node: formula.any_of(self.used[i] for i in own) for node, own in self.outgoing.items()}
-        fed = {node: formula.any_of(self.used[i] for i in own) for node, own in self.incoming.items()}
+        forwards = {node: formula.any_of(self.used[i] for i in ends) for node, ends in self.outgoing.items()}
+        fed = {node: formula.any_of(self.used[i] for i in ends) for node, ends in self.incoming.items()}
         for index, link in enumerate(self.links):
             if self.sends[index]:
                 formula.at_most_one(self.sends[index].values())
@@ -124,43 +122,51 @@ class NetworkClauses:
         """
         literals = [self.formula.new(), self.formula.new()]
         for literal, by_node in zip(literals, (self.incoming, self.outgoing), strict=True):
-            for node, own in by_node.items():
+            for node, indices in by_node.items():
                 if node not in (self.network.source, self.network.sink):
-                    self.formula.at_most_one((self.used[index] for index in own), literal)
+                    self.formula.at_most_one((self.used[index] for index in indices), literal)
         return literals
+
+    def single_route(self) -> list[int]:
+        """Literals that ask for one route and no more."""
+        one_last_link = self.formula.new()
+        self.formula.at_most_one((self.used[index] for index in self.last), one_last_link)
+        return [self.trees[0], one_last_link]
 
     def sink_links(self, delay: int, count: int) -> list[int]:
         """Literals that give exactly `count` of the sink's links this delay."""
         formula, at_least = self.formula, [TRUE] + [FALSE] * (count + 1)
         for index in self.last:
             has = self.link_has(index, delay)
-            at_least[1:] = [formula.any_of([own, formula.both(fewer, has)]) for fewer, own in pairwise(at_least)]
+            at_least[1:] = [formula.any_of([same, formula.both(fewer, has)]) for fewer, same in pairwise(at_least)]
         return [at_least[count], -at_least[count + 1]]
 
-    def differences(self, routes: Routes, limited: bool) -> Iterator[int]:
+    def differences(self, routes: Routes, *, limited: bool, in_full: bool = False) -> Iterator[int]:
         """Literals of which one holds for any schedule that can realize taps which this one cannot.
 
         A link with one delay can be given any gain, so what lies upstream of it does not matter. And unless rates
-        are `limited` link by link, a schedule can do whatever a part of it can.
+        are `limited` link by link, a schedule can do whatever a part of it can. `in_full`, or with fixed weights,
+        every link counts, and the order of every two that follow each other.
         """
-        fixed = routes.fixed_weights is not None
+        in_full = in_full or routes.fixed_weights is not None
         numbers = [self.number[link.tail, link.head] for link in routes.links]
-        mixed = [fixed or mask.bit_count() > 1 for mask in routes.delay_masks]
+        mixed = [in_full or mask.bit_count() > 1 for mask in routes.delay_masks]
         for node in routes.nodes[1:]:
-            leaving = [own for own in routes.outgoing[node] if mixed[own]]
+            leaving = [later for later in routes.outgoing[node] if mixed[later]]
             if not leaving and node != routes.sink:
                 continue
-            entering = {numbers[own]: own for own in routes.incoming[node]}
+            entering = {numbers[earlier]: earlier for earlier in routes.incoming[node]}
             for index in self.incoming[node]:
-                if (own := entering.get(index)) is None:
+                if (earlier := entering.get(index)) is None:
                     yield self.used[index]
                     continue
-                if limited or fixed:
+                if limited or in_full:
                     yield -self.used[index]
-                if not mixed[own]:
-                    yield from (self.link_has(index, k) for k in self.has_delay if 1 << k != routes.delay_masks[own])
+                if not mixed[earlier]:
+                    mask = routes.delay_masks[earlier]
+                    yield from (self.link_has(index, delay) for delay in self.has_delay if 1 << delay != mask)
                 for later in leaving:
-                    yield self._ordered(index, numbers[later], routes.slots[later] <= routes.slots[own])
+                    yield self._ordered(index, numbers[later], routes.slots[later] <= routes.slots[earlier])
 
     def _ordered(self, first: int, second: int, in_time: bool) -> int:
         """A literal that has both links used, with the second in a later slot, or else in no later slot."""
@@ -168,7 +174,7 @@ class NetworkClauses:
             literal = self._order_literals[first, second, in_time] = self.formula.new()
             self.formula.add(-literal, self.used[first])
             for place, sends in self.sends[first].items():
-                fitting = (own for other, own in self.sends[second].items() if (other > place) == in_time)
+                fitting = (then for other, then in self.sends[second].items() if (other > place) == in_time)
                 self.formula.add(-literal, -sends, *fitting)
         return self._order_literals[first, second, in_time]
 
@@ -181,7 +187,7 @@ class NetworkClauses:
         """The links and slots of the last solution."""
         holds = self.formula.holds
         return tuple(
-            link.model_copy(update={"slot": self.slots[next(p for p, sends in own.items() if holds(sends))]})
-            for link, own, used in zip(self.links, self.sends, self.used, strict=True)
+            link.model_copy(update={"slot": self.slots[next(p for p, sends in by_place.items() if holds(sends))]})
+            for link, by_place, used in zip(self.links, self.sends, self.used, strict=True)
             if holds(used)
         )

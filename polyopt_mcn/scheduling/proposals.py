@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model.cones import Cone
 from ..model.realization import EXACT, angle_between
+from .budget import Budget
 from .candidates import link_kappa
 from .network_clauses import NetworkClauses
 from .rules import Rules
@@ -19,36 +20,38 @@ _MOST_COUNTS = 300
 _MOST_TRIES = 40
 
 
-def tree_schedule(rules: Rules, wanted: Sequence[int], deadline: float) -> Schedule | None:
+def tree_schedule(rules: Rules, wanted: Sequence[int], budget: Budget) -> Schedule | None:
     """A schedule that meets the literals, in which as many networks as possible are trees."""
     options = [list(clauses.trees) for clauses in rules.networks.values()]
     while True:
-        trees = [own[0] for own in options if own]
-        answer = rules.solve([*wanted, *trees], deadline, SLICES)
+        trees = [kinds[0] for kinds in options if kinds]
+        answer = rules.solve([*wanted, *trees], budget, SLICES)
         if answer:
             return rules.chosen()
         core = set(trees) if answer is None else rules.formula.core()
-        guilty = [own for own in options if own and own[0] in core]
+        guilty = [kinds for kinds in options if kinds and kinds[0] in core]
         if not guilty:
             return None
         max(guilty, key=len).pop(0)
 
 
 def rated_schedules(
-    rules: Rules, delays: DelaySets, taps: Mapping[str, Sequence[float]], deadline: float
+    rules: Rules, delays: DelaySets, taps: Mapping[str, Sequence[float]], budget: Budget
 ) -> Iterator[Schedule]:
     """Under node model 1's rate limits, trees whose sinks have the right number of links at each delay for the taps."""
     choices = []
-    for (role, clauses), own in zip(rules.networks.items(), delays, strict=True):
-        counts = _sink_counts(rules, clauses, np.array([[*taps[role], *[0.0] * own[-1]][delay] for delay in own]))
-        choices.append([(clauses, dict(zip(own, count, strict=True))) for count in counts] or [(clauses, {})])
-    ranks = sorted(itertools.product(*(range(len(own)) for own in choices)), key=sum)
+    for (role, clauses), delay_set in zip(rules.networks.items(), delays, strict=True):
+        padded = [*taps[role], *[0.0] * delay_set[-1]]
+        counts = _sink_counts(rules, clauses, np.array([padded[delay] for delay in delay_set]))
+        choices.append([(clauses, dict(zip(delay_set, count, strict=True))) for count in counts] or [(clauses, {})])
+    ranks = sorted(itertools.product(*(range(len(options)) for options in choices)), key=sum)
     for rank in ranks[:_MOST_TRIES]:
         wanted = rules.exactly(delays)
-        for clauses, counts_by_delay in (own[place] for own, place in zip(choices, rank, strict=True)):
+        for clauses, counts_by_delay in (options[place] for options, place in zip(choices, rank, strict=True)):
             wanted += [clauses.trees[0]] if counts_by_delay else []
-            wanted += [own for delay, count in counts_by_delay.items() for own in clauses.sink_links(delay, count)]
-        if schedule := tree_schedule(rules, wanted, deadline):
+            for delay, count in counts_by_delay.items():
+                wanted += clauses.sink_links(delay, count)
+        if schedule := tree_schedule(rules, wanted, budget):
             yield schedule
 
 

@@ -3,19 +3,21 @@
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..engine.status import closes_gap
 from ..errors import InputError
 from ..model.routes import Routes
 from ..problem import Design, Link, Network, Problem
+from ..problem.graph import longest_delay
+from ..problem.parts import Objective
+from ..problem.radio import rule_sets, without_idle_reservations
 from ..result import Result
 
 Schedule = Mapping[str, tuple[Link, ...]]
 """The links in use, each with its slot, for every network that has links to choose."""
 DelaySets = tuple[tuple[int, ...], ...]
 """The set D of each such network, in the order of `open_roles`."""
-Report = Callable[[float, float], None]
-"""Takes the best cost so far, which may be infinite, and a bound over all schedules."""
 
 _LEAST_RATIO = 1e-9
 """A link that delivers nothing counts as this, so that fewer such links still win."""
@@ -35,10 +37,19 @@ def total_loss(links: Iterable[Link]) -> float:
     return round(math.fsum(map(link_loss, links)), _LOSS_DIGITS)
 
 
-def preference(schedule: Schedule) -> tuple[float, int]:
-    """Among equal costs the least wins: the larger product of delivery ratios, and then fewer links."""
-    links = [link for own in schedule.values() for link in own]
-    return total_loss(links), len(links)
+class Preference(NamedTuple):
+    """Among schedules of equal cost, the least wins."""
+
+    loss: float
+    links: int
+    sensing_delay: int
+    """The cost does not see it, but the response to a load does."""
+
+
+def preference(schedule: Schedule) -> Preference:
+    """The schedule's place among those of equal cost."""
+    links = [link for used in schedule.values() for link in used]
+    return Preference(total_loss(links), len(links), longest_delay(schedule["sensing"]) if "sensing" in schedule else 0)
 
 
 def open_roles(problem: Problem) -> list[str]:
@@ -47,18 +58,33 @@ def open_roles(problem: Problem) -> list[str]:
 
 
 def with_schedule(problem: Problem, schedule: Schedule) -> Problem:
-    """An unchecked copy with only these links."""
-    return problem.model_copy(update={role: problem.networks[role].with_links(own) for role, own in schedule.items()})
+    """An unchecked copy with only these links, and without the keys that only the other links gave a meaning."""
+    networks = {role: problem.networks[role].with_links(links) for role, links in schedule.items()}
+    narrowed = without_idle_reservations(problem.model_copy(update=networks))
+    has_ratios = any(link.pdr is not None for network in narrowed.networks.values() for link in network.links)
+    return narrowed if has_ratios else without_loss(narrowed)
+
+
+def without_loss(problem: Problem) -> Problem:
+    """The problem of the least cost on paper. It has the same designs."""
+    return problem.model_copy(update={"objective": problem.objective.model_copy(update={"under_loss": False})})
 
 
 def at_period(problem: Problem, period: int) -> Problem:
     """Like `replace`, which on a mesh takes a second to check links that no period concerns. Raises InputError."""
     if period == problem.period:
         return problem
-    if any((link.slot or 0) > period for network in problem.networks.values() for link in network.links):
+    given = (
+        link.slot + problem.tries - 1 for network in problem.networks.values() for link in network.links if link.slot
+    )
+    reserved = (
+        slot for rules in rule_sets(problem) for slots in (rules.radio.reserved or {}).values() for slot in slots
+    )
+    if max([0, *given, *reserved]) > period:
         return problem.replace(period=period)
     one_link = Network.model_construct(source="a", sink="b", links=(Link.model_construct(tail="a", head="b", slot=1),))
-    problem.model_copy(update={"radio": None, **dict.fromkeys(problem.networks, one_link)}).replace(period=period)
+    stand_ins = {"radio": None, "objective": Objective(), **dict.fromkeys(problem.networks, one_link)}
+    problem.model_copy(update=stand_ins).replace(period=period)
     return problem.model_copy(update={"period": period})
 
 
@@ -99,12 +125,16 @@ class Found:
     delays: DelaySets
     schedule: Schedule
     result: Result
-    is_own: bool = True
-    """Whether the design is on these very links."""
+    on_these_links: bool = True
+    """Whether the design is on the schedule's very links."""
 
     @property
     def cost(self) -> float:
         return self.result.cost or 0.0
+
+
+Report = Callable[[Found | None, float], None]
+"""Takes the best schedule so far, and a bound over all schedules."""
 
 
 @dataclass
@@ -116,6 +146,7 @@ class Outcome:
     ranking: list[Found] = field(default_factory=list)
     """The best schedule for each of the best delay sets. The answer comes first."""
     stopped: bool = False
+    """Whether the clock ended the search or any step of it."""
     interrupted: bool = False
     note: str = ""
     max_delay: dict[str, int] = field(default_factory=dict)
@@ -126,9 +157,9 @@ class Outcome:
 
 def ranked(found: Iterable[Found], gap: float) -> list[Found]:
     """By cost, and by `preference` among costs that are equal within the gap."""
-    rest, result = sorted(found, key=lambda own: own.cost), []
+    rest, result = sorted(found, key=lambda entry: entry.cost), []
     while rest:
-        tied = [own for own in rest if own.cost <= rest[0].cost * (1 + gap) + _NO_COST]
-        result += sorted(tied, key=lambda own: (preference(own.schedule), own.delays))
+        tied = [entry for entry in rest if entry.cost <= rest[0].cost * (1 + gap) + _NO_COST]
+        result += sorted(tied, key=lambda entry: (preference(entry.schedule), entry.delays))
         rest = rest[len(tied) :]
     return result

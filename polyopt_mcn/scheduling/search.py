@@ -7,18 +7,17 @@ tree usually reaches it. Where none does, the schedules with those delays are li
 import heapq
 import itertools
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..model.rates import ratio_limits, restricts_taps
+from .budget import Budget
 from .costs import Costs, Estimate
 from .formula import FALSE
 from .proposals import SLICES, rated_schedules, tree_schedule
 from .rules import Rules
 from .schedules import DelaySets, Found, Schedule, routes_of, rules_out
 
-_FIRST_SECONDS = 0.5
 _RATED_PROPOSALS = 4
 _TURNS_IN_A_ROW = 8
 _TIME_GROWTH = 4
@@ -45,25 +44,27 @@ class Group:
 class Search:
     """`found` is shared between searches on ever more links."""
 
-    def __init__(self, rules: Rules, costs: Costs, gap: float, found: dict[DelaySets, Found]) -> None:
-        self.rules, self.costs, self.gap, self.found = rules, costs, gap, found
+    def __init__(self, rules: Rules, costs: Costs, gap: float, found: dict[DelaySets, Found], budget: Budget) -> None:
+        self.rules, self.costs, self.gap, self.found, self.budget = rules, costs, gap, found, budget
         self.problem = costs.problem
         self.groups: list[Group] = []
-        self.seconds = _FIRST_SECONDS
+        self.seconds = costs.first_seconds
         """For each solve. It grows when nothing else is left to do."""
-        self.deadline, self._places = 0.0, 1
+        self._places = 1
         self._frontier: list[tuple[float, int, DelaySets, bool]] = []
         self._seen: set[DelaySets] = set()
         possible = [clauses.has_delay for clauses in rules.networks.values()]
-        self._push(0.0, tuple(tuple(delay for delay in own if own[delay] != FALSE) for own in possible))
+        self._push(0.0, tuple(tuple(delay for delay in has if has[delay] != FALSE) for has in possible))
 
     @property
     def bound(self) -> float:
         """Over every schedule that the rules admit."""
-        return min([group.bound for group in self.groups] + [own[0] for own in self._frontier[:1]], default=math.inf)
+        return min(
+            [group.bound for group in self.groups] + [entry[0] for entry in self._frontier[:1]], default=math.inf
+        )
 
     def explore(
-        self, places: int, deadline: float, *, list_all: bool = True, between_steps: Callable[[], None] = lambda: None
+        self, places: int, budget: Budget, *, list_all: bool = True, between_steps: Callable[[], None] = lambda: None
     ) -> None:
         """Settle which delay sets take the first places. Without `list_all`, only try the likely schedules.
 
@@ -72,8 +73,8 @@ class Search:
         if places != self._places:
             for group in self.groups:
                 self._restart(group)
-        self.deadline, self._places = deadline, places
-        while time.perf_counter() < deadline:
+        self.budget, self._places = budget, places
+        while not budget.is_spent():
             between_steps()
             if self._frontier and not self._rules_out(self._frontier[0][0], None):
                 self._open_next()
@@ -90,9 +91,9 @@ class Search:
 
     def target(self, delays: DelaySets | None) -> float:
         """The cost that a schedule with these delays must beat to change the ranking."""
-        costs = heapq.nsmallest(self._places, (own.cost for own in self.found.values()))
-        own = self.found[delays].cost if delays is not None and delays in self.found else math.inf
-        return min(own, costs[-1] if len(costs) == self._places else math.inf)
+        costs = heapq.nsmallest(self._places, (entry.cost for entry in self.found.values()))
+        same_delays = self.found[delays].cost if delays is not None and delays in self.found else math.inf
+        return min(same_delays, costs[-1] if len(costs) == self._places else math.inf)
 
     def _rules_out(self, bound: float, delays: DelaySets | None) -> bool:
         return rules_out(self.problem, bound, self.target(delays), self.gap)
@@ -107,35 +108,35 @@ class Search:
         bound, size, delays, solved = heapq.heappop(self._frontier)
         wanted = self.rules.exactly(delays)
         # While there is no cost to beat, a bound rules nothing out, and delays without a schedule need none.
-        if not solved and (self.target(None) < math.inf or self.rules.solve(wanted, self.deadline, 1) is not False):
+        if not solved and (self.target(None) < math.inf or self.rules.solve(wanted, self.budget, 1) is not False):
             if (bound := max(bound, self._relaxation(delays).bound)) < math.inf:
                 heapq.heappush(self._frontier, (bound, size, delays, True))
             return
-        exists = self.rules.solve(wanted, self.deadline, SLICES)
+        exists = self.rules.solve(wanted, self.budget, SLICES)
         core = self.rules.formula.core() if exists is False else None
-        for place, (clauses, own) in enumerate(zip(self.rules.networks.values(), delays, strict=True)):
+        for place, (clauses, delay_set) in enumerate(zip(self.rules.networks.values(), delays, strict=True)):
             # A subset that keeps every delay in the core has no schedule either.
-            for delay in (delay for delay in own if core is None or clauses.has_delay[delay] in core):
-                self._push(bound, (*delays[:place], tuple(k for k in own if k != delay), *delays[place + 1 :]))
+            for delay in (delay for delay in delay_set if core is None or clauses.has_delay[delay] in core):
+                self._push(bound, (*delays[:place], tuple(k for k in delay_set if k != delay), *delays[place + 1 :]))
         if exists is False:
             return
         relaxation = self._relaxation(delays)
         group = Group(delays, max(bound, relaxation.bound), self.rules.formula.new())
         self.groups.append(group)
-        if exists and (schedule := tree_schedule(self.rules, wanted, self.deadline)) is not None:
+        if exists and (schedule := tree_schedule(self.rules, wanted, self.budget)) is not None:
             self._try(group, schedule)
         if exists and relaxation.result.measures and self.problem.node_model == 1:
-            proposals = rated_schedules(self.rules, delays, relaxation.result.measures.taps, self.deadline)
+            proposals = rated_schedules(self.rules, delays, relaxation.result.measures.taps, self.budget)
             for _ in itertools.takewhile(lambda _: not self._rules_out(group.bound, delays), range(_RATED_PROPOSALS)):
                 if (schedule := next(proposals, None)) is not None:
                     self._try(group, schedule)
 
     def _relaxation(self, delays: DelaySets) -> Estimate:
-        return self.costs.estimate(self.costs.relaxed(delays, {}), self.target(delays), self.seconds, self.deadline)
+        return self.costs.estimate(self.costs.relaxed(delays, {}), self.target(delays), self.seconds, self.budget)
 
     def _list_next(self, group: Group) -> None:
         group.turns += 1
-        exists = self.rules.solve([group.switch, *self.rules.exactly(group.delays)], self.deadline, SLICES)
+        exists = self.rules.solve([group.switch, *self.rules.exactly(group.delays)], self.budget, SLICES)
         if exists:
             self._try(group, self.rules.chosen())
         elif exists is False:
@@ -145,14 +146,14 @@ class Search:
         if group.bound < math.inf:
             self.rules.formula.add(-group.switch)
             group.switch, group.floor, group.listed, group.cut_short = self.rules.formula.new(), math.inf, False, False
-            if self.seconds > _FIRST_SECONDS and time.perf_counter() < self.deadline:
+            if self.seconds > self.costs.first_seconds and not self.budget.is_spent():
                 group.bound = max(group.bound, self._relaxation(group.delays).bound)
 
     def _try(self, group: Group, schedule: Schedule) -> None:
         """Solve a schedule, and exclude from its group as much as the answer covers."""
         for part in parts(schedule):
             relaxed = self.costs.relaxed(group.delays, part)
-            estimate = self.costs.estimate(relaxed, self.target(group.delays), self.seconds, self.deadline)
+            estimate = self.costs.estimate(relaxed, self.target(group.delays), self.seconds, self.budget)
             if len(part) == len(schedule) and estimate.cost < self.target(group.delays) * (1 - _LEAST_GAIN * self.gap):
                 self.found[group.delays] = Found(group.delays, schedule, estimate.result, estimate.problem is relaxed)
             if len(part) == len(schedule) or self._rules_out(estimate.bound, group.delays):
@@ -173,5 +174,5 @@ def exclude(rules: Rules, schedule: Schedule, *when: int) -> None:
     for role, links in schedule.items():
         routes = routes_of(rules.problem, role, links)
         limited = restricts_taps(routes, ratio_limits(routes, rules.problem.slot))
-        differences += rules.networks[role].differences(routes, limited)
+        differences += rules.networks[role].differences(routes, limited=limited)
     rules.formula.add(*(-literal for literal in when), *differences)

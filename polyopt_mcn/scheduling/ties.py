@@ -1,14 +1,12 @@
-"""Among schedules of equal cost, the one whose links deliver best, and then the one with fewer links."""
+"""Among schedules of equal cost, the one whose links deliver best. `thinning` breaks the ties that remain."""
 
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from ..problem import Link
-from .candidates import usable_links
-from .formula import UndecidedError
-from .reliable_links import by_reliability
-from .rules import Rules, rules_on
+from .budget import Budget, UndecidedError
+from .formula import FALSE
+from .rules import Rules
 from .schedules import Found, Schedule, link_loss, preference, total_loss
 from .search import Search
 from .thinning import if_tied, thinned
@@ -22,40 +20,32 @@ _MOST_MISSES = 100
 """How often one descent may be offered a schedule that is no better, or no tie."""
 
 
-def preferred(search: Search, best: Found, ceiling: float, deadline: float, *, runner_up: bool = False) -> Found:
+def preferred(search: Search, best: Found, ceiling: float, budget: Budget, *, runner_up: bool = False) -> Found:
     """The schedule of least `preference` that was found among those that cost at most `ceiling`.
 
     A `runner_up` keeps its delay sets, and gets less effort.
     """
-    problem = search.problem
-    if not any(link_loss(link) for role in best.schedule for link in problem.networks[role].links):
-        return thinned(search, best, ceiling, deadline, runner_up=runner_up)
-    if time.perf_counter() >= deadline:
+    rules, candidates = search.rules, search.rules.candidates
+    if not any(finder.losses.any() for finder in candidates.finders.values()):
+        return thinned(search, best, ceiling, budget, runner_up=runner_up)
+    if budget.is_spent():
         return best
     orders = {
-        role: by_reliability(
-            problem.networks[role],
-            usable_links(problem, problem.networks[role]),
-            [delay * problem.period for delay in delays],
-        )
-        for role, delays in zip(best.schedule, best.delays, strict=True)
+        role: finder.by_reliability([delay * len(candidates.frame.slots) for delay in delays])
+        for (role, finder), delays in zip(candidates.finders.items(), best.delays, strict=True)
     }
     with suppress(UndecidedError):
         for size in _POOLS[:1] if runner_up else _POOLS:
-            links = {role: _pool(own, size, best.schedule[role]) for role, own in orders.items()}
-            narrow = Search(rules_on(problem, links, search.rules.max_delay, deadline), search.costs, search.gap, {})
-            narrow.seconds, is_whole = search.seconds, all(len(own) <= size for own in orders.values())
-            best = _Descent(narrow, best, ceiling, deadline, runner_up).run(is_whole)
-            no_worse = list(_no_other_lossy_link(narrow.rules, best.schedule))
-            best = thinned(narrow, best, ceiling, deadline, runner_up=runner_up, within=no_worse)
-            if is_whole or not preference(best.schedule)[0]:
+            links = {role: order[:size] for role, order in orders.items()}
+            pool = Rules(candidates, links, rules.max_delay, budget, most_slots=rules.most_slots, keep=[best.schedule])
+            narrow = Search(pool, search.costs, search.gap, {}, budget)
+            narrow.seconds, is_whole = search.seconds, all(len(order) <= size for order in orders.values())
+            best = _Descent(narrow, best, ceiling, budget, runner_up).run(is_whole)
+            no_worse = list(_no_other_lossy_link(pool, best.schedule))
+            best = thinned(narrow, best, ceiling, budget, runner_up=runner_up, within=no_worse)
+            if is_whole or not preference(best.schedule).loss:
                 break
     return best
-
-
-def _pool(by_merit: Sequence[Link], size: int, in_use: Sequence[Link]) -> list[Link]:
-    pairs = {(link.tail, link.head) for link in in_use}
-    return [own for place, own in enumerate(by_merit) if place < size or own.slot or (own.tail, own.head) in pairs]
 
 
 def _no_other_lossy_link(rules: Rules, schedule: Schedule) -> Iterator[int]:
@@ -69,16 +59,16 @@ def _no_other_lossy_link(rules: Rules, schedule: Schedule) -> Iterator[int]:
 class _Descent:
     """Asks for ever less loss. Losses are rounded down for the formula, and each answer is then weighed exactly."""
 
-    def __init__(self, search: Search, best: Found, ceiling: float, deadline: float, runner_up: bool) -> None:
+    def __init__(self, search: Search, best: Found, ceiling: float, budget: Budget, runner_up: bool) -> None:
         self.search, self.rules, self.best = search, search.rules, best
-        self.ceiling, self.deadline = ceiling, deadline
+        self.ceiling, self.budget = ceiling, budget
         self._switch = self.rules.formula.new()
         self._always = [self._switch, *(self.rules.exactly(best.delays) if runner_up else [])]
 
     def run(self, is_whole: bool) -> Found:
         """Last it tries the schedules that rounding cannot tell apart; only trees, unless the rules hold all links."""
         for roles in self.rules.role_groups:
-            while (loss := self._loss(roles)) > 0 and time.perf_counter() < self.deadline:
+            while (loss := self._loss(roles)) > 0 and not self.budget.is_spent():
                 self._lower(roles, loss / _UNITS, is_whole)
                 if self._loss(roles) > loss / 2:
                     break
@@ -93,12 +83,14 @@ class _Descent:
         networks = [self.rules.networks[role] for role in roles]
         weights = {
             used: int(link_loss(link) / unit)
-            for own in networks
-            for link, used in zip(own.links, own.used, strict=True)
+            for clauses in networks
+            for link, used in zip(clauses.links, clauses.used, strict=True)
         }
         at_most = self.rules.formula.weighing_at_most(weights, _UNITS)
         # A tree's cost is known already, while one whose delays merge needs a solve.
-        rounds: list[tuple[list[int], bool]] = [([own.trees[kind] for own in networks], False) for kind in (0, 1)]
+        rounds: list[tuple[list[int], bool]] = [
+            ([clauses.trees[kind] for clauses in networks], False) for kind in (0, 1)
+        ]
         for steering, with_equals in [*rounds, ([] if is_whole else rounds[0][0], True)]:
             misses = 0
             while misses < _MOST_MISSES and self._loss(roles) > unit * _UNITS / 2:
@@ -106,27 +98,28 @@ class _Descent:
                 most = min(round(self._loss(roles) / unit), _UNITS) if with_equals else now - 1
                 held = self.rules.holding(self.best.schedule, but=roles)
                 if most < 0 or not self.rules.solve(
-                    [*self._always, *held, *steering, at_most[most]], self.deadline, _SLICES
+                    [*self._always, *held, *steering, at_most[most]], self.budget, _SLICES
                 ):
                     break
                 misses += not self._take(self.rules.chosen())
 
     def _take(self, schedule: Schedule) -> bool:
         """Keep the schedule if it is a better tie. Otherwise exclude it."""
-        to_beat = preference(self.best.schedule)
-        if preference(schedule) < to_beat:
-            tied = if_tied(self.search, schedule, self.ceiling, self._switch, self.deadline)
+        offered, to_beat = preference(schedule), preference(self.best.schedule)
+        if offered < to_beat:
+            tied = if_tied(self.search, schedule, self.ceiling, self._switch, self.budget)
             self.best = tied or self.best
             return tied is not None
         # Whatever holds its worst links is no better either.
         worst: list[Link] = []
         unused = []
-        for role, link in sorted(
-            ((role, link) for role, own in schedule.items() for link in own), key=lambda own: -link_loss(own[1])
-        ):
-            if total_loss(worst) <= to_beat[0]:
+        used = [(role, link) for role, links in schedule.items() for link in links]
+        for role, link in sorted(used, key=lambda entry: -link_loss(entry[1])):
+            if total_loss(worst) <= to_beat.loss:
                 clauses = self.rules.networks[role]
                 worst.append(link)
                 unused.append(-clauses.used[clauses.number[link.tail, link.head]])
-        self.rules.formula.add(-self._switch, *unused)
+        may_be_quicker = (offered.loss, offered.links) == (to_beat.loss, to_beat.links)
+        quicker = self.rules.sensing_quicker_than(to_beat.sensing_delay) if may_be_quicker else FALSE
+        self.rules.formula.add(-self._switch, *unused, quicker)
         return False

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from ..engine.status import judge
@@ -10,27 +10,42 @@ from ..formulation import Candidate
 from ..model.plant import sample_plant
 from ..model.precision import precision_advice
 from ..problem import Problem
+from ..problem.radio import Airtime
 from ..result import Result, Seconds, Status
 from ..settings import Settings
 from ..verify import verify
+from .beside import OtherLoops
+from .cells import cells_of, has_separate_channels
 from .schedules import Found, Outcome, routes_of
+
+_TIES_CUT_SHORT = "time cut parts of the search short, so another call may choose another schedule of this cost"
 
 
 def judged(
-    name: str, variants: dict[int, Problem], outcomes: dict[int, Outcome], settings: Settings, top: int
+    name: str,
+    variants: dict[int, Problem],
+    outcomes: dict[int, Outcome],
+    others: OtherLoops,
+    settings: Settings,
+    top: int,
 ) -> Result:
     """`variants` and `outcomes` are by period. The time limit is what is left for explaining an infeasibility."""
-    problem, result = _judged(name, variants, outcomes, settings, top)
+    problem, result = _judged(name, variants, outcomes, others, settings, top)
     plant, message = sample_plant(problem), result.message
     if result.status in (Status.BOUND, Status.FEASIBLE, Status.NO_SOLUTION):
         advice = precision_advice(plant, (result.lower_bound or 0) / problem.reference**2)
         if advice and advice not in message:
             message = "; ".join(filter(None, [message, advice]))
-    return replace(result, message=message, warnings=(*plant.warnings, *result.warnings))
+    return replace(result, message=message, warnings=(*plant.warnings, *others.warnings, *result.warnings))
 
 
 def _judged(
-    name: str, variants: dict[int, Problem], outcomes: dict[int, Outcome], settings: Settings, top: int
+    name: str,
+    variants: dict[int, Problem],
+    outcomes: dict[int, Outcome],
+    others: OtherLoops,
+    settings: Settings,
+    top: int,
 ) -> tuple[Problem, Result]:
     """With the problem at the period that the result is about."""
     # Costs at different periods are sums over frames of different lengths.
@@ -43,33 +58,36 @@ def _judged(
         details["periods"] = [_period_entry(variants[period], outcome) for period, outcome in outcomes.items()]
     notes = list(dict.fromkeys(outcome.note for outcome in outcomes.values() if outcome.note))
     notes += ["interrupted"] * any(outcome.interrupted for outcome in outcomes.values())
-    period = min(winners, key=lambda own: own * winners[own].cost, default=max(variants))
+    period = min(winners, key=lambda slots: slots * winners[slots].cost, default=max(variants))
     problem = variants[period]
     if bound == math.inf and not winners:
         from .obstacles import explain
 
-        message, details["period_that_would_do"] = explain(problem, settings)
+        message, details["period_that_would_do"] = explain(problem, others, settings)
         candidate = Candidate(infeasible=True, message=message, details=details)
         return problem, judge(problem, name, candidate, None, settings.gap)
     if not winners:
         candidate = Candidate(None, bound / period or None, stopped=stopped, message="; ".join(notes), details=details)
         return problem, judge(problem, name, candidate, None, settings.gap)
 
-    everything = [(own, found) for own, outcome in outcomes.items() for found in outcome.ranking]
+    everything = [(slots, found) for slots, outcome in outcomes.items() for found in outcome.ranking]
     if len(variants) > 1:
         everything.sort(key=lambda entry: (entry[1] is not winners[period], entry[0] * entry[1].cost))
-    details["ranking"] = [_ranking_entry(variants[own], found) for own, found in everything[:top]]
+    details["ranking"] = [_ranking_entry(variants[slots], found) for slots, found in everything[:top]]
     details["max_delay"] = limits = outcomes[period].max_delay
     limited = {role: problem.networks[role].model_copy(update={"max_delay": limit}) for role, limit in limits.items()}
     design, started = winners[period].result.design, time.perf_counter()
     assert design is not None
     verification = verify(problem.model_copy(update=limited), design)
+    if clashes := tuple(others.clashes(problem, {"actuation": design.actuation, "sensing": design.sensing})):
+        verification = replace(verification, failures=verification.failures + clashes)
+    cells = cells_of(design, Airtime.of(problem), others.cells, separate_channels=has_separate_channels(problem))
+    details["cells"] = [asdict(cell) for cell in cells]
     seconds = Seconds(verify=time.perf_counter() - started)
     candidate = Candidate(design, bound / period or None, stopped=stopped, message="; ".join(notes), details=details)
     result = judge(problem, name, candidate, verification, settings.gap)
     if result.status == Status.OPTIMAL:
-        # A period that was cut off may still have a bound that rules it out.
-        result = replace(result, stopped=False, message="")
+        result = replace(result, message=_TIES_CUT_SHORT if stopped else "")
     proof = "no admissible schedule does better" if result.status == Status.OPTIMAL else "a better schedule may exist"
     return problem, replace(result, seconds=seconds, message="; ".join(filter(None, [proof, result.message])))
 
@@ -90,7 +108,7 @@ def _ranking_entry(problem: Problem, found: Found) -> dict[str, Any]:
     assert design is not None
     used = {role: found.schedule.get(role, network.links) for role, network in problem.networks.items()}
     in_use = {(role, link.tail, link.head) for role in used for link in getattr(design, role)}
-    links = [link for role, own in used.items() for link in own if (role, link.tail, link.head) in in_use]
+    links = [link for role, listed in used.items() for link in listed if (role, link.tail, link.head) in in_use]
     ratios = [link.pdr for link in links if link.pdr is not None]
     return {
         "period": problem.period,

@@ -1,4 +1,4 @@
-"""The search at one period: on the links near a shortest route first, and on more only while the gap is open."""
+"""The search at one period: plain routes, then the links near a shortest route, and more while the gap is open."""
 
 import functools
 import math
@@ -6,135 +6,135 @@ import time
 
 from ..problem import Problem
 from ..settings import Settings
+from .beside import OtherLoops
+from .budget import Budget, UndecidedError
+from .candidates import Candidates
 from .costs import Costs
-from .formula import UndecidedError
-from .rules import delay_limits, timetables, widening_rules
-from .schedules import DelaySets, Found, Outcome, Report, ranked, rules_out
+from .delay_limits import delay_limits, limits_at_most, sure_limits, widest_delays
+from .plain import plain_schedule, single_routes
+from .ranking import SOLVER_NOISE, final_ranking
+from .rules import widening_rules
+from .schedules import DelaySets, Found, Outcome, Report, Schedule, rules_out
 from .search import Search
-from .ties import preferred
 
-_EXTRA_SECONDS = 1.5
-"""Once the answer's cost is settled, this goes to ties, and as much again to the rest of the ranking."""
-_SHARE_BEFORE_VERIFYING = 0.98
-_SECONDS_WITHOUT_BOUND = 2.0
-"""A search on some of the links proves nothing. If it takes longer than this, a bound is fetched to show meanwhile."""
-_OVERTIME_SECONDS = 0.4
-"""Rather than lose its answer, the search may overrun by this much to put the design on the answer's own links."""
-_SIDE_SHARE = 0.1
-"""Of the time limit: the most that is kept back for ties, or spent on a bound to show meanwhile."""
-_SOLVER_NOISE = 0.01
-"""Of the gap tolerance. Solving a schedule again may raise its cost by this much."""
+PORTION_BEFORE_VERIFYING = 0.98
+_PORTION_FOR_TIES, _MOST_SECONDS_FOR_TIES = 0.1, 3.0
+"""Of the time limit: what is kept back for ties and for the ranking, should the gap stay open."""
+_PORTION_FOR_PLAIN = 0.5
+"""Of the time that is left: what the first design may take."""
+_WORK_ON_SOME_LINKS = 3000
+"""A search that leaves links or slots out proves nothing, so it must make way for the next."""
 
 
-def search_schedules(problem: Problem, settings: Settings, top: int, report: Report = lambda *_: None) -> Outcome:
+def search_schedules(
+    problem: Problem, others: OtherLoops, settings: Settings, top: int, report: Report = lambda *_: None
+) -> Outcome:
     """The best schedules, and a bound over all of them."""
+    budget = Budget(time.perf_counter() + settings.time_limit * PORTION_BEFORE_VERIFYING)
+    return search_within(Candidates(problem, others), settings, budget, top, report)
+
+
+def search_within(candidates: Candidates, settings: Settings, budget: Budget, top: int, report: Report) -> Outcome:
+    """`search_schedules`, as a part of another search."""
     started = time.perf_counter()
-    widening = _Widening(problem, settings, started + settings.time_limit * _SHARE_BEFORE_VERIFYING, report)
-    outcome, costs = widening.outcome, widening.costs
+    for_ties = min(_PORTION_FOR_TIES * settings.time_limit, _MOST_SECONDS_FOR_TIES)
+    widening = _Widening(candidates, settings, budget.until(budget.deadline - for_ties), report)
+    outcome, costs, found = widening.outcome, widening.costs, widening.found
     try:
-        search = widening.run()
+        widening.run()
         outcome.search_seconds = time.perf_counter() - started
-        if search is not None and search.found:
-            outcome.ranking = _ranking(search, outcome.bound, top, widening.end)
+        if widening.search is not None and found:
+            outcome.ranking = final_ranking(widening.search, outcome.bound, top, budget)
+        else:
+            outcome.ranking = costs.best_so_far(found.values(), budget)
     except KeyboardInterrupt:
-        outcome.interrupted, outcome.ranking = True, costs.best_so_far(widening.found.values())
-    outcome.solves, outcome.note = costs.solves, outcome.note or costs.failure
+        outcome.interrupted, outcome.ranking = True, costs.best_so_far(found.values(), Budget(time.perf_counter()))
+    outcome.solves, outcome.note, outcome.stopped = costs.solves, outcome.note or costs.failure, budget.cut_short
     return outcome
 
 
 class _Widening:
     """At any moment, `outcome.bound` holds and `found` has verified designs."""
 
-    def __init__(self, problem: Problem, settings: Settings, end: float, report: Report) -> None:
-        self.problem, self.settings, self.end, self._report = problem, settings, end, report
-        self.costs, self.outcome = Costs(problem, settings), Outcome(0.0)
+    def __init__(self, candidates: Candidates, settings: Settings, budget: Budget, report: Report) -> None:
+        self.candidates, self.settings, self.budget, self._report = candidates, settings, budget, report
+        self.costs, self.outcome = Costs(candidates.problem, settings), Outcome(0.0)
         self.found: dict[DelaySets, Found] = {}
-        self._bound_due = time.perf_counter() + _SECONDS_WITHOUT_BOUND
+        self.search: Search | None = None
+        """The last and widest that was begun."""
+        self._last_moved: Found | None = None
 
-    def run(self) -> Search | None:
-        """The last and widest search, if one was begun."""
-        problem, outcome, search, widest = self.problem, self.outcome, None, None
-        deadline = self.end - min(_SIDE_SHARE * self.settings.time_limit, 2 * _EXTRA_SECONDS)
+    def run(self) -> None:
         try:
-            limits = delay_limits(problem, deadline)
-            if limits is None or (widest := widest_delays(problem, limits, self.end)) is None:
-                outcome.bound = math.inf
-                return None
-            outcome.max_delay = limits
-            for rules, complete in widening_rules(problem, limits, deadline):
-                search, now = Search(rules, self.costs, self.settings.gap, self.found), time.perf_counter()
-                take_stock = functools.partial(self._take_stock, search if complete else None, widest)
-                until = deadline if complete else now + (deadline - now) / 3
-                search.explore(1, until, list_all=complete, between_steps=take_stock)
-                take_stock()
-                self._bound_widest(widest)
-                if self._is_closed():
-                    break
+            if (limits := self._start()) is not None:
+                self._widen(limits)
         except UndecidedError as error:
-            self._bound_widest(widest)
-            outcome.note = str(error)
-            outcome.stopped = not outcome.note
-        outcome.stopped = (outcome.stopped or time.perf_counter() >= deadline) and not self._is_closed()
-        return search
+            self.outcome.note = str(error)
+
+    def _start(self) -> dict[str, int] | None:
+        """Get a design and a bound that need no large formula. Returns the limits on delays if the search goes on."""
+        candidates, outcome = self.candidates, self.outcome
+        if candidates.lacks_room():
+            outcome.bound = math.inf
+            return None
+        outcome.max_delay = sure_limits(candidates)
+        plain = plain_schedule(candidates, outcome.max_delay, self.budget)
+        if plain is not None:
+            self._try(plain)
+            self._bound_within(limits_at_most(candidates, plain))
+        limits = None if outcome.bound == math.inf else delay_limits(candidates, self.budget, plain)
+        if limits is None:
+            outcome.bound = math.inf
+            return None
+        outcome.max_delay = limits
+        self._bound_within(limits)
+        return None if outcome.bound == math.inf else limits
+
+    def _widen(self, limits: dict[str, int]) -> None:
+        keep = [entry.schedule for entry in self.found.values()]
+        for rules, is_complete in widening_rules(self.candidates, limits, self.budget, keep):
+            self.search = Search(rules, self.costs, self.settings.gap, self.found, self.budget)
+            if not self.found and (plain := next(single_routes(rules, self.budget), None)) is not None:
+                self._try(plain)
+            if not self._is_closed():
+                budget = self.budget if is_complete else self.budget.for_work(_WORK_ON_SOME_LINKS)
+                take_stock = functools.partial(self._take_stock, self.search if is_complete else None)
+                self.search.explore(1, budget, list_all=is_complete, between_steps=take_stock)
+                take_stock()
+            if self._is_closed():
+                return
+            keep[:] = [entry.schedule for entry in self.found.values()]
+
+    def _try(self, schedule: Schedule) -> None:
+        seconds = _PORTION_FOR_PLAIN * self.budget.seconds_left if schedule else math.inf
+        if (found := self.costs.design_for(schedule, seconds, self.budget)) is not None:
+            self.found[found.delays] = found
+            self._take_stock()
+
+    def _bound_within(self, limits: dict[str, int]) -> None:
+        """The one bound that needs no formula: any taps on every delay."""
+        if (widest := widest_delays(self.candidates, limits)) is None:
+            self.outcome.bound = math.inf
+        elif not self._is_closed():
+            relaxed = self.costs.relaxed(widest, {})
+            estimate = self.costs.estimate(relaxed, self._best_cost, self.costs.first_seconds, self.budget)
+            self.outcome.bound = max(self.outcome.bound, estimate.bound)
+            self._take_stock()
 
     @property
     def _best_cost(self) -> float:
-        return min((own.cost for own in self.found.values()), default=math.inf)
+        return min((entry.cost for entry in self.found.values()), default=math.inf)
 
     def _is_closed(self) -> bool:
-        return rules_out(self.problem, self.outcome.bound, self._best_cost, self.settings.gap)
+        return rules_out(self.candidates.problem, self.outcome.bound, self._best_cost, self.settings.gap)
 
-    def _take_stock(self, on_all_links: Search | None, widest: DelaySets) -> None:
+    def _take_stock(self, on_all_links: Search | None = None) -> None:
         if on_all_links is not None:
             self.outcome.bound = max(self.outcome.bound, on_all_links.bound)
-        self._report(self._best_cost, self.outcome.bound)
-        if self.found and not self.outcome.bound and time.perf_counter() > self._bound_due:
-            self._bound_widest(widest)
-
-    def _bound_widest(self, widest: DelaySets | None) -> None:
-        """The one bound that needs no formula on all the links."""
-        if widest is not None and not self._is_closed():
-            relaxed = self.costs.relaxed(widest, {})
-            estimate = self.costs.estimate(relaxed, math.inf, _SIDE_SHARE * self.settings.time_limit, self.end)
-            self.outcome.bound = max(self.outcome.bound, estimate.bound)
-            self._report(self._best_cost, self.outcome.bound)
-
-
-def widest_delays(problem: Problem, limits: dict[str, int], deadline: float) -> DelaySets | None:
-    """Sets that hold the delays of every admissible schedule; None where there is none. Raises UndecidedError."""
-    widest = []
-    for role, table in timetables(problem, deadline).items():
-        if table.least_delay is None or table.least_delay > limits[role]:
-            return None
-        widest.append(tuple(range(table.least_delay, min(limits[role], table.most_delay) + 1)))
-    return tuple(widest)
-
-
-def _ranking(search: Search, bound: float, top: int, end: float) -> list[Found]:
-    def soon(seconds: float) -> float:
-        return min(end, time.perf_counter() + seconds)
-
-    found, gap = search.found, search.gap
-    best = min(found.values(), key=lambda own: own.cost)
-    ceiling = best.cost * (1 + gap)
-    if rules_out(search.problem, bound, best.cost, gap):
-        # Breaking a tie must not cost the proof.
-        ceiling = max(min(ceiling, bound * (1 + gap)), best.cost)
-    chosen = preferred(search, best, ceiling, min(soon(_EXTRA_SECONDS), end - 2 * best.result.seconds.total))
-    designs = (search.costs.own_design(own, end + _OVERTIME_SECONDS) for own in (chosen, best))
-    answer = next((own for own in designs if own and own.cost <= ceiling * (1 + _SOLVER_NOISE * gap)), None)
-    if answer is not None:
-        found[answer.delays] = answer
-    deadline = soon(_EXTRA_SECONDS)
-    if top > 1:
-        search.explore(top, deadline - (deadline - time.perf_counter()) / 3)
-    ranking = [answer] if answer else []
-    for own in ranked(found.values(), gap):
-        if len(ranking) < top and own is not answer and (time.perf_counter() < end or own.is_own or not ranking):
-            share = soon((deadline - time.perf_counter()) / (top - len(ranking)))
-            chosen = preferred(search, own, own.cost * (1 + gap / 2), share, runner_up=True)
-            ranking += filter(None, [search.costs.own_design(chosen, end)])
-    ranking = ranked(ranking, gap)
-    if answer is not None and ranking[0].cost > ceiling:
-        return [answer, *(own for own in ranking if own is not answer)]
-    return ranking
+        best = min(self.found.values(), key=lambda entry: entry.cost, default=None)
+        if best is not None and not best.on_these_links and best is not self._last_moved:
+            # A caller that cannot wait for the end needs the design itself.
+            self._last_moved, moved = best, self.costs.on_its_links(best, self.budget)
+            if moved is not None and moved.cost <= best.cost * (1 + SOLVER_NOISE * self.settings.gap):
+                best = self.found[best.delays] = moved
+        self._report(best, self.outcome.bound)

@@ -8,7 +8,6 @@ import pytest
 
 import polyopt_mcn as mcn
 from polyopt_mcn.harness.networks import mesh_links
-from polyopt_mcn.scheduling import widening
 from random_schedules import random_schedule_problem, with_delivery_ratios
 
 TIE = mcn.load("schedule-lossy-tie")
@@ -26,11 +25,6 @@ def with_routes(*routes):
 
 def relays(result):
     return {link.head for link in result.design.actuation} - {"valve"}
-
-
-@pytest.fixture(autouse=True)
-def _no_hurry(monkeypatch):
-    monkeypatch.setattr(widening, "_EXTRA_SECONDS", 30.0)
 
 
 @pytest.mark.parametrize(

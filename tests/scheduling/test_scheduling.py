@@ -7,7 +7,8 @@ import polyopt_mcn as mcn
 from polyopt_mcn.comparison.dispatch import prepare, run_method
 from polyopt_mcn.harness.networks import mesh_problem
 from polyopt_mcn.scheduling import costs
-from polyopt_mcn.scheduling.formula import Formula, UndecidedError
+from polyopt_mcn.scheduling.budget import Budget, UndecidedError
+from polyopt_mcn.scheduling.formula import Formula
 from random_schedules import random_schedule_problem
 from support import BOUND_TOLERANCE, COST_TOLERANCE, EXPECTED, ROOT, assert_true_status, without_slots
 
@@ -159,7 +160,7 @@ def test_every_solve_gets_the_settings(method, monkeypatch):
 
 
 def test_a_formula_is_not_built_beyond_its_deadline():
-    formula = Formula(build_until=0.0)
+    formula = Formula(Budget(deadline=0.0))
     with pytest.raises(UndecidedError):
         formula.at_most_one(formula.new() for _ in range(2000))
 
