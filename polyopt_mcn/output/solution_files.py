@@ -1,7 +1,8 @@
-"""Another solver's answer to an exported model: a .sol file in Gurobi's, SCIP's or AMPL's form."""
+"""Another solver's answer to an exported model: a .sol file in Gurobi's, SCIP's, HiGHS's or AMPL's form."""
 
 import math
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ _METHODS = ("nlp", "lifted")
 _OBJECTIVE = re.compile(r"(?:#\s*objective value\s*=|objective value:|=obj=)\s*(\S+)", re.IGNORECASE)
 _REMARK = re.compile(r"#|solution status:|no solution available|=infeas=|$", re.IGNORECASE)
 _VALUE = re.compile(r"(\S+)\s+(\S+)(\s+\(obj:[^)]*\))?")
+_HIGHS_COLUMNS = re.compile(r"# Columns (-?)([0-9]{1,9})")
 _AMPL_WITH_TOLERANCE = 3
 """Where the second of AMPL's options has this value, a tolerance follows the sizes."""
 
@@ -59,16 +61,21 @@ def check_solution(problem: Problem, path: Path) -> tuple[Verification, Design |
 
 
 def read_solution(path: Path) -> OutsideAnswer:
-    """Raises InputError."""
+    """The values in a solution file, whose form is told by its content. Raises InputError."""
     lines = [line.strip() for line in read_text(path, _MOST_BYTES).splitlines()]
-    return _read_ampl(path, lines) if "Options" in lines else _read_named(path, lines)
+    if lines[:1] == ["Model status"]:
+        return _read_highs(path, lines)
+    if lines[:1] == ["Columns"]:
+        cure = "write it with write_solution_style = 0"
+        raise InputError(f"{path}: HiGHS's table for reading has six digits, which is too few to check; {cure}")
+    return _read_ampl(path, lines) if "Options" in lines else _read_named(path, enumerate(lines, 1))
 
 
-def _read_named(path: Path, lines: list[str]) -> OutsideAnswer:
+def _read_named(path: Path, lines: Iterable[tuple[int, str]]) -> OutsideAnswer:
     """A name and a value on each line. SCIP, whose remarks are no comments, leaves zeros out."""
     values: dict[str, float] = {}
     objective, omits_zeros = None, False
-    for number, line in enumerate(lines, 1):
+    for number, line in lines:
         if stated := _OBJECTIVE.match(line):
             objective, omits_zeros = _number(path, number, stated[1]), not line.startswith("#")
         elif not _REMARK.match(line):
@@ -78,6 +85,23 @@ def _read_named(path: Path, lines: list[str]) -> OutsideAnswer:
                 raise InputError(f"{path}, line {number}: the variable {printable(entry[1])} is repeated")
             values[entry[1]] = _number(path, number, entry[2])
     return OutsideAnswer(values, objective, omits_zeros)
+
+
+def _read_highs(path: Path, lines: list[str]) -> OutsideAnswer:
+    """The first list of columns holds the point. The sparse style counts them as negative, and leaves zeros out."""
+    objective = None
+    for number, line in enumerate(lines, 1):
+        if line.startswith("# Dual"):
+            break
+        if line.startswith("Objective "):
+            objective = _number(path, number, line.split()[-1])
+        elif columns := _HIGHS_COLUMNS.match(line):
+            count, is_sparse = int(columns[2]), bool(columns[1])
+            if number + count > len(lines):
+                raise InputError(f"{path}, line {len(lines)}: the file ends before its values do")
+            entries = [" ".join(entry.split()[:2]) for entry in lines[number : number + count]]
+            return OutsideAnswer(_read_named(path, enumerate(entries, number + 1)).values, objective, is_sparse)
+    return OutsideAnswer({})
 
 
 def _read_ampl(path: Path, lines: list[str]) -> OutsideAnswer:
