@@ -15,7 +15,7 @@ import polyopt_mcn as mcn
 
 LINKS = [("ctl", "Łódź & 7", 1, 0.9), ("Łódź & 7", "valve", 2, 0.75), ("ctl", "007", 1, 0.5), ("007", "valve", 3, 1.0)]
 HEADER = ("src", "dst", "slot", "pdr")
-K7_HEAD = json.dumps({"location": "hall", "channels": [11, 12]}) + "\ndatetime,src,dst,channel,mean_rssi,pdr,tx_count\n"
+K7_HEAD = json.dumps({"location": "hall", "channels": [11]}) + "\ndatetime,src,dst,channel,mean_rssi,pdr,tx_count\n"
 MODEL = {"A": [[0.0, 1.0], [-0.3, -2.0]], "B": [[0.0], [1.0]], "C": [[1.0, 0.1]], "D": 0.0}
 
 

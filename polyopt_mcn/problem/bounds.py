@@ -7,7 +7,7 @@ MAX_VALUES = 1_000_000
 MAX_LINKS = 100_000
 """In one network."""
 MAX_PLANT_DEGREE = 100
-MAX_STATES = 40
+"""Also the most states."""
 MAX_CHANNELS = 1_000
 """Inputs, or outputs, of a model that one channel is chosen from."""
 MAX_DEAD_TIME_FRAMES = 10_000
@@ -24,6 +24,8 @@ MAX_LINE_BYTES = 2**20
 """Of a line in a table or a trace."""
 MAX_TRACE_BYTES = 2**30
 MAX_TRACE_LINES = 20_000_000
+MAX_TRACE_SUMS = 1_000_000
+"""Pairs of a link and a channel on which it was measured."""
 MAX_ELEMENTS = 2_000_000
 """XML elements in a workbook or a graph file, or values in GML."""
 MAX_ELEMENT_DEPTH = 64
@@ -33,6 +35,5 @@ MAX_NODES = 2 * MAX_LINKS
 MAX_SHEETS = 100
 MAX_CELLS = 5_000_000
 """In a workbook, with the gaps between filled ones."""
-MAX_MAT_ARRAYS = 100_000
-"""Variables, cells and fields in a .mat file."""
-MAX_MAT_VALUES = 8_000_000
+MAX_MAT_ELEMENTS = 1_000_000
+"""That are read of a .mat file. A variable, a field or a cell has about five."""

@@ -1,19 +1,43 @@
 """The problem: validated once, and immutable."""
 
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Required, Self, TypedDict, Unpack
 
 from ..errors import InputError
 from .edits import edited
 from .faults import Fault, folded, printable
 from .keys import respelt_path
 from .notebook import html_table
-from .parts import ProblemFields, limit_text
+from .parts import ControllerSpec, Limits, Network, Objective, ProblemFields, Radio, limit_text
 from .plant_forms import FORMS
 from .validation import validated
+
+if TYPE_CHECKING:
+    from networkx import Graph
+
+
+class _Keywords(TypedDict, total=False):
+    """The keywords of `Problem`, for editors and type checkers. A mapping has the keys of a problem file."""
+
+    name: str | int | None
+    plant: Required[Mapping[str, Any] | Any]
+    slot: Required[float | str]
+    period: Required[int]
+    tries: int | None
+    node_model: int | None
+    controller: Mapping[str, Any] | ControllerSpec | None
+    reference: float | None
+    objective: Mapping[str, Any] | Objective | None
+    limits: Mapping[str, Any] | Limits | None
+    radio: Mapping[str, Any] | Radio | None
+    actuation: "Mapping[str, Any] | Network | Graph[Any] | None"
+    sensing: "Mapping[str, Any] | Network | Graph[Any] | None"
+    encoding: str | None
 
 
 @dataclass(frozen=True)
@@ -33,16 +57,16 @@ class Problem(ProblemFields):
 
     _notes: _Notes
 
-    def __init__(self, **fields: Any) -> None:
-        self._adopt(*validated(fields, Path()), known=(), calls=1)
+    def __init__(self, **fields: Unpack[_Keywords]) -> None:
+        self._adopt(*validated(fields, Path()), known=())
 
-    def _adopt(self, fields: ProblemFields, found: Iterable[Fault], known: Iterable[Fault], calls: int) -> None:
-        """Take the fields, and warn of what is `found` and not yet `known`. `calls` lie between here and the user."""
+    def _adopt(self, fields: ProblemFields, found: Iterable[Fault], known: Iterable[Fault]) -> None:
+        """Take the fields, and warn of what is `found` and not yet `known`."""
         notes = {_identity(fault): fault for fault in known}
         for fault in found:
             if _identity(fault) not in notes:
                 notes[_identity(fault)] = fault
-                warnings.warn(str(fault), stacklevel=2 + calls)
+                warnings.warn(str(fault), stacklevel=_levels_to_caller())
         private = {"_notes": _Notes(tuple(notes.values()))}
         state = {"__pydantic_fields_set__": set(ProblemFields.model_fields), "__pydantic_private__": private}
         self.__setstate__(fields.__getstate__() | state)
@@ -53,7 +77,7 @@ class Problem(ProblemFields):
     @classmethod
     def _of(cls, fields: ProblemFields, found: Iterable[Fault], known: Iterable[Fault] = ()) -> Self:
         problem = cls.__new__(cls)
-        problem._adopt(fields, found, known, calls=2)
+        problem._adopt(fields, found, known)
         return problem
 
     @classmethod
@@ -112,10 +136,17 @@ class Problem(ProblemFields):
             "frame": f"{self.period} slots of {self.slot:g} s",
             "controller order": self.controller.order,
             "node model": self.node_model,
-            "limits": ", ".join(f"{name} {limit_text(own)}" for name, own in self.limits if own is not None) or "none",
+            "limits": ", ".join(f"{name} {limit_text(limit)}" for name, limit in self.limits if limit) or "none",
         }
+        if self.tries > 1:
+            rows["tries"] = self.tries
+        for key, part in (("objective", self.objective), ("radio", self.radio)):
+            if stated := _in_use(part):
+                rows[key] = stated
         for role, network in self.networks.items():
             rows[role] = f"{network.source} to {network.sink}, {len(network.links)} links, {network.weights} weights"
+            if stated := _in_use(network.radio):
+                rows[f"{role} radio"] = stated
         return rows
 
     def __repr__(self) -> str:
@@ -127,8 +158,20 @@ class Problem(ProblemFields):
         return html_table(["problem", self.name], self._summary().items())
 
 
+def _levels_to_caller() -> int:
+    """The stack level at which a warning names the user's line, and none of this package's."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    return next((level for level, module in enumerate(modules, 1) if not module.startswith("polyopt_mcn.")), 1)
+
+
+def _in_use(part: Objective | Radio | None) -> str:
+    """The keys that are not at their defaults, with their values."""
+    data = part.as_data() if part else {}
+    return ", ".join(key if value is True else f"{key} {value}" for key, value in data.items() if value)
+
+
 def _identity(warning: Fault) -> object:
-    """One that has a place is the same warning with or without its file and line."""
+    """What tells warnings apart. A warning with a place is the same with or without its file and line."""
     return (warning.place, warning.cause) if warning.place else str(warning)
 
 

@@ -39,7 +39,7 @@ def edited(data: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def _make_way(plant: dict[str, Any], keys: set[str], changes: Mapping[str, Any]) -> None:
     """Leave the plant in the one form that these keys belong to, so that no stale form outlives the change."""
-    form = next((own for own in FORMS if keys & set(own)), None)
+    form = next((form for form in FORMS if keys & set(form)), None)
     written = {} if form is None else plant.pop("written", None) or {}
     edits_written = "written" in keys and changes.get("plant.written", {}) is not None
     if form != POLYNOMIALS and (form or edits_written):

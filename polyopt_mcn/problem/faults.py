@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..errors import InputError
+from .bounds import MAX_PLANT_DEGREE
 
 Place = tuple[str | int, ...]
 """The keys and list positions that lead to a value."""
@@ -51,11 +52,19 @@ def plant_error(key: str | None, cause: str) -> DescriptionError:
     return DescriptionError([Fault(("plant", key) if key else ("plant",), cause)])
 
 
+def require_few_states(states: int) -> None:
+    """Raise DescriptionError, with the way to reduce the model, if it is too large."""
+    if states > MAX_PLANT_DEGREE:
+        cure = "reduce the channel that you control first, as with balred(sys(output, input), 20) in MATLAB or Octave"
+        cause = f"has {states:,} states, over the limit of {MAX_PLANT_DEGREE}; {cure}, or control.balred in Python"
+        raise plant_error("A", cause)
+
+
 def located(fault: Fault, file: str, lines: Mapping[Place, int]) -> Fault:
     """The fault with the line of its place, or of the nearest place around it."""
     if fault.location is not None:
         return fault
-    around = (own[:depth] for depth in range(len(fault.place), -1, -1) for own in (fault.place, folded(fault.place)))
+    around = (keys[:depth] for depth in range(len(fault.place), -1, -1) for keys in (fault.place, folded(fault.place)))
     return fault._replace(location=(file, next((lines[place] for place in around if place in lines), 0)))
 
 

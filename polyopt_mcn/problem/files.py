@@ -14,6 +14,7 @@ from .readers.decimal_commas import comma_faults, comma_warnings
 from .readers.encodings import Decoding
 from .readers.pasted_text import likely_cause
 from .readers.text_files import read_text
+from .readers.unpacking import STANDARD_INPUT
 from .readers.yaml_tree import Tree, parse
 from .validation import validated
 
@@ -58,9 +59,11 @@ def _located(faults: list[Fault], path: Path, tree: Tree) -> list[Fault]:
 
 
 def find(source: str | os.PathLike[str]) -> Path:
-    """The file at this path, or else the bundled example of this name."""
+    """The file at this path, or else the bundled example of this name. "-" is standard input."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a path or an example's name, not {printable(source)}")
+    if source == "-":
+        return STANDARD_INPUT
     examples, name = example_paths(), os.fspath(source)
     if name in examples and not os.path.isfile(name):
         return examples[name]

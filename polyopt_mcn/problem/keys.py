@@ -6,11 +6,12 @@ from typing import Any
 
 from .bounds import MAX_LINKS
 from .faults import Fault, Place, printable
-from .parts import ControllerSpec, Limits, Link, Network, Part, Plant, ProblemFields, Quantizer, Radio
+from .parts import ControllerSpec, Limits, Link, Network, Objective, Part, Plant, ProblemFields, Quantizer, Radio
 
 _PARTS: dict[str | int, type[Part]] = {
     "plant": Plant,
     "controller": ControllerSpec,
+    "objective": Objective,
     "limits": Limits,
     "radio": Radio,
     "quantizer": Quantizer,
@@ -20,14 +21,14 @@ _PARTS: dict[str | int, type[Part]] = {
 }
 _READ_AWAY: dict[type[Part], tuple[str, ...]] = {
     ProblemFields: ("encoding",),
-    Plant: ("zeros", "poles", "gain", "A", "B", "C", "D", "file", "variable", "system", "input", "output"),
-    Network: ("links_file", "sheet", "encoding"),
+    Plant: ("zeros", "poles", "gain", "A", "B", "C", "D", "E", "file", "variable", "system", "input", "output"),
+    Network: ("links_file", "sheet", "encoding", "hopping"),
 }
 """Keys that a file may have, but that no field keeps."""
 
 
 def known_keys(place: Place) -> list[str]:
-    """Those of the mapping at this place."""
+    """The keys that the mapping at this place may have."""
     return list(_spellings(next((_PARTS[key] for key in reversed(place) if key in _PARTS), ProblemFields)).values())
 
 
@@ -37,17 +38,17 @@ def respelt(data: Any, faults: list[Fault], place: Place = (), part: type[Part] 
         return [respelt(link, faults, (*place, index), Link) for index, link in enumerate(data)]
     if not isinstance(data, Mapping):
         return data
-    spellings, own = _spellings(part), {}
+    spellings, copy = _spellings(part), {}
     for written, value in data.items():
         key = spellings.get(written.lower(), written) if isinstance(written, str) else written
-        if key in own:
+        if key in copy:
             faults.append(
                 Fault((*place, written), f"the key is repeated, in another letter case: keep one {printable(key)}")
             )
         else:
             is_part = key in _PARTS and key in spellings
-            own[key] = respelt(value, faults, (*place, key), _PARTS[key]) if is_part else value
-    return own
+            copy[key] = respelt(value, faults, (*place, key), _PARTS[key]) if is_part else value
+    return copy
 
 
 def respelt_path(path: str) -> str:

@@ -125,13 +125,13 @@ class Limits(Part):
     An interval's end may be null, which leaves it free.
     """
 
-    input: SignalLimit | None = None
+    input: SignalLimit = None
     """On the plant's input: a largest magnitude, or [lowest, highest]."""
-    output: SignalLimit | None = None
+    output: SignalLimit = None
     """On the plant's output: a largest magnitude, or [lowest, highest]."""
-    error: SignalLimit | None = None
+    error: SignalLimit = None
     """On the output minus the reference: a largest magnitude, or [lowest, highest]."""
-    move: SignalLimit | None = None
+    move: SignalLimit = None
     """On the input's change from one frame to the next: a largest magnitude, or [lowest, highest]."""
     sensitivity: Positive | None = None
     """The highest peak of |S| round the unit circle. 1.4 to 2 is common."""

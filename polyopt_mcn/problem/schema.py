@@ -26,6 +26,7 @@ def json_schema() -> dict[str, Any]:
         **dict.fromkeys(("zeros", "poles"), roots | {"description": "Such as -1 or -1+2j."}),
         "gain": {"type": "number"},
         **dict.fromkeys("ABCD", matrix),
+        "E": matrix | {"description": "An invertible matrix, for a descriptor model E x' = A x + B u."},
         "file": _text("A .mat file, relative to this file, with A, B, C, D or num, den or z, p, k."),
         "variable": _text("Of several models in the .mat file: its struct, or one of its variables."),
         **dict.fromkeys(("input", "output"), channel),
@@ -39,6 +40,11 @@ def json_schema() -> dict[str, Any]:
         "links_file": _text("CSV, K7, .xlsx, GraphML, GML or GEXF, plain or gzipped, relative to this file."),
         "sheet": _text("The workbook's sheet that holds the links."),
         "encoding": _text("Of the links_file, such as windows-1250."),
+        "hopping": {
+            "type": "array",
+            "items": {"type": ["integer", "string"]},
+            "description": "The channels that the network hops over, where the links_file is a trace.",
+        },
     }
     network["required"] = ["source", "sink"]
     network["oneOf"] = [{"required": ["links"]}, {"required": ["links_file"]}]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
@@ -12,12 +12,14 @@ from .cautions import cautions
 from .checks import NO_NAME, consistency_faults, kept_links
 from .faults import DescriptionError, Fault, Place, printable
 from .keys import known_keys, respelt
-from .link_sources import fetch_links
+from .link_sources import fetch_links, network_fields
 from .parts import ProblemFields
 from .plant_forms import plant_fields
+from .radio import without_idle_reservations
 from .readers.encodings import encoding_name
-from .readers.links.graph_objects import network_fields
-from .readers.links.link_list import LinkList
+
+if TYPE_CHECKING:
+    from .readers.links.link_list import LinkList
 
 _STAND_INS: dict[str | int, Any] = {
     "plant": {"domain": "z", "num": [1], "den": [1, 0]},
@@ -26,6 +28,8 @@ _STAND_INS: dict[str | int, Any] = {
     "links": [],
     **dict.fromkeys(("source", "sink", "from", "to"), NO_NAME),
 }
+_DROPPED_WHOLE = ("plant", "together", "reserved", "quantizer")
+"""With a fault anywhere inside, what is left of these would mislead the further checks."""
 _MOST_ATTEMPTS = 5
 """Each removes one level of faulty fields, and a problem has no more levels."""
 _MOST_MENDED = 1000
@@ -75,7 +79,7 @@ def validated(data: Mapping[str, Any], folder: Path) -> tuple[ProblemFields, lis
         for role, network in fields.networks.items()
         if len(kept := kept_links(network)) < len(network.links)
     }
-    return fields.model_copy(update=filtered), [*warnings, *cautions(fields)]
+    return without_idle_reservations(fields.model_copy(update=filtered)), [*warnings, *cautions(fields)]
 
 
 def _fields_despite_faults(data: Any, faults: list[Fault], damaged: set[Place]) -> ProblemFields | None:
@@ -91,8 +95,7 @@ def _fields_despite_faults(data: Any, faults: list[Fault], damaged: set[Place]) 
             break
         for item in found:
             place = tuple(key for key in item["loc"] if key != "[key]")
-            if place[0] == "plant" or "together" in place or "quantizer" in place:
-                place = place[: next(i for i, key in enumerate(place) if key in ("plant", "together", "quantizer")) + 1]
+            place = next((place[:depth] for depth, key in enumerate(place, 1) if key in _DROPPED_WHOLE), place)
             damaged.add((*place[:-1], "links") if isinstance(place[-1], int) else place)
             data = _repaired(data, place, missing=item["type"] == "missing")
     return None
@@ -146,7 +149,7 @@ def _described(found: list[Any]) -> Iterator[Fault]:
             yield Fault(place, item["msg"])
 
 
-def _in_table(fault: Fault, tables: Mapping[str | int, LinkList]) -> Fault:
+def _in_table(fault: Fault, tables: Mapping[str | int, "LinkList"]) -> Fault:
     """A fault in a link from a file points at that file's line."""
     place = fault.place
     if len(place) < 3 or place[0] not in tables or place[1] != "links" or not isinstance(place[2], int):

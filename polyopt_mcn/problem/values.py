@@ -150,6 +150,13 @@ def name(value: Any) -> str:
     return str(text)
 
 
+def one_line(label: str) -> str:
+    """A label from a drawing or a cell, with a space for each line break or tab."""
+    if label.isprintable():
+        return label
+    return " ".join(filter(None, (line.strip() for line in label.replace("\t", " ").splitlines())))
+
+
 def path(value: Any, folder: Path) -> Path:
     """A file's path from the folder, with either kind of slash."""
     if not isinstance(value, str | PathLike):

@@ -3,7 +3,8 @@
 import json
 import re
 
-_QUOTED = r""""(?:[^"\\\n]|\\.)*+"?|(?<![^\s\[{,:])'[^'\n]*+'"""
+# Python 3.11.0 to 3.11.4 match a possessive repeat of a group wrongly, so an atomic group stands in for it.
+_QUOTED = r""""(?>(?:[^"\\\n]++|\\.){0,10000})"?|(?<![^\s\[{,:])'[^'\n]*+'"""
 _REMARK = r"(?<!\S)#[^\n]*+"
 _FENCE = re.compile(r" {0,3}(?:```+|~~~+)[ \w]*")
 _SETTING = re.compile(r"""\s*(?:- )?[{"']*\w+["']?\s*:\s+\S|\w+:\s*$|\s+\S""")
@@ -18,13 +19,14 @@ _SLASHED = r"(?P<comment>//[^\n]*+|/\*(?s:.*?)(?P<close>\*/|\Z))"
 _JSON_COMMENTS = re.compile(rf"{_QUOTED}|{_REMARK}|{_SLASHED}")
 _FLOW_COMMENTS = re.compile(rf"{_QUOTED}|{_REMARK}|(?<![^\s,{{}}\[\]]){_SLASHED}")
 """Without quotes, // may be part of a path."""
-_BRACE_FIRST = re.compile(r"(?:\s++|//[^\n]*+|#[^\n]*+|/\*(?s:.*?)\*/)*+\{")
+_BRACE_FIRST = re.compile(r"(?>(?:\s++|//[^\n]*+|#[^\n]*+|/\*(?s:.*?)\*/){0,10000})\{")
 _SURROGATE_PAIR = re.compile(r"(?<!\\)\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 _SEMICOLON = re.compile(r"""(?m)^(?P<kept>[^#\n]*?[\]}]\.?'?|[ -]*+\w++: [^\[{#;\n]*+);[ \t]*+(?:%[^\n]*+|(?=#)|$)""")
 _MATLAB_REMARK = re.compile(r"(?m)(?<=\])[ \t]++%[^\n]*+$")
 _ROW = r'\[[^\[\]"\n]*+\]'
 _MATLAB_ONLY = re.compile(
-    rf"(?i)(?<![^\s{{,])((?:[abcd]|num|den|zeros|poles): ++)({_ROW}\.?'|\[ *+{_ROW}(?: *+; *+{_ROW})++ *+\])"
+    rf"(?i)(?<![^\s{{,])((?:[a-e]|num|den|zeros|poles): ++)"
+    rf"({_ROW}\.?'|\[ *+{_ROW}(?>(?: *+; *+{_ROW}){{1,10000}}) *+\])"
 )
 """A transpose, or rows in brackets of their own, which YAML takes only in quotes."""
 _CAUSES = (
@@ -43,7 +45,7 @@ _TELLING_START = 1000
 
 
 def tidied(text: str) -> str:
-    """As YAML can read it. Raises ValueError for a comment that is never closed."""
+    """The text in a form that YAML can read. Raises ValueError for a comment that is never closed."""
     if "```" in text or "~~~" in text:
         text = _without_fences(text)
     if re.search(f"[{_ODD}{_INVISIBLE}]", text):
@@ -70,7 +72,7 @@ def likely_cause(lines: list[str]) -> str | None:
 
 
 def _without_fences(text: str) -> str:
-    """The prose round a fenced block goes too, but nothing that could be a setting."""
+    """The text without its Markdown fences and the prose around them. What could be a setting stays."""
     lines = text.split("\n")
     fences = {index for index, line in enumerate(lines) if line[:6].strip()[:1] in "`~" and _FENCE.fullmatch(line)}
     is_inside = False

@@ -1,6 +1,8 @@
 """A file's bytes, unpacked if it is gzipped, and never more of them than a limit allows."""
 
 import gzip
+import io
+import sys
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +11,8 @@ from ...errors import InputError
 from ..faults import LONG_TEXT, printable
 
 BLOCK_BYTES = 2**18
+STANDARD_INPUT = Path("stdin")
+"""This very object stands for standard input, and an equal path for a file of that name."""
 _GZIP = b"\x1f\x8b"
 
 
@@ -16,7 +20,7 @@ def blocks(path: Path, most_bytes: int) -> Iterator[bytes]:
     """The bytes, a block at a time. Raises InputError."""
     size = 0
     try:
-        with path.open("rb") as file:
+        with _standard_input(most_bytes) if path is STANDARD_INPUT else path.open("rb") as file:
             is_packed = file.peek(2).startswith(_GZIP)
             stream = gzip.GzipFile(fileobj=file) if is_packed else file
             while (block := stream.read(BLOCK_BYTES)) and (size := size + len(block)) <= most_bytes:
@@ -29,8 +33,14 @@ def blocks(path: Path, most_bytes: int) -> Iterator[bytes]:
         raise too_large(str(path), most_bytes, unpacked=is_packed)
 
 
+def _standard_input(most_bytes: int) -> io.BufferedReader:
+    if sys.stdin is None:
+        raise ValueError("it is closed")
+    return io.BufferedReader(io.BytesIO(sys.stdin.buffer.read(most_bytes + 1)))
+
+
 def read_bytes(path: Path, most_bytes: int) -> bytes:
-    """Raises InputError."""
+    """The whole file, unpacked. Raises InputError."""
     return b"".join(blocks(path, most_bytes))
 
 

@@ -46,7 +46,7 @@ def parse(text: str, file: str) -> Tree:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         opened = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
         first = error.context_mark.line + 1 if error.context_mark else line
-        suspects = [own for number in (line, line - 1, first) for own in builder.source[number - 1 : number]]
+        suspects = [row for number in (line, line - 1, first) for row in builder.source[number - 1 : number]]
         cause = likely_cause(suspects) or f"{error.problem}{opened}"
         raise builder.fatal((), f"not valid YAML or JSON: {cause}", line) from None
     except (yaml.YAMLError, UnicodeError) as error:
@@ -136,7 +136,7 @@ class _Builder:
         return items
 
     def mapping(self, place: Place) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        entries: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
@@ -149,12 +149,12 @@ class _Builder:
                     if not isinstance(source, dict):
                         raise self.fatal(inner, "only mappings can be merged", _line(event))
                     merged = source | merged
-            elif key in own:
+            elif key in entries:
                 cause = f"the key is repeated; it first stands on line {first_line}"
                 self.tree.faults.append(Fault(inner, cause, (self.file, _line(event))))
             else:
-                own[key] = value
-        return merged | own
+                entries[key] = value
+        return merged | entries
 
 
 def _is_numeric(place: Place) -> bool:

@@ -50,13 +50,15 @@ def in_sheet(old, new):
 
 
 def mat_with_shape(value, *shape):
-    data = mat_bytes({"A": value})
+    data = mat_bytes({"A": value, "B": 1, "C": 1})
     return data[:160] + struct.pack("<2i", *shape) + data[168:]
 
 
 def mat_bomb():
-    body = zlib.compress(bytes(65 * MIB), 1)
-    return mat_bytes() + struct.pack("<II", 15, len(body)) + body
+    """A's head claims one value, and 65 MiB follow it."""
+    array = mat_bytes({"A": 1.0})[136:] + bytes(65 * MIB)
+    body = zlib.compress(struct.pack("<II", 14, len(array)) + array, 1)
+    return mat_bytes({"B": 1, "C": 1}) + struct.pack("<II", 15, len(body)) + body
 
 
 @pytest.mark.parametrize(
@@ -119,10 +121,10 @@ def test_the_limits_count_a_traces_links_and_not_its_rows(tmp_path):
     ("make", "cause"),
     [
         (mat_bomb, "over the limit of 64 MiB when unpacked"),
-        (lambda: mat_with_shape(cells([[1]]), 2**30, 2**30), "over the limit of 8,000,000 values"),
-        (lambda: mat_with_shape(cells([[1]]), 2000, 2000), "damaged"),
-        (lambda: mat_bytes(MODEL | {"A": sparse.csc_array((50_000, 50_000))}), "A is over the limit"),
-        (lambda: mat_bytes({"A": np.eye(41), "B": np.ones(41), "C": np.ones(41)}), "41 states, over the limit"),
+        (lambda: mat_with_shape(cells([[1]]), 1, 2**30), "A is over the limit of 1,000,000 values"),
+        (lambda: mat_with_shape(cells([[1]]), 20, 20), "damaged"),
+        (lambda: mat_bytes(MODEL | {"B": sparse.csc_array((50_000, 50_000))}), "B is over the limit"),
+        (lambda: mat_bytes(MODEL | {"A": sparse.eye_array(5000, format="csc")}), "5,000 states, over .* balred"),
     ],
     ids=range(5),
 )
@@ -131,7 +133,7 @@ def test_a_hostile_mat_file_is_refused(tmp_path, make, cause):
         with_plant(tmp_path / "model.mat", make(), domain="s")
 
 
-PIECES = [bytes([own]) for own in b'<>[]"&#,;\n\r\t \0\xff\x0e\x0f\x05\x011'] + [
+PIECES = [bytes([code]) for code in b'<>[]"&#,;\n\r\t \0\xff\x0e\x0f\x05\x011'] + [
     b"\xff" * 4,
     b"9" * 5000,
     b"&#0;",

@@ -1,6 +1,7 @@
 """Links from tables, traces, workbooks and graphs."""
 
 import json
+import re
 from pathlib import Path
 
 import networkx as nx
@@ -27,6 +28,7 @@ from sample_files import (
 from support import DATA
 
 CASES = DATA / "files"
+STRICT = rb"purl.oclc.org/ooxml/\1"
 GRAPHS = ("graphml", "gml", "gexf")
 RATIOS = [(tail, head, ratio) for tail, head, _, ratio in LINKS]
 CANDIDATES = sorted((tail, head, None, ratio) for tail, head, ratio in RATIOS)
@@ -51,6 +53,12 @@ def test_the_reference_files(cli, name, cost):
     doubts = [text for text in result["warnings"] if name in text]
     assert ["'2.0' and '2', 'CTL' and 'ctl'" in text for text in doubts] == [True] * (name == "near-names")
     assert all(errors.count(text) == 1 for text in doubts)
+
+
+@pytest.mark.parametrize(("folder", "right"), json.loads((CASES / "expected.json").read_text()).items())
+def test_the_reference_folders(cli, folder, right):
+    result = json.loads(cli("schedule", CASES / folder / "problem.yaml", "--json")[1])
+    assert (result["status"], result["cost"]) == ("optimal", pytest.approx(right["cost"]))
 
 
 def test_a_warning_reaches_every_command_once(cli):
@@ -78,10 +86,17 @@ SAME_LINKS = {
     "xlsx": workbook_bytes(),
     "xlsx, with margins": workbook_bytes([["Hall 3"], [], *([None, *row] for row in (HEADER, *LINKS))]),
     "xlsx, merged": workbook_bytes(
-        [HEADER, *sorted(LINKS)], lambda own: [own.merge_cells(x) for x in ("A3:A4", "C3:C4")]
+        [HEADER, *sorted(LINKS)], lambda sheet: [sheet.merge_cells(cells) for cells in ("A3:A4", "C3:C4")]
     ),
     "xlsx, wrong size": with_part(workbook_bytes(), "sheet1.xml", lambda xml: xml.replace(b"A1:D5", b"A1:B2")),
-    "xlsx, second sheet": workbook_bytes(change=lambda own: own.parent.create_sheet("Notes", 0).append(["by", "us"])),
+    "xlsx, strict": with_part(
+        workbook_bytes(),
+        "",
+        lambda xml: re.sub(rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006", STRICT, xml),
+    ),
+    "xlsx, second sheet": workbook_bytes(
+        change=lambda sheet: sheet.parent.create_sheet("Notes", 0).append(["by", "us"])
+    ),
     **{
         header: csv_bytes([header.split(","), *LINKS])
         for header in (
@@ -184,8 +199,8 @@ def test_a_link_that_never_delivers_is_not_chosen(read):
     ("data", "warning"),
     [
         *(
-            (f"src,dst,{own}\nctl,valve,1", f"the column {own} is ignored")
-            for own in ("ETX", "loss_%", "slto", "Slot (ms)")
+            (f"src,dst,{heading}\nctl,valve,1", f"the column {heading} is ignored")
+            for heading in ("ETX", "loss_%", "slto", "Slot (ms)")
         ),
         ("src,dst,slot,timeslot\nctl,valve,1,2", "timeslot is ignored, since slot is read"),
         ("src,dst,tx,rx\nctl,valve,100,90", "tx is ignored, since src is read"),

@@ -1,6 +1,7 @@
 """Plants from MATLAB's files."""
 
 import struct
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import signal, sparse
 from scipy.io.matlab import MatlabObject
 
 import polyopt_mcn as mcn
-from polyopt_mcn.problem.readers.plants.mat_variables import read_variables
+from polyopt_mcn.problem.readers.plants.mat_variables import numbers, read_variables
 from sample_files import MODEL, cells, mat_bytes, problem_with, with_plant
 
 LARGER = {"A": MODEL["A"], "B": [[5, 0], [6, 1]], "C": [[1, 0.1], [7, 8]], "D": [[9, 0], [9, 9]]}
@@ -44,8 +45,8 @@ def with_system_object():
         (MODEL, {}, MODEL),
         (mat_bytes(do_compression=True), {}, MODEL),
         (mat_bytes(format="4"), {}, MODEL),
-        (mat_bytes({key: np.ravel(own) if key != "A" else own for key, own in MODEL.items()}), {}, MODEL),
-        ({key.lower(): own for key, own in MODEL.items()}, {}, MODEL),
+        (mat_bytes({key: np.ravel(value) if key != "A" else value for key, value in MODEL.items()}), {}, MODEL),
+        ({key.lower(): value for key, value in MODEL.items()}, {}, MODEL),
         (MODEL | {"A": sparse.csc_array(MODEL["A"]), "B": np.uint8(MODEL["B"]), "D": []}, {}, MODEL),
         (MODEL | {"E": np.eye(2), "note": "motor", "log": {"t": cells([[1, 2]])}}, {}, MODEL),
         (with_system_object() + mat_bytes()[128:], {}, MODEL),
@@ -118,7 +119,7 @@ def test_what_is_left_unread_is_warned_of(read, variables, warning):
         ({"one": MODEL, "two": POLYNOMIALS}, "the models one, two; choose one with plant.variable"),
         (LARGER, "2 input(s) and 2 output(s); choose one channel"),
         (MODEL | {"Ts": 0.03}, "plant.domain: the file's domain is z"),
-        (MODEL | {"E": 2 * np.eye(2)}, "a descriptor model"),
+        (MODEL | {"E": [[1, 2], [2, 4]]}, "plant.E: is singular"),
         (MODEL | {"B": "text"}, "B must hold numbers"),
         (MODEL | {"A": np.zeros((2, 2, 2))}, "A has 3 dimensions"),
         (MODEL | {"B": [np.nan, 1]}, "plant.B: must be a finite number"),
@@ -138,5 +139,61 @@ def test_the_first_pass_takes_what_matlab_itself_wrote():
     if not paths:
         pytest.skip("this SciPy ships no test files")
     for path in paths:
-        expected = {name for name, _, kind in scipy.io.whosmat(path) if kind != "function"}
-        assert read_variables(path)[0].keys() == expected, path.name
+        variables = read_variables(path)
+        for name, expected in scipy.io.loadmat(path).items():
+            if sparse.issparse(expected) or (getattr(expected, "ndim", 0) == 2 and expected.dtype.kind in "iufc"):
+                is_named = name != "__function_workspace__"
+                assert not is_named or np.array_equal(numbers(variables[name].value()), numbers(expected)), path.name
+            elif getattr(expected, "shape", ()) == (1, 1) and type(expected) is np.ndarray and expected.dtype.names:
+                assert tuple(variables[name].fields()) == expected.dtype.names, path.name
+
+
+def array_of(name, value):
+    """The variable's bytes, without the file's header."""
+    return mat_bytes({name: value})[128:]
+
+
+def compressed(array):
+    body = zlib.compress(array, 1)
+    return struct.pack("<II", 15, len(body)) + body
+
+
+def spoilt(data):
+    """With the text "abcdefgh" said to be UTF-16, of which SciPy then finds too little."""
+    return data.replace(struct.pack("<II", 16, 8) + b"abcdefgh", struct.pack("<II", 17, 8) + b"abcdefgh")
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: spoilt(mat_bytes({"note": "abcdefgh"} | MODEL)),
+        lambda: spoilt(mat_bytes({"sys": {"note": "abcdefgh"} | MODEL}, do_compression=False)),
+        lambda: mat_bytes(MODEL | {"dt": "fast", "delay": cells([[1]]), "E": "error"}),
+        lambda: mat_bytes() + compressed(array_of("log", np.zeros(9_000_000))),
+        lambda: mat_bytes({"sys": MODEL}) + compressed(array_of("run", {"log": np.zeros(9_000_000)})),
+        lambda: mat_bytes() + compressed(array_of("mask", sparse.eye_array(2, format="csc")).replace(b"\5", b"\t", 1)),
+        lambda: mat_bytes() + bytes(16),
+    ],
+    ids=["text", "text in the struct", "likely names", "huge", "huge struct", "Octave's logical sparse", "padding"],
+)
+def test_a_variable_that_the_model_does_not_need_is_not_read(read, make):
+    problem = read(make(), domain="s")
+    assert (problem, problem.warnings) == (problem_with(plant={"domain": "s"} | MODEL), ())
+
+
+def test_a_descriptor_model_has_its_own_frequency_response(read):
+    rng, states = np.random.default_rng(0), 6
+    a, e = rng.normal(size=(2, states, states))
+    model = {"A": a, "B": rng.normal(size=(states, 2)), "C": rng.normal(size=(1, states)), "E": e}
+    problem = read(model | {"E": sparse.csc_array(e)}, domain="s", input=2)
+    assert (problem, problem.warnings) == (problem_with(plant={"domain": "s", "input": 2} | model), ())
+    for s in (0, 0.3j, 5j):
+        expected = (model["C"] @ np.linalg.solve(s * e - a, model["B"][:, 1])).item()
+        assert np.polyval(problem.plant.num, s) / np.polyval(problem.plant.den, s) == pytest.approx(expected)
+    assert "E is read as the descriptor matrix" in read(model | {"t": 1}, domain="s", input=2).warnings[0]
+
+
+def test_a_rod_of_a_hundred_states_is_taken(read):
+    a = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(100, 100), format="csc")
+    plant = read({"A": a, "B": np.eye(100)[0], "C": np.eye(100)[99], "E": np.eye(100) / 2}, domain="s").plant
+    assert (len(plant.den), plant.num[-1] / plant.den[-1]) == (101, pytest.approx(1 / 101))

@@ -18,12 +18,13 @@ _LONGEST_HEADER = 100_000
 
 
 def read_csv(found: LinkList, path: Path, decoding: Decoding) -> None:
-    """Raises InputError."""
+    """Add the links of a table or a trace. Raises InputError."""
     lines = read_lines(path, MAX_TRACE_BYTES, decoding)
     first = list(islice(lines, PREVIEW_ROWS))
     delimiter, layout = _find_header(found, first)
-    is_k7 = ".k7" in map(str.lower, path.suffixes) or first[0].lstrip('"').startswith("{")
-    table = Table(found, layout, _preview(first, delimiter), is_k7=is_k7)
+    above = first[: layout.line - 1]
+    is_k7 = ".k7" in map(str.lower, path.suffixes) or any(line.lstrip('" ').startswith("{") for line in above)
+    table = Table(found, layout, _preview(first, delimiter), "".join(above)[:_LONGEST_HEADER] if is_k7 else None)
     _require_size(found, path, MAX_TRACE_BYTES if table.is_trace else MAX_FILE_BYTES)
     rows = _rows(found, chain(first[layout.line :], lines), layout.line, delimiter)
     table.read(rows, by_commas=delimiter == ",")
@@ -37,7 +38,7 @@ def _preview(lines: list[str], delimiter: str) -> list[Row]:
 
 
 def _find_header(found: LinkList, lines: list[str]) -> tuple[str, Layout]:
-    layouts = {own: layout for own in _DELIMITERS if (layout := find_layout(_preview(lines, own)))}
+    layouts = {delimiter: layout for delimiter in _DELIMITERS if (layout := find_layout(_preview(lines, delimiter)))}
     if layouts:
         return min(layouts.items(), key=lambda item: item[1].line)
     # Spaces come last, and only with the ends side by side: "Links from gw to pump" is no header.

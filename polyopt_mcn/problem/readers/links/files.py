@@ -16,10 +16,12 @@ from .xml_graphs import read_xml_graph
 _XML_STARTS = ("<?xml", "<!--", "<!DOCTYPE", "<graphml", "<gexf")
 
 
-def read_links(path: Path, ends: Iterable[str], decoding: Decoding, sheet: str | None) -> LinkList:
-    """`ends` are the network's source and sink. Raises InputError."""
+def read_links(
+    path: Path, ends: Iterable[str], decoding: Decoding, sheet: str | None, hopping: tuple[str, ...]
+) -> LinkList:
+    """The file's links. `ends` are the network's source and sink, and `hopping` its channels. Raises InputError."""
     require_regular(path)
-    found = LinkList(str(path), frozenset(ends))
+    found = LinkList(str(path), frozenset(ends), hopping)
     head = next(blocks(path, MAX_UNPACKED_BYTES), b"")
     start = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip()
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
@@ -33,5 +35,7 @@ def read_links(path: Path, ends: Iterable[str], decoding: Decoding, sheet: str |
         read_gml(found, read_text(path, MAX_UNPACKED_BYTES, decoding))
     else:
         read_csv(found, path, decoding)
+    if hopping and not found.is_by_channel:
+        raise found.error(0, "the network gives hopping, but this is no trace with a column channel")
     found.warnings[:0] = decoding.warnings
     return found

@@ -1,30 +1,34 @@
 """Links from the nodes and edges of a graph file."""
 
-from collections import ChainMap
+from collections import ChainMap, Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from ...bounds import MAX_NODES
-from ...faults import printable
+from ... import values
+from ...bounds import MAX_NAME_LENGTH, MAX_NODES
+from ...faults import first_few, printable
 from .columns import Columns
+from .headings import is_blank
 from .link_list import LinkList
 
 _MOST_ATTRIBUTES = 1_000
 
 
-class Edge(NamedTuple):
+@dataclass(slots=True)
+class Edge:
     line: int
     source: str | None
     target: str | None
     is_directed: bool | None
     """None leaves it to the graph."""
     attributes: dict[str, str]
+    arrows: tuple[bool, bool] | None = None
+    """Whether an arrowhead is drawn at the source, and at the target. yEd keeps the direction nowhere else."""
 
 
 @dataclass
 class Graph:
-    """Edges name their nodes by id."""
+    """The nodes and edges of a file, as they are read. Edges name their nodes by id."""
 
     found: LinkList
     is_directed: bool = False
@@ -58,32 +62,70 @@ class Graph:
             raise found.error(0, str(error)) from None
         columns.announce(found, 0)
         used = {index: headings[index] for index in columns.used}
-        for line, source, target, is_directed, own in self.edges:
-            if source not in names or target not in names:
-                lost = target if source in names else source
-                found.refuse(line, "an edge lacks an end" if lost is None else f"no node has the id {printable(lost)}")
-                continue
-            attributes = ChainMap(own, self.defaults)
-            cells = {index: text for index, key in used.items() if (text := attributes.get(key, "").strip())}
-            both_ways = not (self.is_directed if is_directed is None else is_directed)
-            columns.add(found, line, cells, {"from": names[source], "to": names[target]}, both_ways=both_ways)
+        loops = [edge for edge in self.edges if edge.source == edge.target and edge.source in names]
+        if loops:
+            looped = first_few([printable(names[str(edge.source)]) for edge in loops])
+            found.warn(loops[0].line, f"edges from a node to itself are left out: {looped}")
+        for edge in self.edges:
+            tail, head = edge.source, edge.target
+            if tail not in names or head not in names:
+                lost = head if tail in names else tail
+                cause = "an edge lacks an end" if lost is None else f"no node has the id {printable(lost)}"
+                found.refuse(edge.line, cause)
+            elif tail != head:
+                attributes = ChainMap(edge.attributes, self.defaults)
+                cells = {index: text for index, key in used.items() if (text := attributes.get(key, "").strip())}
+                has_slot = not is_blank(cells.get(columns.places.get("slot", -1), ""))
+                if edge.arrows == (True, False):
+                    tail, head = head, tail
+                ends = {"from": names[tail], "to": names[head]}
+                columns.add(found, edge.line, cells, ends, both_ways=self._is_both_ways(edge, has_slot))
+
+    def _is_both_ways(self, edge: Edge, has_slot: bool) -> bool:
+        """A drawn edge works both ways with two arrowheads, or with none unless a slot shows that it is one link."""
+        if edge.arrows is None or (has_slot and not any(edge.arrows)):
+            return not (self.is_directed if edge.is_directed is None else edge.is_directed)
+        return edge.arrows[0] == edge.arrows[1]
 
     def _names(self, namings: Sequence[str]) -> dict[str, str]:
-        options = [{own: names.get(key, "").strip() or own for own, names in self.nodes.items()} for key in namings]
-        fitting = [names for names in options if self.found.ends <= set(names.values())] or options[:1]
-        names, ends = fitting[0], self.found.ends
-        owners: dict[str, str] = {}
-        for identity, name in names.items():
-            if owners.setdefault(name, identity) != identity:
-                raise self.found.error(0, f"two nodes are called '{printable(name)}'; give each its own label")
-        differs = any(other[owners[end]] != end for other in fitting[1:] for end in ends)
-        if differs and namings[0] == "id":
-            self.found.warn(0, "the source and the sink are taken as nodes' ids, but other nodes have them as labels")
+        """Each node's name, by its id. Nodes that have the same label are told apart by their ids."""
+        found, ends = self.found, self.found.ends
+        options = [{node: _label(given.get(key, "")) or node for node, given in self.nodes.items()} for key in namings]
+        fitting = [labels for labels in options if ends <= {*labels.values(), *_distinct(labels).values()}]
+        labels = (fitting or options)[0]
+        names = _distinct(labels)
+        renamed = [node for node in names if names[node] != labels[node]]
+        if ambiguous := (ends & _repeated(labels)) or _repeated(names):
+            label = min(ambiguous)
+            choices = first_few([f"'{printable(names[node])}'" for node in renamed if labels[node] == label])
+            cure = f"name one of {choices}" if choices else "give each its own label"
+            raise found.error(0, f"two nodes are called '{printable(label)}'; {cure}")
+        if renamed:
+            shown = first_few([printable(names[node]) for node in renamed])
+            found.warn(0, f"nodes that share a label are different nodes, named with their ids: {shown}")
+        is_by_id = namings[0] == "id" and labels is options[0]
+        if is_by_id and any(other[end] != end for other in fitting[1:] for end in ends):
+            found.warn(0, "the source and the sink are taken as nodes' ids, but other nodes have them as labels")
         return names
 
 
+def _label(text: str) -> str:
+    """The text on one line, or nothing if it is too long for a name."""
+    label = values.one_line(text).strip()
+    return label if len(label) <= MAX_NAME_LENGTH else ""
+
+
+def _repeated(names: dict[str, str]) -> set[str]:
+    return {name for name, count in Counter(names.values()).items() if count > 1}
+
+
+def _distinct(labels: dict[str, str]) -> dict[str, str]:
+    repeated = _repeated(labels)
+    return {node: f"{label} ({node})" if label in repeated else label for node, label in labels.items()}
+
+
 def set_attribute(attributes: dict[str, str], key: str, value: str) -> None:
-    """A second, different value must not replace the first unseen: together they are no number, and so are refused."""
+    """Set an attribute. Two different values are joined into text that is no number, and so are refused if read."""
     first = attributes.setdefault(key, value)
     if first != value:
         attributes[key] = f"{printable(first)} and {printable(value)}"

@@ -28,10 +28,11 @@ _OTHERS = (
     ("slot", 2, "(tsch|tx)?(time)?slotoffset"),
     ("pdr", 1, "(mean|avg|average|link)?(pdr|prr|(packet)?(delivery|reception)(ratio|rate))(mean|avg)?"),
 )
-_ANY_OTHER = re.compile("|".join(f"(?P<_{index}>{own[2]})" for index, own in enumerate(_OTHERS)))
+_ANY_OTHER = re.compile("|".join(f"(?P<_{index}>{pattern})" for index, (*_, pattern) in enumerate(_OTHERS)))
 _FIRST_END = re.compile("src|from|source|sender|transmitter|tx")
 _PERCENT = re.compile(r"[ _]*[(\[]?(?:in )?(?:%|percent|pct)[)\]]?$")
 _LONGEST = 60
+_NO_VALUE = ("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "<na>", "nan", "none", "null")
 
 _MATTERS = re.compile(
     "slot|pdr|prr|deliver|reception|reliab|success|loss|lost|errorrate|probab|weight|delay|latency|enabled|disabled"
@@ -55,6 +56,11 @@ def letters(text: str) -> str:
     return re.sub(r"[\W_]+", "", _PERCENT.sub("", text[:_LONGEST].strip().lower()))
 
 
+def is_blank(cell: str) -> bool:
+    """Whether this is how people or programs write that there is no value."""
+    return cell.lower() in _NO_VALUE
+
+
 def in_percent(heading: str) -> bool:
     return "%" in heading or bool(_PERCENT.search(heading[:_LONGEST].strip().lower()))
 
@@ -76,28 +82,28 @@ def names_both_ends(cells: Sequence[str]) -> bool:
     """Whether these could be the headings of a list of links."""
     if not _FIRST_END.search("".join(cells).lower()):
         return False
-    return set(ENDS) <= {own.key for cell in cells if (own := meaning(cell))}
+    return set(ENDS) <= {claim.key for cell in cells if (claim := meaning(cell))}
 
 
 def ignored_columns(ignored: Sequence[str], read: dict[str, str], noun: str) -> Iterator[str]:
-    """A warning for each that looks as if it mattered. `read` has the heading that each field comes from."""
-    doubts = (f"the {noun} {doubt}" for own in ignored if (doubt := _doubt(own, read)))
+    """A warning for each ignored heading that looks as if it mattered. `read` has each field's heading."""
+    doubts = (f"the {noun} {doubt}" for heading in ignored if (doubt := _doubt(heading, read)))
     return islice(doubts, _MOST_WARNINGS)
 
 
 def _doubt(heading: str, read: dict[str, str]) -> str | None:
-    word, own, shown = letters(heading), meaning(heading), printable(heading.strip())
+    word, claim, shown = letters(heading), meaning(heading), printable(heading.strip())
     if word in ("weight", "maxrate"):
         # In a graph's export such a column often means something else, so it is not read.
         return f"{shown.lower()} is ignored; give it on links in the problem file"
-    if own and own.key in read:
-        return f"{shown} is ignored, since {printable(read[own.key].strip())} is read"
+    if claim and claim.key in read:
+        return f"{shown} is ignored, since {printable(read[claim.key].strip())} is read"
     if _MATTERS.search(word) or ("pdr" not in read and _QUALITY.search(word)) or _is_misspelt(word):
         return f"{shown} is ignored; only slot (or slot_offset, from 0) and pdr (a delivery ratio) are read"
     return None
 
 
 def _is_misspelt(word: str) -> bool:
-    return any(sorted(word) == sorted(own) for own in _MISSPELT) or bool(
+    return any(sorted(word) == sorted(known) for known in _MISSPELT) or bool(
         get_close_matches(word, _MISSPELT, 1, _LIKENESS)
     )

@@ -6,8 +6,7 @@ from typing import Literal, NamedTuple
 
 from ...bounds import MAX_NAME_LENGTH
 from ...likeness import likeness
-from .columns import is_blank
-from .headings import ENDS, PLAIN, Meaning, letters, meaning, names_both_ends
+from .headings import ENDS, PLAIN, Meaning, is_blank, letters, meaning, names_both_ends
 
 Row = tuple[int, list[str]]
 """Its line, and its cells."""
@@ -30,7 +29,7 @@ class Layout(NamedTuple):
     kind: Literal["list", "matrix"]
     line: int
     header: list[str]
-    side: int = 0
+    name_column: int = 0
     """The column that holds the names of a matrix's rows."""
 
     @property
@@ -39,11 +38,11 @@ class Layout(NamedTuple):
 
 
 def find_layout(preview: Sequence[Row]) -> Layout | None:
-    """From the table's first rows."""
+    """The layout that the table's first rows show, if any."""
     rows = [(line, [cell.strip() for cell in cells]) for line, cells in preview]
     rows, found = [row for row in rows if any(row[1])], None
     for index, (line, cells) in enumerate(rows[:MOST_TITLE_ROWS]):
-        if not found and (matrix := _matrix(line, cells, [own for _, own in rows[index + 1 :]])):
+        if not found and (matrix := _matrix(line, cells, [below for _, below in rows[index + 1 :]])):
             return matrix
         if not names_both_ends(cells[:_WIDEST]):
             continue
@@ -58,7 +57,7 @@ def find_layout(preview: Sequence[Row]) -> Layout | None:
 
 def keys(cells: Sequence[str]) -> list[str | None]:
     """The field that each cell would name as a heading."""
-    return [own.key if (own := meaning(cell)) else None for cell in cells[:_WIDEST]]
+    return [claim.key if (claim := meaning(cell)) else None for cell in cells[:_WIDEST]]
 
 
 def no_header(preview: Sequence[Row]) -> str:
@@ -82,12 +81,12 @@ def _matrix(line: int, cells: list[str], below: list[list[str]]) -> Layout | Non
     # R leaves the corner out.
     if cells[0] and cells[0] == below[0][0] and len(below[0]) == len(cells) + 1:
         cells = ["", *cells]
-    side = next(index for index, cell in enumerate(below[0]) if cell)
-    if side >= len(cells) or any(cells[:side]):
+    name_column = next(index for index, cell in enumerate(below[0]) if cell)
+    if name_column >= len(cells) or any(cells[:name_column]):
         return None
-    corner, names = cells[side], [cell for cell in cells[side + 1 :] if cell]
-    labels = [row[side] for row in below if side < len(row)]
-    if _NUMBER.fullmatch(corner) or not any(map(_is_entry, below[0][side + 1 : _WIDEST] or [""])):
+    corner, names = cells[name_column], [cell for cell in cells[name_column + 1 :] if cell]
+    labels = [row[name_column] for row in below if name_column < len(row)]
+    if _NUMBER.fullmatch(corner) or not any(map(_is_entry, below[0][name_column + 1 : _WIDEST] or [""])):
         return None
     shared = max(len(set(labels) & set(names)), len(_outlines(labels) & _outlines(names)))
     if corner and not any(keys(re.split(r"[\\/|>]", corner))) and "%" not in corner:
@@ -97,7 +96,7 @@ def _matrix(line: int, cells: list[str], below: list[list[str]]) -> Layout | Non
         is_matrix = shared >= max(
             min(len(names), len(labels)) // 2, 2 if corner or names_both_ends(names[:_WIDEST]) else 1
         )
-    return Layout("matrix", line, cells, side) if is_matrix and len(set(labels)) > len(labels) // 2 else None
+    return Layout("matrix", line, cells, name_column) if is_matrix and len(set(labels)) > len(labels) // 2 else None
 
 
 def _outlines(names: list[str]) -> set[str]:

@@ -14,11 +14,15 @@ NEEDS_DIRECTION = "a link with a slot needs a direction"
 
 @dataclass
 class LinkList:
-    """The fields are still text, which the problem validates like that of any other link."""
+    """A file's links. Their fields are still text, which the problem validates like that of any other link."""
 
     file: str
     ends: frozenset[str] = frozenset()
     """The network's source and sink."""
+    hopping: tuple[str, ...] = ()
+    """The channels that the network hops over, if the problem names them."""
+    is_by_channel: bool = False
+    """Whether the file is a trace that measures each channel."""
     unit: str = "line"
     links: list[dict[str, Any]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
@@ -30,7 +34,8 @@ class LinkList:
     _first: dict[tuple[Any, Any], dict[str, Any]] = field(default_factory=dict)
 
     def add(self, line: int, link: dict[str, Any], *, both_ways: bool = False) -> None:
-        """A link that says just what an earlier one said is dropped."""
+        """Add a link, unless it says just what an earlier one said."""
+        link |= {end: values.one_line(link[end]) for end in ("from", "to") if end in link}
         pair = link.get("from"), link.get("to")
         if both_ways and "slot" in link:
             self.refuse(line, f"{NEEDS_DIRECTION}, but this one is undirected")

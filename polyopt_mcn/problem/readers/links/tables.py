@@ -19,13 +19,14 @@ _RULE = re.compile(":?---[-:]*")
 class Table:
     """A table whose header has been found. Raises InputError."""
 
-    def __init__(self, found: LinkList, layout: Layout, preview: Sequence[Row], *, is_k7: bool = False) -> None:
-        self.found, self.layout, self.is_k7 = found, layout, is_k7
+    def __init__(self, found: LinkList, layout: Layout, preview: Sequence[Row], k7_header: str | None = None) -> None:
+        self.found, self.layout, self.k7_header = found, layout, k7_header
         try:
             self.columns = Columns(layout.header if layout.kind == "list" else ())
         except ValueError as error:
             raise found.error(layout.line, str(error)) from None
         places = self.columns.places
+        is_k7 = k7_header is not None
         self.is_trace = places.keys() == {*ENDS, "pdr"} and not self.columns.directions and (is_k7 or layout.has_times)
         self.width = max(index for index, cell in enumerate(layout.header) if cell) + 1
         self._words, self._keys = list(map(letters, layout.header[: self.width])), keys(layout.header[: self.width])
@@ -39,7 +40,7 @@ class Table:
         self.columns.announce(self.found, self.layout.line)
         if self.is_trace:
             is_data = partial(self._is_data, by_commas=by_commas)
-            read_trace(self.found, self.columns, rows, is_data, is_k7=self.is_k7)
+            read_trace(self.found, self.columns, rows, is_data, self.k7_header)
         elif self.layout.kind == "matrix":
             read_matrix(self.found, self.layout, self._data(rows, by_commas))
         else:
@@ -58,7 +59,7 @@ class Table:
             self.found.refuse(line, cause)
 
     def _data(self, rows: Iterable[Row], by_commas: bool) -> Iterator[Row]:
-        """A row that comes again is passed over."""
+        """The rows that hold data, each once."""
         seen: set[str] = set()
         for count, (line, cells) in enumerate(row for row in rows if any(row[1])):
             if count >= MAX_ROWS:
@@ -71,7 +72,7 @@ class Table:
                 yield line, cells
 
     def _is_data(self, line: int, cells: list[str], by_commas: bool) -> bool:
-        """Not so a remark, a ruled line, the header once more, or a row that is refused for its length."""
+        """False for a remark, a ruled line, the header once more, or a row that is refused for its length."""
         if not any(cells[1:]) and (not any(cells) or cells[0].startswith(("#", "```"))):
             return False
         if self._repeats_header(cells[: self.width]) or _RULE.fullmatch("".join(cells)):

@@ -19,7 +19,7 @@ from .workbook_survey import survey
 
 
 def read_workbook(found: LinkList, data: bytes, sheet: str | None) -> None:
-    """From the named sheet, or else the only visible one that holds links. Raises InputError."""
+    """Add the links of the named sheet, or else of the only visible one that holds links. Raises InputError."""
     try:
         with warnings.catch_warnings():
             # openpyxl warns of every feature that it would lose on saving.
@@ -38,6 +38,7 @@ class _Workbook:
         from openpyxl import load_workbook
 
         self.found, self.survey, self.cells = found, survey(data, found.file), 0
+        data = self.survey.workbook
         self.values = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         self.formulas = self.survey.has_formulas and load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
 
@@ -46,10 +47,10 @@ class _Workbook:
         preview: list[Row] = []
         for title in self._titles(wanted):
             rows = self._rows(title)
-            own = list(islice(rows, PREVIEW_ROWS))
-            preview = preview or own
-            if layout := find_layout(own):
-                tables[title] = layout, own, rows
+            first_rows = list(islice(rows, PREVIEW_ROWS))
+            preview = preview or first_rows
+            if layout := find_layout(first_rows):
+                tables[title] = layout, first_rows, rows
         if not tables:
             raise found.error(0, no_header(preview))
         if len(tables) > 1:
@@ -71,7 +72,7 @@ class _Workbook:
         raise self.found.error(0, f"there is no sheet '{printable(wanted)}', only {names}")
 
     def _rows(self, title: str) -> Iterator[Row]:
-        """Those that are not empty. A cell that is merged down a column gives its value to each of its rows."""
+        """The rows that are not empty. A cell that is merged down a column gives its value to each of its rows."""
         from openpyxl.utils import column_index_from_string
 
         # In its streaming mode openpyxl knows nothing of merged cells.
@@ -91,7 +92,7 @@ class _Workbook:
             for column, last in self.survey.merged.get((part, line), ()):
                 if (index := column_index_from_string(column) - 1) < len(texts):
                     spanning[index] = last, texts[index]
-            spanning = {index: own for index, own in spanning.items() if own[0] >= line}
+            spanning = {index: span for index, span in spanning.items() if span[0] >= line}
             texts += [""] * (max(spanning, default=0) + 1 - len(texts))
             self.cells += len(texts) - len(cells)
             for index, (_, text) in spanning.items():

@@ -1,61 +1,138 @@
-"""A first pass over a .mat file of version 5 to 7, which unpacks it within the limits and checks its structure.
+"""The arrays in a .mat file of version 5 to 7, taken apart so that each can be read without the others.
 
-scipy.io trusts the sizes and types that a file states: a damaged one can exhaust the memory or crash the process.
+scipy.io reads whole variables and trusts the sizes that a file states: one that it cannot read ends the reading, and
+a damaged one can exhaust the memory or crash the process. So it is given one checked array at a time.
+Damage raises ValueError, StopIteration, struct.error or zlib.error.
 """
 
 import math
 import struct
 import zlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from ....errors import InputError
-from ...bounds import MAX_MAT_ARRAYS, MAX_MAT_VALUES, MAX_NESTING, MAX_UNPACKED_BYTES
+from ...bounds import MAX_MAT_ELEMENTS, MAX_UNPACKED_BYTES, MAX_VALUES
 from ..unpacking import too_large
 
 HEADER_BYTES = 128
 
 # The format's codes for the types of elements, and for the classes of arrays.
-_UINT32, _ARRAY, _COMPRESSED = 6, 14, 15
+_INT8, _UINT32, _ARRAY, _COMPRESSED = 1, 6, 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
 _NUMERIC = range(6, 16)
 _COMPLEX_FLAG = 0x800
-_MOST_FIELDS = 4096
-"""SciPy compares each field's name with every other."""
-
-Element = tuple[int, memoryview]
-"""Its type and its bytes."""
-_LONGEST_NAME, _MOST_DIMENSIONS = 100, 32
-"""Above what MATLAB writes for a name, and what NumPy is sure to take for an array."""
+_HEAD_BYTES = 1024
+"""An array's class, shape and name lie within its first bytes."""
+_MOST_DIMENSIONS = 32
+"""What NumPy is sure to take."""
 
 
-def checked(data: bytes, file: str) -> tuple[bytes, list[str]]:
-    """The file unpacked and without its objects, and their names. Raises InputError, or else for a damaged file."""
-    walk = _Walk(file, "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">")
-    kept: list[bytes | memoryview] = [data[:HEADER_BYTES]]
-    objects, room = [], MAX_UNPACKED_BYTES
-    for kind, body in walk.elements(memoryview(data)[HEADER_BYTES:]):
-        if kind == _COMPRESSED:
-            unpacked = zlib.decompressobj().decompress(body, room + 1)
-            if (room := room - len(unpacked)) < 0:
-                raise too_large(file, MAX_UNPACKED_BYTES, unpacked=True)
-            [(kind, body)] = walk.elements(memoryview(unpacked))
-        _require(kind == _ARRAY and len(body) > 0)
-        name, array_class = walk.array(body, 0)
-        if array_class in (_OBJECT, _OPAQUE):
-            objects.append(name)
-        elif name and array_class != _FUNCTION:
-            kept += [struct.pack(f"{walk.order}II", _ARRAY, len(body)), body]
-    return b"".join(kept), objects
+class NoNumbersError(ValueError):
+    """The array holds something else, or too many. The message follows its name."""
 
 
-class _Walk:
-    def __init__(self, file: str, order: str) -> None:
-        self.file, self.order, self.arrays, self.values = file, order, 0, 0
+class Array(NamedTuple):
+    """An array of which only the head has been read."""
 
-    def elements(self, data: memoryview) -> Iterator[Element]:
+    name: str
+    flags: int
+    shape: tuple[int, ...]
+    data: memoryview
+    unpacked_size: int | None = None
+    """Given if the data are still compressed."""
+
+    @property
+    def array_class(self) -> int:
+        return self.flags & 0xFF
+
+    @property
+    def is_object(self) -> bool:
+        return self.array_class in (_OBJECT, _OPAQUE, _FUNCTION)
+
+    @property
+    def is_struct(self) -> bool:
+        return self.array_class == _STRUCT and math.prod(self.shape) == 1
+
+
+class MatFile:
+    """The limits count all that is read of one file."""
+
+    def __init__(self, data: bytes, file: str) -> None:
+        self.data, self.file = data, file
+        self.order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
+        self.elements = self.unpacked = 0
+
+    def variables(self) -> Iterator[Array]:
+        for kind, body in self._elements(memoryview(self.data)[HEADER_BYTES:]):
+            if kind == _COMPRESSED:
+                head = memoryview(zlib.decompressobj().decompress(body, _HEAD_BYTES))
+                kind, size = struct.unpack_from(f"{self.order}II", head)
+                yield self._array(kind, head[8:])._replace(data=body, unpacked_size=size)
+            elif kind or body:
+                yield self._array(kind, body)
+
+    def fields(self, array: Array) -> Iterator[Array]:
+        """The fields of a single struct."""
+        _, _, _, (_, length), (_, names), *fields = self._elements(self._body(array))
+        (width,) = struct.unpack(f"{self.order}i", length)
+        for start, (kind, body) in zip(range(0, len(names), width), fields, strict=True):
+            yield self._array(kind, body)._replace(name=_text(names[start : start + width]))
+
+    def alone(self, array: Array) -> bytes:
+        """A file in which this matrix, or cell array of matrices, is the only variable, and is called x."""
+        return self.data[:HEADER_BYTES] + self._checked(array, may_be_cell=True)
+
+    def _checked(self, array: Array, may_be_cell: bool) -> bytes:
+        """The array written anew, once it is known to hold just the elements that its class asks for."""
+        is_cell = array.array_class == _CELL and may_be_cell
+        if not (is_cell or array.array_class == _SPARSE or array.array_class in _NUMERIC):
+            raise NoNumbersError("must hold numbers; convert it with double()")
+        require_few_values(array.shape)
+        body = self._body(array)
+        if not body:
+            return self._element(_ARRAY, b"")
+        flags, shape, _, *contents = self._elements(body)
+        _require(flags[0] == _UINT32 and len(flags[1]) == 8)
+        if is_cell:
+            _require(len(contents) == math.prod(array.shape))
+            written = [self._checked(self._array(*cell), may_be_cell=False) for cell in contents]
+        else:
+            _require(len(contents) == 1 + bool(array.flags & _COMPLEX_FLAG) + 2 * (array.array_class == _SPARSE))
+            _require(all(kind in _PLAIN_TYPES for kind, _ in contents))
+            written = [self._element(*element) for element in contents]
+        head = [self._element(*element) for element in (flags, shape, (_INT8, b"x"))]
+        return self._element(_ARRAY, b"".join([*head, *written]))
+
+    def _array(self, kind: int, body: memoryview) -> Array:
+        _require(kind == _ARRAY)
+        if not body:
+            return Array("", _NUMERIC[0], (0, 0), body)
+        elements = self._elements(body)
+        (flags,) = struct.unpack_from(f"{self.order}I", next(elements)[1])
+        sizes = b"" if flags & 0xFF == _OPAQUE else next(elements)[1]
+        _require(len(sizes) <= 4 * _MOST_DIMENSIONS)
+        return Array(_text(next(elements)[1]), flags, struct.unpack(f"{self.order}{len(sizes) // 4}I", sizes), body)
+
+    def _body(self, array: Array) -> memoryview:
+        if array.unpacked_size is None:
+            return array.data
+        if self.unpacked + array.unpacked_size > MAX_UNPACKED_BYTES:
+            raise too_large(self.file, MAX_UNPACKED_BYTES, unpacked=True)
+        self.unpacked += array.unpacked_size
+        # Room for one more byte lets zlib reach its checksum.
+        body = memoryview(zlib.decompressobj().decompress(array.data, 8 + array.unpacked_size + 1))
+        return body[8 : 8 + array.unpacked_size]
+
+    def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
+        """Each element's type and bytes."""
         offset = 0
         while offset < len(data):
+            self.elements += 1
+            if self.elements > MAX_MAT_ELEMENTS:
+                limit = f"{MAX_MAT_ELEMENTS:,} elements"
+                raise InputError(f"{self.file}: the file is over the limit of {limit}; save the model alone")
             kind, size = struct.unpack_from(f"{self.order}II", data, offset)
             start, step = offset + 8, 8 + size + (0 if kind in (_ARRAY, _COMPRESSED) else -size % 8)
             if kind >> 16:
@@ -65,51 +142,18 @@ class _Walk:
             yield kind, data[start : start + size]
             offset += step
 
-    def array(self, data: memoryview, depth: int) -> tuple[str, int]:
-        """Its name and its class, once it is known to hold just the elements that its class asks for."""
-        self.arrays += 1
-        self._limit(self.arrays, MAX_MAT_ARRAYS, "arrays")
-        self._limit(depth, MAX_NESTING, "levels of nesting")
-        if not data:
-            return "", 0
-        elements = self.elements(data)
-        flags, _ = struct.unpack(f"{self.order}II", self._plain(elements))
-        _require(struct.unpack_from(f"{self.order}II", data) == (_UINT32, 8))
-        array_class, parts = flags & 0xFF, 2 if flags & _COMPLEX_FLAG else 1
-        size = 1 if array_class == _OPAQUE else self._size(self._plain(elements), array_class)
-        name = bytes(self._plain(elements)[:_LONGEST_NAME]).decode("latin-1")
-        counts = {_CELL: 0, _STRUCT: 2, _OBJECT: 3, _CHAR: 1, _SPARSE: 2 + parts, _FUNCTION: 0, _OPAQUE: 2}
-        plain = [self._plain(elements) for _ in range(parts if array_class in _NUMERIC else counts[array_class])]
-        inner = {_CELL: size, _FUNCTION: 1, _OPAQUE: 1}.get(array_class, 0)
-        if array_class in (_STRUCT, _OBJECT):
-            (name_length,) = struct.unpack(f"{self.order}i", plain[-2])
-            _require(name_length > 0)
-            fields = len(plain[-1]) // name_length
-            self._limit(fields, _MOST_FIELDS, "fields in one struct")
-            inner = size * fields
-        for kind, body in elements:
-            _require(kind == _ARRAY)
-            self.array(body, depth + 1)
-            inner -= 1
-        _require(inner == 0 and len(data) % 8 == 0)
-        return name, array_class
+    def _element(self, kind: int, body: bytes | memoryview) -> bytes:
+        return b"".join([struct.pack(f"{self.order}II", kind, len(body)), body, bytes(-len(body) % 8)])
 
-    def _plain(self, elements: Iterator[Element]) -> memoryview:
-        kind, body = next(elements)
-        _require(kind in _PLAIN_TYPES)
-        return body
 
-    def _size(self, data: memoryview, array_class: int) -> int:
-        _require(len(data) <= _MOST_DIMENSIONS * 4)
-        shape = struct.unpack(f"{self.order}{len(data) // 4}I", data)
-        # A sparse array takes room for its columns alone, and an empty one may still have a huge side.
-        self.values += max(shape) if array_class == _SPARSE else math.prod(max(side, 1) for side in shape)
-        self._limit(self.values, MAX_MAT_VALUES, "values")
-        return int(math.prod(shape))
+def require_few_values(shape: tuple[int, ...]) -> None:
+    """An empty array may still have a huge number of rows or columns."""
+    if math.prod(max(length, 1) for length in shape) > MAX_VALUES:
+        raise NoNumbersError(f"is over the limit of {MAX_VALUES:,} values")
 
-    def _limit(self, count: int, most: int, what: str) -> None:
-        if count > most:
-            raise InputError(f"{self.file}: the file is over the limit of {most:,} {what}; save the model alone")
+
+def _text(name: memoryview) -> str:
+    return bytes(name[:_HEAD_BYTES]).partition(b"\0")[0].decode("latin-1")
 
 
 def _require(condition: bool) -> None:

@@ -70,7 +70,7 @@ def _rows(text: str) -> list[list[str]]:
         return [[text]]  # 0,5 is not a list, and the number's reader says what to write.
     transposed = text.endswith(("]'", "].'"))
     lines = re.split(r"[;\n\]]", text.rstrip(".'") if transposed else text)
-    rows = [_entries(line) for line in (" ".join(own.replace("[", " ").split()).strip(", ") for own in lines) if line]
+    rows = [_entries(line) for line in (" ".join(raw.replace("[", " ").split()).strip(", ") for raw in lines) if line]
     if transposed and len({len(row) for row in rows}) == 1:
         return [list(column) for column in zip(*rows, strict=True)]
     return rows

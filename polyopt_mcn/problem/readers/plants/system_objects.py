@@ -9,7 +9,7 @@ from .channels import pick_channel, resolve_label
 
 
 def library_of(value: Any) -> str | None:
-    """ "control", "scipy.signal" or None."""
+    """The library that the value's class is from, if that is control or scipy.signal."""
     modules = [cls.__module__ for cls in type(value).__mro__]
     return next(
         (name for name in ("control", "scipy.signal") if any(f"{m}.".startswith(f"{name}.") for m in modules)), None
@@ -22,21 +22,21 @@ def system_fields(system: Any, fields: dict[str, Any]) -> dict[str, Any]:
     if library is None or not kinds & {"StateSpace", "ZerosPolesGain", "TransferFunction"}:
         raise plant_error(None, f"a {type(system).__name__} is no linear system of python-control or scipy.signal")
     # SciPy's discrete systems may have dt=None, which in its continuous ones means continuous.
-    own: dict[str, Any] = {"domain": "z" if system.dt or "dlti" in kinds else "s"}
+    timing: dict[str, Any] = {"domain": "z" if system.dt or "dlti" in kinds else "s"}
     if system.dt and system.dt is not True:
-        own["sample_time"] = system.dt
+        timing["sample_time"] = system.dt
     if library == "control":
         if system.dt is None and len(system.poles()):
             raise plant_error(None, "the system's timebase is unspecified (dt=None): make it continuous or discrete")
         resolve_label(fields, "input", system.input_labels)
         resolve_label(fields, "output", system.output_labels)
     if "StateSpace" in kinds:
-        return own | {key: getattr(system, key) for key in "ABCD"}
+        return timing | {key: getattr(system, key) for key in "ABCD"}
     if library == "control":
         row, column = pick_channel(fields, system.ninputs, system.noutputs)
-        return own | {"num": system.num[row][column], "den": system.den[row][column]}
+        return timing | {"num": system.num[row][column], "den": system.den[row][column]}
     rows = np.atleast_2d(system.num if "TransferFunction" in kinds else system.zeros)
     row, _ = pick_channel(fields, 1, len(rows))
     if "TransferFunction" in kinds:
-        return own | {"num": rows[row], "den": system.den}
-    return own | {"zeros": rows[row], "poles": system.poles, "gain": np.resize(system.gain, len(rows))[row]}
+        return timing | {"num": rows[row], "den": system.den}
+    return timing | {"zeros": rows[row], "poles": system.poles, "gain": np.resize(system.gain, len(rows))[row]}

@@ -1,4 +1,4 @@
-"""num and den in doubles, from zeros and poles or from matrices.
+"""A plant's num and den in doubles, multiplied out from its zeros and poles or from its matrices.
 
 They are for display and for other programs. Poor as they may be, they are never a reason to refuse a plant.
 """
@@ -17,20 +17,20 @@ _ROUNDING = 4e-15
 """What a change of basis in another program leaves in a matrix's entries, relatively."""
 
 
-class Product(tuple[float, ...]):
+class Expanded(tuple[float, ...]):
     """Coefficients that were multiplied out here, so that the limits on a user's numbers do not apply."""
 
 
-def from_roots(zeros: NDArray[Any], poles: NDArray[Any], gain: float) -> tuple[Product, Product]:
+def from_roots(zeros: NDArray[Any], poles: NDArray[Any], gain: float) -> tuple[Expanded, Expanded]:
     """For a gain that is not 0, and roots in conjugate pairs."""
     with np.errstate(all="ignore"):
         num, den = gain * np.atleast_1d(np.poly(zeros)).real, np.atleast_1d(np.poly(poles)).real
     if np.isfinite([*num, *den]).all():
-        return Product(num.tolist()), Product(den.tolist())
-    return _products(_doubles(_binary(gain) * _with_roots(zeros), _with_roots(poles)))
+        return Expanded(num.tolist()), Expanded(den.tolist())
+    return _trimmed(_doubles(_binary(gain) * _with_roots(zeros), _with_roots(poles)))
 
 
-def from_matrices(whole: NDArray[Any]) -> tuple[Product, Product]:
+def from_matrices(whole: NDArray[Any]) -> tuple[Expanded, Expanded]:
     """From [[A, B], [C, D]]. num is empty if the input never reaches the output.
 
     A coefficient that rounding in the matrices could explain is 0, or an integrator would show as a stable pole.
@@ -39,11 +39,17 @@ def from_matrices(whole: NDArray[Any]) -> tuple[Product, Product]:
     exact = _coefficients(whole, _binary)
     shaken = [_coefficients(whole * (1 + _ROUNDING * rng.uniform(-1, 1, whole.shape)), _binary) for _ in range(3)]
     cleaned = np.where(np.abs(exact) < np.abs(np.array(shaken) - exact).max(axis=0), 0, exact)
-    return _products(cleaned if cleaned.any(axis=1).all() else _coefficients(whole, _decimal))
+    return _trimmed(cleaned if cleaned.any(axis=1).all() else _coefficients(whole, _decimal))
 
 
-def _products(rows: NDArray[Any]) -> tuple[Product, Product]:
-    num, den = (Product(np.trim_zeros(row, "f").tolist()) for row in rows)
+def divided_by(descriptor: NDArray[Any], matrix: NDArray[Any]) -> NDArray[Any]:
+    """E^-1 M, exact for the decimals given and then rounded once. Raises ZeroDivisionError for a singular E."""
+    left, right = (fmpq_mat([list(map(_decimal, row)) for row in given.tolist()]) for given in (descriptor, matrix))
+    return np.array([[int(cell.p) / int(cell.q) for cell in row] for row in left.solve(right).tolist()])
+
+
+def _trimmed(rows: NDArray[Any]) -> tuple[Expanded, Expanded]:
+    num, den = (Expanded(np.trim_zeros(row, "f").tolist()) for row in rows)
     return num, den
 
 
@@ -68,8 +74,8 @@ def _coefficients(whole: NDArray[Any], exact: Callable[[float], Any]) -> NDArray
     entries = np.array([[exact(cell) for cell in row] for row in whole.tolist()], dtype=object)
     dynamics = entries[:-1, :-1]
     den, closed = (
-        fmpq_mat(*own.shape, own.ravel().tolist()).charpoly()
-        for own in (dynamics, dynamics - np.outer(entries[:-1, -1], entries[-1, :-1]))
+        fmpq_mat(*matrix.shape, matrix.ravel().tolist()).charpoly()
+        for matrix in (dynamics, dynamics - np.outer(entries[:-1, -1], entries[-1, :-1]))
     )
     return _doubles(closed + (entries[-1, -1] - 1) * den, den)
 
@@ -77,7 +83,7 @@ def _coefficients(whole: NDArray[Any], exact: Callable[[float], Any]) -> NDArray
 def _doubles(num: Any, den: Any) -> NDArray[Any]:
     """Two rows in falling powers. Where doubles cannot hold them, both are scaled by one power of 2."""
     powers = range(max(num.degree(), den.degree()), -1, -1)
-    rows = [[Fraction(int(own[power].p), int(own[power].q)) for power in powers] for own in (num, den)]
+    rows = [[Fraction(int(poly[power].p), int(poly[power].q)) for power in powers] for poly in (num, den)]
     exponents = [_exponent(value) for row in rows for value in row if value]
     in_range = max(map(abs, exponents)) <= _LARGEST_EXPONENT
     scale = Fraction(2) ** (0 if in_range else -(min(exponents) + max(exponents)) // 2)
