@@ -12,21 +12,24 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .comparison import Comparison as Comparison
     from .comparison import compare as compare
+    from .engine.compiling import polynomial as polynomial
     from .engine.registry import methods as methods
     from .engine.solving import solve as solve
     from .errors import InputError as InputError
     from .formulation import Candidate as Candidate
     from .formulation import Formulation as Formulation
+    from .formulation import ProgramFormulation as ProgramFormulation
     from .formulation import Run as Run
     from .harness.api import bench as bench
     from .harness.api import suite as suite
+    from .harness.loading import load as load
     from .harness.outcome import Benchmark as Benchmark
     from .interop import Loop as Loop
     from .model.system import System as System
     from .output.model_files import export as export
     from .problem import Design as Design
     from .problem import Problem as Problem
-    from .problem import load as load
+    from .programs import PolynomialProgram as PolynomialProgram
     from .result import Result as Result
     from .result import Status as Status
     from .scheduling import schedule as schedule
@@ -43,16 +46,19 @@ __version__ = "0.1.0"
 
 _NAMES_BY_MODULE = {
     "comparison": ("Comparison", "compare"),
+    "engine.compiling": ("polynomial",),
     "engine.registry": ("methods",),
     "engine.solving": ("solve",),
     "errors": ("InputError",),
-    "formulation": ("Candidate", "Formulation", "Run"),
+    "formulation": ("Candidate", "Formulation", "ProgramFormulation", "Run"),
     "harness.api": ("bench", "suite"),
+    "harness.loading": ("load",),
     "harness.outcome": ("Benchmark",),
     "interop": ("Loop",),
     "model.system": ("System",),
     "output.model_files": ("export",),
-    "problem": ("Design", "Problem", "load"),
+    "problem": ("Design", "Problem"),
+    "programs": ("PolynomialProgram",),
     "result": ("Result", "Status"),
     "scheduling": ("schedule", "scheduled"),
     "settings": ("Settings",),

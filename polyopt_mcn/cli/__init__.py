@@ -1,10 +1,6 @@
 """The command line: argument parsing and terminal output, nothing else."""
 
-import atexit
-import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -12,10 +8,8 @@ import typer
 from .. import __version__
 from .commands import LazyGroup
 from .failures import without_traceback
+from .starting import rare_collections
 from .terminal import fresh_session
-
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
-"""Starting makes about this many objects and no garbage. Python would search them for cycles after every 700."""
 
 app = typer.Typer(
     cls=LazyGroup,
@@ -51,17 +45,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    with _rare_collections(), fresh_session(), without_traceback():
+    with rare_collections(), fresh_session(), without_traceback():
         app(prog_name="polyopt-mcn")
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Collect garbage seldom, and not at exit, where the system takes the memory back anyway."""
-    atexit.register(gc.freeze)
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

@@ -7,6 +7,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from .failures import usage_errors_as_json
+from .starting import defer_unused_numpy
 
 COMMANDS = {
     "solve": ("solving", "Design the controller and the weights, or solve a program."),
@@ -43,6 +44,7 @@ class LazyGroup(TyperGroup):
 
 def load_command(name: str) -> Any:
     """The command of this name, ready to parse its arguments."""
+    defer_unused_numpy()
     holder = typer.Typer(add_completion=False, rich_markup_mode=None)
     holder.command()(getattr(import_module(f".{COMMANDS[name][0]}", __package__), name))
     command = typer.main.get_command(holder)

@@ -11,7 +11,7 @@ import typer
 from ..engine import solving
 from ..engine.status import judge
 from ..formulation import Candidate
-from ..harness.suites import load_problem
+from ..harness.loading import load
 from ..output.atomic import write_text
 from ..problem import Problem
 from ..programs import PolynomialProgram, verify_point
@@ -65,7 +65,7 @@ def solve(
     sparsity: Sparsity = None,
 ) -> None:
     """Design the controller and the weights for a given schedule, or solve a polynomial program."""
-    loaded = load_problem(problem)
+    loaded = load(problem)
     settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, options.solver_options(option), verbose)
     settings = replace(settings, assist=assist, certificate=certificate is not None, form=form, sparsity=sparsity)
     options.check_outputs(plot, certificate)

@@ -17,7 +17,10 @@ from ..model.system import System
 from ..problem import Problem, load
 from ..problem.faults import printable
 from ..problem.readers.text_files import read_text
+from . import loading
 from .families import ALL_FAMILIES, FAMILIES, HARD_FAMILIES, generate
+
+load_problem = loading.load
 
 Source = Problem | str | os.PathLike[str]
 
@@ -39,7 +42,6 @@ _PLANTS = (
 )
 _SMOKE = (("poles", 0), ("order", 0), ("signs", 8), ("rates", 0), ("poles", 28), ("limits", 0))
 _GROUPS = {"standard": FAMILIES, "hard": HARD_FAMILIES}
-_GENERATED_NAME = re.compile(rf"({'|'.join(ALL_FAMILIES)})-([0-9]{{1,9}})(?:-seed([0-9]{{1,18}}))?")
 _SUFFIXES = (".yaml", ".yml", ".json", ".jsonc")
 
 
@@ -79,12 +81,6 @@ class Instance:
 def digest(data: object) -> str:
     """The SHA-256 of JSON data."""
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
-
-
-def load_problem(source: str | os.PathLike[str]) -> Problem:
-    """Like `load`, and a generated problem by its name too, such as `poles-28` or `poles-28-seed7`."""
-    generated = _generated(os.fspath(source))
-    return generated.problem if generated else load(source)
 
 
 def is_suite(source: str) -> bool:
@@ -131,13 +127,8 @@ def _names_suite(source: str) -> bool:
 
 
 def _generated(name: str) -> Instance | None:
-    match = _GENERATED_NAME.fullmatch(name)
-    if match is None or os.path.isfile(name):
-        return None
-    family, number, size = match[1], int(match[2]), ALL_FAMILIES[match[1]][1]
-    if number >= size:
-        raise InputError(f"{name}: no such file, and the generated problems are {family}-00 to {family}-{size - 1:02}")
-    return Instance(generate(family, number, int(match[3] or 0)), family)
+    found = loading.generated(name)
+    return Instance(*found) if found else None
 
 
 def _family_of(problem: Problem) -> str:

@@ -53,12 +53,6 @@ def _parsed(text: str) -> Any:
 
 
 def load(source: str | os.PathLike[str]) -> problem.Problem | Any:
-    """Read a control problem, or a `PolynomialProgram`.
-
-    Bad input raises InputError, and what looks doubtful is issued as a UserWarning.
-
-    Args:
-        source: A bundled example's name, or a path: YAML or JSON for a problem; POEMA's JSON, PIP or LP for a program.
-    """
+    """The problem or the program in a file, or a bundled example. Raises InputError."""
     is_program = isinstance(source, str | os.PathLike) and is_program_file(source)
     return read_program(source) if is_program else problem.load(source)

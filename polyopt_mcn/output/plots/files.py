@@ -1,7 +1,9 @@
-"""Figures as files."""
+"""Figures as files, and as pictures in a notebook."""
 
+import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -9,6 +11,20 @@ from ...errors import InputError
 from ..atomic import atomic_path, require_writable
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
+
+
+class _Picture(Figure):
+    """A notebook shows Matplotlib's own class as a line of text, until pyplot has been used in it."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        _draw(self, stream, format="png")
+        return stream.getvalue()
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure, in inches, that needs neither pyplot nor a screen."""
+    return _Picture(figsize=(width, height), layout="constrained")
 
 
 def require_plot_path(path: Path) -> None:
@@ -20,6 +36,11 @@ def require_plot_path(path: Path) -> None:
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write the figure atomically."""
-    with atomic_path(path) as scratch, warnings.catch_warnings():
+    with atomic_path(path) as scratch:
+        _draw(figure, scratch)
+
+
+def _draw(figure: Figure, target: Path | io.BytesIO, **options: Any) -> None:
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(scratch, dpi=110)
+        figure.savefig(target, dpi=110, **options)
