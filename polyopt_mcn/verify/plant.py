@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from flint import acb_poly, arb, arb_poly, ctx, fmpq
+from flint import acb_poly, arb, arb_poly, fmpq
 
 from ..errors import InputError
 from ..precision import working_precision
 from ..problem import Problem
 from ..problem.parts import Plant
-from .modes import Modes, find_modes
+from .hold import step_response
+from .modes import find_modes
 from .rounded import Rounded
 from .transfer import COMPUTED, Ball, rational
 
@@ -21,8 +22,8 @@ MOST_BITS = 1 << 14
 GUARD_BITS = 32
 _PLANTS_KEPT = 32
 """A sweep or a search over schedules meets the same plant again and again."""
-_TAYLOR_HALVINGS = 4
-"""Each term of the series is then at most a sixteenth of the last, over its number."""
+_BITS_PER_POLE, _MOST_LOST_BITS = 10, 384
+"""About what a continuous plant's sampling loses. Where it loses more, it is done again in twice the bits."""
 
 
 class RoundedPlant(NamedTuple):
@@ -75,7 +76,7 @@ def ball_plant(problem: Problem, period: int | None = None, bits: int = 256) -> 
 
 @lru_cache(maxsize=_PLANTS_KEPT)
 def _sharp_plant(written: Plant, frame: Any, cancel_below: float, bits: int) -> BallPlant | None:
-    precision = bits + GUARD_BITS
+    precision = bits + GUARD_BITS + min(_BITS_PER_POLE * len(written.den), _MOST_LOST_BITS) * (written.domain == "s")
     while precision <= MOST_BITS + bits:
         with working_precision(precision):
             plant = _sampled(written, frame, cancel_below)
@@ -88,11 +89,7 @@ def _sharp_plant(written: Plant, frame: Any, cancel_below: float, bits: int) -> 
 
 def with_poles(poles: Sequence[Ball]) -> Ball:
     """The product of (1 - p x) over poles that come in conjugate pairs."""
-    return arb_poly(_monic(poles)[::-1])
-
-
-def _monic(roots: Sequence[Ball]) -> list[Ball]:
-    return [c.real for c in acb_poly.from_roots(roots).coeffs()]
+    return arb_poly([coefficient.real for coefficient in reversed(acb_poly.from_roots(poles).coeffs())])
 
 
 def _sampled(written: Plant, frame: Any, cancel_below: float) -> BallPlant:
@@ -107,7 +104,9 @@ def _sampled(written: Plant, frame: Any, cancel_below: float) -> BallPlant:
     if not continuous or math.isclose(float(frames), round(float(frames)), rel_tol=COMPUTED):
         frames = fmpq(round(float(frames)))
     if continuous:
-        steps = arb_poly(_step_response(modes, frame, frames.ceil() - frames))
+        zeros, poles = ([root * frame for root in roots] for roots in (modes.zeros, modes.cancelled + modes.kept))
+        steps = arb_poly(step_response(zeros, poles, frames.ceil() - frames))
+        steps *= modes.gain * arb(frame) ** (degree - len(zeros))
         num = (steps * arb_poly([1, -1]) * den).truncate(degree + 1)
     else:
         num = (with_poles(modes.zeros) * modes.gain).left_shift(degree - len(modes.zeros))
@@ -121,57 +120,16 @@ def _sampled(written: Plant, frame: Any, cancel_below: float) -> BallPlant:
     elif continuous and _are_aliased(modes.kept, frame):
         obstacle = "sampling hides one of the plant's kept modes"
     num = num.left_shift(int(frames.ceil()))
-    poles = list(map(complex, cancelled + kept))
+    values = list(map(complex, cancelled + kept))
     rounded = RoundedPlant(
         Rounded.from_balls(num),
         *map(Rounded.from_balls, (den, stable_part, kept_part)),
-        poles[: len(cancelled)],
-        poles,
+        values[: len(cancelled)],
+        values,
         float(num(1)),
         math.prod(float(1 / (1 - abs(pole))) for pole in cancelled),
     )
     return BallPlant(num, den, stable_part, kept_part, cancelled, kept, hidden, unstable, obstacle, rounded)
-
-
-def _step_response(modes: Modes, frame: Any, offset: Any) -> list[Ball]:
-    """At the times offset, offset + 1, ... in frames: one sample more than there are poles.
-
-    The companion matrix of s den acts as multiplication by s modulo that polynomial, so its exponential is a
-    polynomial too. The response at time t is the highest coefficient of num exp(s t).
-    """
-    poles = [pole * frame for pole in modes.cancelled + modes.kept]
-    modulus, fastest = arb_poly([0, *_monic(poles)]), max((abs(pole).abs_upper() for pole in poles), default=arb(0))
-    state = arb_poly(_monic([zero * frame for zero in modes.zeros]))
-    state *= modes.gain * arb(frame) ** (len(poles) - len(modes.zeros))
-    if offset:
-        state = state * _exponential(offset, modulus, fastest) % modulus
-    advance, samples = _exponential(fmpq(1), modulus, fastest), []
-    for _ in range(len(poles) + 1):
-        samples.append(state[len(poles)])
-        state = state * advance % modulus
-    return samples
-
-
-def _exponential(time: Any, modulus: Ball, fastest: Ball) -> Ball:
-    """exp(s time) for a time up to 1, by scaling, Taylor's series and squaring."""
-    # In Newton's form, the coefficients of s^k modulo the polynomial sum to at most growth^k.
-    growth = 1 + 2 * fastest
-    halvings = math.ceil(float(growth.log()) / math.log(2)) + _TAYLOR_HALVINGS
-    series, next_term = _taylor_series(time / 2**halvings, ctx.prec)
-    remainder = 2 * next_term * growth ** series.length()
-    power = series % modulus + arb_poly([arb(0, remainder.abs_upper())] * modulus.degree())
-    for _ in range(halvings):
-        power = power * power % modulus
-    return power
-
-
-@lru_cache(maxsize=64)
-def _taylor_series(step: Any, bits: int) -> tuple[Ball, Ball]:
-    """Of exp(s step), with the first coefficient that is left out."""
-    terms = [arb(1)]
-    while len(terms) * _TAYLOR_HALVINGS + math.lgamma(len(terms) + 1) / math.log(2) < bits:
-        terms.append(terms[-1] * step / len(terms))
-    return arb_poly(terms), terms[-1] * step / len(terms)
 
 
 def _are_aliased(poles: list[Ball], frame: Any) -> bool:
