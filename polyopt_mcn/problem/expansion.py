@@ -5,6 +5,7 @@ They are for display and for other programs. Poor as they may be, they are never
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ _LARGEST_EXPONENT = 1000
 """Of 2, a little inside the range of doubles."""
 _ROUNDING = 4e-15
 """What a change of basis in another program leaves in a matrix's entries, relatively."""
+_MOST_STATES_SHAKEN_THRICE = 40
+"""The time for one exact characteristic polynomial grows with the fourth power of the states."""
 
 
 class Expanded(tuple[float, ...]):
@@ -22,7 +25,7 @@ class Expanded(tuple[float, ...]):
 
 
 def from_roots(zeros: NDArray[Any], poles: NDArray[Any], gain: float) -> tuple[Expanded, Expanded]:
-    """For a gain that is not 0, and roots in conjugate pairs."""
+    """num and den, for a gain that is not 0 and roots in conjugate pairs."""
     with np.errstate(all="ignore"):
         num, den = gain * np.atleast_1d(np.poly(zeros)).real, np.atleast_1d(np.poly(poles)).real
     if np.isfinite([*num, *den]).all():
@@ -31,13 +34,20 @@ def from_roots(zeros: NDArray[Any], poles: NDArray[Any], gain: float) -> tuple[E
 
 
 def from_matrices(whole: NDArray[Any]) -> tuple[Expanded, Expanded]:
-    """From [[A, B], [C, D]]. num is empty if the input never reaches the output.
+    """num and den from [[A, B], [C, D]]. num is empty if the input never reaches the output.
 
     A coefficient that rounding in the matrices could explain is 0, or an integrator would show as a stable pole.
     """
+    return _from_rows(tuple(map(tuple, whole.tolist())))
+
+
+@lru_cache(maxsize=8)
+def _from_rows(rows: tuple[tuple[float, ...], ...]) -> tuple[Expanded, Expanded]:
+    """A large model takes seconds, and comes again with every edit of its problem."""
+    whole, shakes = np.array(rows), range(3 if len(rows) - 1 <= _MOST_STATES_SHAKEN_THRICE else 1)
     rng = np.random.default_rng(0)
     exact = _coefficients(whole, _binary)
-    shaken = [_coefficients(whole * (1 + _ROUNDING * rng.uniform(-1, 1, whole.shape)), _binary) for _ in range(3)]
+    shaken = [_coefficients(whole * (1 + _ROUNDING * rng.uniform(-1, 1, whole.shape)), _binary) for _ in shakes]
     cleaned = np.where(np.abs(exact) < np.abs(np.array(shaken) - exact).max(axis=0), 0, exact)
     return _trimmed(cleaned if cleaned.any(axis=1).all() else _coefficients(whole, _decimal))
 
