@@ -14,7 +14,7 @@ from ..harness.outcome import Benchmark
 from ..harness.plans import CLUSTER_WAIT, MEMORY_MB
 from ..settings import Settings
 from . import options, terminal
-from .options import Assist, Gap, MethodNames, MomentOrder, Seed, SolverOptions, Starts, TimeLimit
+from .options import Assist, Form, Gap, MethodNames, MomentOrder, Seed, SolverOptions, Sparsity, Starts, TimeLimit
 
 _MOST_FLAGGED = 20
 
@@ -40,7 +40,7 @@ def bench(
         typer.Argument(
             metavar="SUITE_OR_FILES...",
             help="paper, plants, smoke, standard, hard, robust, a family (such as poles or hard-ladder), a problem's "
-            "name, files or folders. standard:7 draws a generated suite with the seed 7.",
+            "name, or files or folders of problems and programs. standard:7 draws a generated suite with the seed 7.",
         ),
     ],
     out: Annotated[
@@ -50,7 +50,8 @@ def bench(
     methods_file: Annotated[
         Path | None,
         typer.Option(
-            metavar="METHODS.yaml", help="Labels to run, each with a method and its own settings. [default: none]"
+            metavar="METHODS.yaml",
+            help="Labels to run, each with a method or a command, and its own settings. [default: none]",
         ),
     ] = None,
     time_limit: TimeLimit = COMPARE_SECONDS,
@@ -69,6 +70,8 @@ def bench(
     starts: Starts = Settings.starts,
     seed: Seed = Settings.seed,
     moment_order: MomentOrder = None,
+    form: Form = None,
+    sparsity: Sparsity = None,
     option: SolverOptions = None,
     assist: Assist = Settings.assist,
     logs: Annotated[bool, typer.Option("--logs", help="Keep each solver's log in DIR/logs.")] = False,
@@ -99,6 +102,8 @@ def bench(
             moment_order=moment_order,
             solver_options=options.solver_options(option),
             assist=assist,
+            form=form,
+            sparsity=sparsity,
             jobs=jobs,
             repeats=repeats,
             memory_limit=memory_limit,
@@ -125,7 +130,7 @@ def report(
     against: Against = None,
     strict: Strict = False,
 ) -> None:
-    """Write DIR/report.html, and its tables as CSV, Markdown and LaTeX."""
+    """Write DIR/report.html, with its tables and plots as files."""
     from ..harness.known import read_known
     from ..harness.report import assess, write_report
     from ..harness.study import read_study
@@ -145,9 +150,10 @@ def _show(benchmark: Benchmark, strict: bool) -> None:
         terminal.warn(text)
     terminal.print_table(benchmark.summary)
     terminal.say(f"times: geometric means with a shift of {SHIFT * 1000:g} ms, failures counted at the limit")
-    if changed := benchmark.tables["changes-by-method"]:
-        terminal.say()
-        terminal.print_table(changed)
+    for name in ("better-forms", "changes-by-method"):
+        if benchmark.tables[name]:
+            terminal.say()
+            terminal.print_table(benchmark.tables[name])
     for text in benchmark.notices:
         terminal.say(text)
     counts = f"{len(benchmark.inconsistencies)} refuted claims"

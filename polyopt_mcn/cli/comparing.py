@@ -7,14 +7,17 @@ from ..settings import Settings
 from . import options, terminal
 from .comparison_view import show_comparison
 from .options import (
+    Assist,
+    Form,
     Gap,
     Jobs,
     Json,
     MethodNames,
     MomentOrder,
-    ProblemName,
+    ProblemOrProgram,
     Seed,
     SolverOptions,
+    Sparsity,
     Starts,
     TimeLimit,
     Verbose,
@@ -22,7 +25,7 @@ from .options import (
 
 
 def compare(
-    problem: ProblemName,
+    problem: ProblemOrProgram,
     methods: MethodNames = None,
     time_limit: TimeLimit = comparison.COMPARE_SECONDS,
     gap: Gap = Settings.gap,
@@ -30,6 +33,9 @@ def compare(
     seed: Seed = Settings.seed,
     jobs: Jobs = Settings.jobs,
     moment_order: MomentOrder = None,
+    form: Form = None,
+    sparsity: Sparsity = None,
+    assist: Assist = Settings.assist,
     option: SolverOptions = None,
     verbose: Verbose = False,
     json: Json = False,
@@ -48,6 +54,9 @@ def compare(
         solver_options=options.solver_options(option),
         verbose=verbose,
         isolate=True,
+        assist=assist,
+        form=form,
+        sparsity=sparsity,
     )
     for text, sources in _warnings_with_methods(results).items():
         terminal.warn(

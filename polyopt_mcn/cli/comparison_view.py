@@ -1,6 +1,7 @@
 """A comparison as people read it."""
 
 from ..comparison import Comparison
+from ..comparison.standings import Standings
 from .terminal import print_table, say
 from .views import duration, gap_text
 
@@ -22,13 +23,15 @@ def show_comparison(comparison: Comparison) -> None:
         ],
         right=("cost gap", "bound gap", "time"),
     )
-    say("cost gap: to the best valid bound; bound gap: to the best design")
+    standings = Standings(comparison)
+    maximum = "; the cost is maximized, so bounds are upper ones" * (standings.sense == "max")
+    say(f"cost gap: to the best valid bound; bound gap: to the best {standings.answer}{maximum}")
     say()
     for result in comparison:
         box = f"; box bound {result.box_bound:.7g}, which proves nothing" if result.box_bound is not None else ""
         if result.message or box:
             say(f"{result.method}: {result.message}{box}")
     say()
-    for text in comparison.inconsistencies:
+    for text in standings.inconsistencies:
         say(f"INCONSISTENT: {text}")
     say(comparison.verdict)

@@ -1,27 +1,24 @@
-"""Any method by name, in this process or in one that may hang, crash or run out of memory without harm."""
+"""Any method by name, or an outside solver by its command, in this process."""
 
-import math
-import os
-import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
-from typing import Self
+from functools import cache
 
-from .. import scheduling
 from ..engine import registry
-from ..engine.solving import solve_with
-from ..engine.workers import Worker, WorkerLostError
+from ..engine.solving import solve_with, unanswered
 from ..errors import InputError, SolverOptionError
-from ..formulation import Run, SolverError
+from ..formulation import NotApplicableError, Run, SolverError
 from ..model.system import System
 from ..problem import Problem, load
-from ..result import Result, Seconds, Status
+from ..programs import Polynomial, PolynomialProgram
+from ..result import Progress, Result
 from ..settings import Settings
+from .commands import Command
+from .timekeeping import Timed, within_limit
 
-_IMPORT_SECONDS = 120.0
 _TINY_PROBLEM = "paper-3-free"
+_WARMING = Settings(time_limit=2, starts=1)
 
 
 @dataclass(frozen=True)
@@ -31,12 +28,17 @@ class Method:
     relaxation: bool = False
     failure: str | None = None
     """Why it cannot be loaded."""
+    command: Command | None = None
 
 
-def prepare(method: str) -> Method:
-    """Load a formulation, or `schedule`. Raises InputError for an unknown name."""
+def prepare(method: str | Command) -> Method:
+    """Load a formulation or `schedule`, or find a command's program. Raises InputError for an unknown name."""
+    if isinstance(method, Command):
+        return Method(method.name, failure=method.why_not_found(), command=method)
     name, _, variant = str(method).partition(":")
     if name == "schedule":
+        from .. import scheduling
+
         return Method(scheduling.full_name(variant or "search"))
     try:
         formulation, full_name, _ = registry.find(method)
@@ -45,23 +47,80 @@ def prepare(method: str) -> Method:
     return Method(full_name, formulation.relaxation)
 
 
-def run_method(problem: Problem, method: Method, settings: Settings) -> Result:
+def run_method(
+    problem: Problem | PolynomialProgram,
+    method: Method,
+    settings: Settings,
+    progress: Callable[[Progress], object] | None = None,
+) -> Result:
     """A problem that the method cannot take, such as one without a schedule, is a result too."""
-    ended = partial(Result, problem.name, method.name, warnings=problem.warnings)
     if method.failure:
-        return ended(Status.ERROR, method.failure)
+        return unanswered(problem, method.name, SolverError(method.failure))
     name, _, variant = method.name.partition(":")
     try:
+        if method.command:
+            from .outside import solve_outside
+
+            return solve_outside(problem, method.command, settings, progress)
         if name == "schedule":
-            return scheduling.schedule_with(problem, variant, settings)
-        return solve_with(problem, method.name, settings)
+            from .. import scheduling
+
+            return scheduling.schedule_with(problem, variant, settings, progress)  # type: ignore[arg-type]
+        return solve_with(problem, method.name, settings, progress)
     except SolverOptionError as error:
-        return ended(Status.ERROR, str(error), details={"refused_option": True})
+        return replace(unanswered(problem, method.name, SolverError(error)), details={"refused_option": True})
     except InputError as error:
-        return ended(Status.NOT_APPLICABLE, str(error))
+        return unanswered(problem, method.name, NotApplicableError(error))
 
 
-def _refusal(method: str, settings: Settings) -> str | None:
+def run_timed(problem: Problem | PolynomialProgram, method: Method, settings: Settings) -> Timed:
+    """Like `run_method`, but with no import on the clock, and with nothing that came after the time limit."""
+    warm_up(method, *kind_of(problem, settings))
+    reports: list[Progress] = []
+    return within_limit(problem, run_method(problem, method, settings, reports.append), reports, settings)
+
+
+def kind_of(problem: Problem | PolynomialProgram, settings: Settings) -> tuple[bool, bool, str | None]:
+    """The arguments of `warm_up`: what decides which of a method's code will run."""
+    if isinstance(problem, PolynomialProgram):
+        return True, False, None
+    return False, problem.objective.under_loss, settings.form
+
+
+@cache
+def warm_up(method: Method, is_program: bool, under_loss: bool, form: str | None) -> None:
+    """Solve a tiny problem of this kind, since solvers import more on their first call. It is done once in a process.
+
+    A method that does not take the kind says so at once. A plug-in only loads its solver, and a command is not run.
+    """
+    name, settings = method.name.partition(":")[0], replace(_WARMING, form=form)
+    tiny = _tiny_program() if is_program else load(_TINY_PROBLEM)
+    if method.failure:
+        return
+    if method.command:
+        from .outside import rehearse
+
+        rehearse(tiny, method.command, settings)
+    elif name == "schedule":
+        run_method(tiny, method, settings)
+    elif not under_loss or registry.find(method.name)[0].handles_loss:
+        run_method(tiny, method, settings) if name in registry.BUILT_IN else _load_solver(method)
+
+
+def _tiny_program() -> PolynomialProgram:
+    x, y = Polynomial.variable(0), Polynomial.variable(1)
+    return PolynomialProgram(("x", "y"), x * y + x, bounds=((-1, 1), (-1, 1)))
+
+
+def _load_solver(method: Method) -> None:
+    # A failure will show in the runs, as their error.
+    with suppress(Exception):
+        formulation, _, solver = registry.find(method.name)
+        formulation.load_solver(solver)
+
+
+def refusal(method: str, settings: Settings) -> str | None:
+    """Why the method's solver refuses the options, if it does."""
     # Any other failure will show in the runs, as their error.
     with suppress(Exception):
         formulation, _, solver = registry.find("auto" if method.startswith("schedule:") else method)
@@ -70,96 +129,3 @@ def _refusal(method: str, settings: Settings) -> str | None:
         except InputError as error:
             return str(error)
     return None
-
-
-def _run_logged(problem: Problem, method: Method, settings: Settings, log: Path | None) -> Result:
-    """For a worker, whose standard output and error are one stream."""
-    if log is None:
-        return run_method(problem, method, settings)
-    with log.open("ab") as file, os.fdopen(os.dup(2), "wb") as saved:
-        try:
-            for stream in (1, 2):
-                os.dup2(file.fileno(), stream)
-            return run_method(problem, method, replace(settings, verbose=True))
-        finally:
-            for stream in (1, 2):
-                os.dup2(saved.fileno(), stream)
-
-
-def _warmed_up(method: str) -> Method:
-    """Solvers import more on their first call, which must not be timed."""
-    prepared = prepare(method)
-    if method.partition(":")[0] in registry.BUILT_IN:
-        run_method(load(_TINY_PROBLEM), prepared, Settings(time_limit=2, starts=1))
-    return prepared
-
-
-def hard_limit(time_limit: float) -> float:
-    """When a run is killed. Until then it may still hand over what it holds."""
-    return time_limit + max(2.0, time_limit / 10)
-
-
-class Isolated:
-    """Runs methods in a worker process, which keeps its imports until it is lost."""
-
-    def __init__(self, memory: int | None = None) -> None:
-        self.memory = memory
-        """In resident bytes."""
-        self._worker = Worker()
-        self._loaded: dict[str, int | None] = {}
-
-    def prepare(self, method: str) -> Method:
-        """Like `prepare`."""
-        try:
-            prepared = self._worker.call(_warmed_up, method, seconds=_IMPORT_SECONDS)
-        except WorkerLostError as error:
-            return Method(method, failure=f"'{method}' could not be loaded: {error}")
-        self._loaded[prepared.name] = self._worker.pid
-        return prepared
-
-    def refusal(self, method: Method, settings: Settings) -> str | None:
-        """Why the method's solver refuses the options, if it does."""
-        with suppress(WorkerLostError):
-            if settings.solver_options and not method.failure:
-                return self._worker.call(_refusal, method.name, settings, seconds=_IMPORT_SECONDS)
-        return None
-
-    def run(self, problem: Problem, method: Method, settings: Settings, log: Path | None = None) -> Result:
-        """Like `run_method`, with the solver's log appended to a file if one is given.
-
-        `details["failure"]` is "time", "memory", "crash" or "lost" where the worker did not answer.
-        """
-        if not method.failure and self._loaded.get(method.name, 0) != self._worker.pid:
-            method = self.prepare(method.name)
-        if method.failure:
-            return run_method(problem, method, settings)
-        started = time.perf_counter()
-        seconds = hard_limit(settings.time_limit) if math.isfinite(settings.time_limit) else None
-        try:
-            result = self._worker.call(_run_logged, problem, method, settings, log, seconds=seconds, memory=self.memory)
-        except WorkerLostError as error:
-            spent, late = time.perf_counter() - started, error.cause == "time"
-            return Result(
-                problem.name,
-                method.name,
-                Status.NO_SOLUTION if late else Status.ERROR,
-                f"stopped at the time limit: {error}" if late else str(error),
-                seconds=Seconds(solve=spent, total=spent),
-                stopped=late,
-                warnings=problem.warnings,
-                details={"failure": error.cause},
-            )
-        # What one run leaves behind must not count against the next.
-        if self.memory is not None and self._worker.resident_bytes() > max(self.memory / 2, 2**29):
-            self._worker.kill()
-        return result
-
-    def stop(self) -> None:
-        """End the worker for good. Any thread may call this."""
-        self._worker.stop()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.stop()

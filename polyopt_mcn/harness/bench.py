@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
+from ..comparison.commands import Command
 from ..errors import InputError, SolverOptionError
 from .jobs import Job, Prepared
 from .plans import Entrant
@@ -27,7 +28,10 @@ def run_benchmark(
     with closing(runner), open_store(folder, warn) as store:
         columns = _prepared(entrants, runner, warn)
         wanted = [
-            (Job(instance, prepared.method, entrant.plan, label, logs), prepared.versions)
+            (
+                Job(instance, prepared.method, entrant.plan, label, logs or bool(prepared.method.command)),
+                prepared.versions,
+            )
             for instance in instances
             for label, (entrant, prepared) in columns.items()
         ]
@@ -42,10 +46,10 @@ def run_benchmark(
 
 def _prepared(entrants: Sequence[Entrant], runner: Runner, warn: Warn) -> dict[str, tuple[Entrant, Prepared]]:
     """By label. Each method is loaded once, however many labels give it the same options."""
-    loaded: dict[str, Prepared] = {}
+    loaded: dict[tuple[str | Command, str], Prepared] = {}
     columns: dict[str, tuple[Entrant, Prepared]] = {}
     for entrant in entrants:
-        key = digest([entrant.method, dict(entrant.plan.settings.solver_options)])
+        key = entrant.method, digest(dict(entrant.plan.settings.solver_options))
         if key not in loaded:
             try:
                 loaded[key] = runner.prepare(entrant.method, entrant.plan.settings)
@@ -61,7 +65,7 @@ def _prepared(entrants: Sequence[Entrant], runner: Runner, warn: Warn) -> dict[s
         if (first.plan, first_prepared) != (entrant.plan, prepared):
             raise entrant.fault(InputError(f"the label '{label}' is taken by another method, or by other settings"))
     # Options for several solvers at once may well suit only some of them.
-    refusals = [f"{label}: {own.refusal}" for label, (_, own) in columns.items() if own.refusal]
+    refusals = [f"{label}: {prepared.refusal}" for label, (_, prepared) in columns.items() if prepared.refusal]
     if len(refusals) == len(columns):
         raise SolverOptionError("\n".join(refusals))
     for text in refusals:

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..comparison.standings import Standings
+from ..comparison.traces import sign_of
 from ..errors import InputError
+from ..output.tables import cell_text
 from ..result import Result, Status
-from .metrics import SAME_COST, SHIFT, Table, digits, shifted_geometric_mean
+from .metrics import SHIFT, Table, digits, shifted_geometric_mean
 from .rows import Row
+from .scores import SAME_COST
 from .study import Study
 
 RUN_FACTOR = 3.0
@@ -47,7 +50,7 @@ class Change(NamedTuple):
     verdict: str
 
     def __str__(self) -> str:
-        ends = ("none" if own is None else f"{own:.7g}" if isinstance(own, float) else own for own in self[3:5])
+        ends = (cell_text(value) or "none" for value in (self.before, self.after))
         return f"{self.problem}: {self.method}: the {self.what} went from {' to '.join(ends)}"
 
 
@@ -72,18 +75,19 @@ def changes(before: Study, after: Study) -> Changes:
     pairs = defaultdict(list)
     for run in filter(earlier.__contains__, later):
         row = later[run][-1]
-        alike = [own for own in earlier[run] if own.settings == row.settings]
+        alike = [other for other in earlier[run] if other.settings == row.settings]
         pairs[row.label].append(_Pair((alike or earlier[run])[-1], row))
     if not pairs:
         raise InputError("the two folders have no run in common: runs are paired by label and by the problem's content")
     listed, by_method = [], []
-    for label, own in pairs.items():
-        found = [change for pair in own for change in (*_changed_answer(pair), *_changed_time(pair))]
-        ratio, mean = _mean_time(label, own)
+    for label, runs in pairs.items():
+        found = [change for pair in runs for change in (*_changed_answer(pair), *_changed_time(pair))]
+        ratio, mean = _mean_time(label, runs)
         found += mean
         counts = {verdict: sum(change.verdict == verdict for change in found) for verdict in (WORSE, BETTER, NOISE)}
         by_method.append(
-            {"method": label, "pairs": len(own), **counts, "time ratio": digits(ratio), "differs in": _differences(own)}
+            {"method": label, "pairs": len(runs), **counts}
+            | {"time ratio": digits(ratio), "differs in": _differences(runs)}
         )
         listed += found
     listed.sort(key=lambda change: ((WORSE, BETTER, NOISE).index(change.verdict), change.problem))
@@ -98,7 +102,9 @@ def _by_run(study: Study) -> dict[tuple[str, str, str], list[Row]]:
 
 
 def _changed_answer(pair: _Pair) -> Iterator[Change]:
-    old, new = (row.result if any(own.credit_unknown for own in pair) else row.own for row in pair)
+    # A row that cannot say who found its answer, or how much of it came in time, is compared as it stands.
+    credit_unknown = any(row.credit_unknown or (row.late and row.trace is None) for row in pair)
+    old, new = (row.result if credit_unknown else row.credited for row in pair)
     standings = Standings([row.result for row in pair])
     tolerance = max(SAME_COST, *(2 * row.limits.gap for row in pair))
 
@@ -106,19 +112,21 @@ def _changed_answer(pair: _Pair) -> Iterator[Change]:
         verdict = NOISE if _down_to_the_clock(*(pair[::-1] if worse else pair)) else WORSE if worse else BETTER
         return Change(new.problem, new.method, what, before, after, verdict)
 
-    refuted = [bool(standings.refutes(own)) for own in (old, new)]
+    refuted = [bool(standings.refutes(result)) for result in (old, new)]
     if any(refuted):
         if refuted[0] != refuted[1]:
-            claims = (_claim(own) + " (refuted)" * wrong for own, wrong in zip((old, new), refuted, strict=True))
+            claims = (_claim(said) + " (refuted)" * wrong for said, wrong in zip((old, new), refuted, strict=True))
             yield Change(new.problem, new.method, "claim", next(claims), next(claims), WORSE if refuted[1] else BETTER)
         return
     if _RANKS[old.status] != _RANKS[new.status]:
         yield change("status", old.status.value, new.status.value, _RANKS[new.status] < _RANKS[old.status])
     if Status.INFEASIBLE in (old.status, new.status):
         return
-    for what, before, after, sign in (("cost", old.cost, new.cost, 1), ("bound", old.lower_bound, new.lower_bound, -1)):
-        first, second = (math.inf if own is None else sign * own for own in (before, after))
-        if not math.isclose(first, second, rel_tol=tolerance):
+    values = {"cost": (old.cost, new.cost, 1), "bound": (old.lower_bound, new.lower_bound, -1)}
+    for what, (before, after, sign) in values.items():
+        first, second = (math.inf if value is None else sign * sign_of(new.sense) * value for value in (before, after))
+        # A program's optimum may be 0, so its gaps are relative to at least 1.
+        if not math.isclose(first, second, rel_tol=tolerance, abs_tol=tolerance if new.sense else 0.0):
             yield change(what, before, after, second > first)
 
 
@@ -130,7 +138,7 @@ def _down_to_the_clock(loser: Row, winner: Row) -> bool:
     """Whether a slower moment of the machine explains why the loser got less far."""
     if not loser.stopped or loser.status == Status.ERROR:
         return False
-    needed = winner.limits.time_limit if winner.stopped else winner.own_seconds
+    needed = winner.limits.time_limit if winner.stopped else winner.method_seconds
     return not _slower(loser.limits.time_limit, needed)
 
 
@@ -145,16 +153,20 @@ def _timed(pair: _Pair) -> bool:
 
 
 def _changed_time(pair: _Pair) -> Iterator[Change]:
-    quick, slow = sorted(pair, key=lambda row: row.own_seconds)
-    if _timed(pair) and _slower(slow.own_seconds, quick.own_seconds):
-        real = slow.own_seconds / quick.own_seconds > _scatter(slow) * _scatter(quick) if quick.own_seconds else True
+    quick, slow = sorted(pair, key=lambda row: row.method_seconds)
+    if _timed(pair) and _slower(slow.method_seconds, quick.method_seconds):
+        real = (
+            slow.method_seconds / quick.method_seconds > _scatter(slow) * _scatter(quick)
+            if quick.method_seconds
+            else True
+        )
         verdict = NOISE if not real else WORSE if slow is pair.after else BETTER
-        times = (digits(row.own_seconds) for row in pair)
+        times = (digits(row.method_seconds) for row in pair)
         yield Change(slow.problem, slow.label, "time in seconds", next(times), next(times), verdict)
 
 
 def _scatter(row: Row) -> float:
-    """The factor by which the run's own repeats lie either side of their middle."""
+    """The factor by which the run's own repeats lie above and below their middle."""
     shifted = [max(seconds, 0) + SHIFT for seconds in row.repeat_seconds] or [SHIFT]
     return math.sqrt(max(shifted) / min(shifted))
 
@@ -163,10 +175,10 @@ def _mean_time(label: str, pairs: list[_Pair]) -> tuple[float | None, list[Chang
     """The ratio of the shifted means, and the change if it is one."""
     from scipy.stats import binomtest
 
-    times = [(pair.before.own_seconds, pair.after.own_seconds) for pair in pairs if _timed(pair)]
+    times = [(pair.before.method_seconds, pair.after.method_seconds) for pair in pairs if _timed(pair)]
     if not times:
         return None, []
-    before, after = (shifted_geometric_mean(own) for own in zip(*times, strict=True))
+    before, after = (shifted_geometric_mean(seconds) for seconds in zip(*times, strict=True))
     ratio = (after + SHIFT) / (before + SHIFT)
     if 1 / MEAN_FACTOR < ratio < MEAN_FACTOR:
         return ratio, []

@@ -8,9 +8,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+from ..comparison.commands import Command
+from ..comparison.timekeeping import Timed
+from ..engine.solving import unanswered
 from ..errors import InputError
 from ..formulation import SolverError
-from ..result import Result, Status
 from ..settings import Settings
 from .jobs import Finished, Job, Prepared, WorkerPool
 from .storage import LOST, Warn
@@ -39,7 +41,7 @@ class ClusterRunner:
         self._pool = uuid.uuid4().hex, memory_mb
         self._address, self._patience, self._warn = address, patience, warn
 
-    def prepare(self, method: str, settings: Settings) -> Prepared:
+    def prepare(self, method: str | Command, settings: Settings) -> Prepared:
         with _cluster_faults():
             future = self._client.submit(_prepare_there, self._pool, method, settings, pure=False)
             prepared = next(self._as_completed([future])).result()
@@ -58,8 +60,8 @@ class ClusterRunner:
                 try:
                     finished = future.result()
                 except KilledWorker:
-                    lost = Result(job.instance.problem.name, job.method.name, Status.ERROR, LOST)
-                    finished = Finished(job.row([replace(lost, details={"failure": "lost"})]))
+                    lost = unanswered(job.instance.problem, job.method.name, SolverError(LOST))
+                    finished = Finished(job.row([Timed(replace(lost, details={"failure": "lost"}), [], [])]))
                 future.release()
                 yield finished
 
@@ -111,7 +113,7 @@ def _pool_there(name: str, memory_mb: int) -> WorkerPool:
     return _POOLS.setdefault(name, WorkerPool(memory_mb))
 
 
-def _prepare_there(pool: tuple[str, int], method: str, settings: Settings) -> Prepared | InputError:
+def _prepare_there(pool: tuple[str, int], method: str | Command, settings: Settings) -> Prepared | InputError:
     try:
         return _pool_there(*pool).prepare(method, settings)
     except InputError as error:

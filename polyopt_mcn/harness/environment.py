@@ -11,6 +11,7 @@ from typing import Any
 
 import psutil
 
+from ..comparison.dispatch import Method
 from ..engine.registry import GROUP
 
 ABSENT = "absent"
@@ -40,9 +41,13 @@ def solver_names(method: str) -> list[str]:
     return method.rpartition(":")[2].lower().split("_")
 
 
+def solver_versions(method: Method) -> dict[str, str]:
+    """Of the method's solver, and of the plug-in or the script that it comes from. A change makes a run a new one."""
+    return method.command.versions() if method.command else _package_versions(method.name)
+
+
 @cache
-def solver_versions(method: str) -> dict[str, str]:
-    """Of the method's solver, and of the plug-in that it comes from. A change in one makes a run a new one."""
+def _package_versions(method: str) -> dict[str, str]:
     name, _, solver = method.partition(":")
     plug_ins = {point.dist.name for point in entry_points(group=GROUP, name=name) if point.dist} - {OWN_PACKAGE}
     known = _known_packages(method)
@@ -56,9 +61,9 @@ def solver_packages(method: str, recorded: Iterable[str]) -> set[str]:
 
 
 @cache
-def versions(method: str) -> dict[str, str]:
-    """All that a row records."""
-    return {"python": platform.python_version()} | _installed(_COMMON) | solver_versions(method)
+def common_versions() -> dict[str, str]:
+    """What every row records, whatever its solver."""
+    return {"python": platform.python_version()} | _installed(_COMMON)
 
 
 def _known_packages(method: str) -> list[str]:

@@ -1,6 +1,7 @@
 """One problem by one method, and the row that records it."""
 
 import queue
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -9,10 +10,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from ..comparison.dispatch import Isolated, Method
-from ..result import Result, Status
+from ..comparison.commands import Command
+from ..comparison.dispatch import Method
+from ..comparison.isolation import Isolated
+from ..comparison.timekeeping import Timed
+from ..engine.processes import copy_ends
+from ..result import Status
 from ..settings import Settings
-from .environment import hardware, solver_versions, versions
+from .environment import common_versions, hardware, solver_versions
 from .plans import LATER_SETTINGS, Plan
 from .suites import Instance, digest
 
@@ -44,28 +49,40 @@ class Job:
     label: str
     logged: bool = False
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The plan, and for an outside solver its command as it was written."""
+        command = self.method.command
+        written = {"command": shlex.join(command.words), "format": command.format} if command else {}
+        return written | self.plan.to_dict()
+
     @cached_property
     def key(self) -> str:
-        """The same for the same run, whatever the solver's version. What the first release lacked counts if set."""
-        settings = dict(item for item in self.plan.to_dict().items() if item not in list(LATER_SETTINGS.items()))
+        """The same for the same run, whatever the solver's version. What earlier releases lacked counts if set."""
+        settings = dict(item for item in self.settings.items() if item not in list(LATER_SETTINGS.items()))
         label = [self.label] if self.label != self.method.name else []
         return digest([self.instance.content_hash, self.method.name, settings, *label])
 
-    def row(self, results: list[Result]) -> dict[str, Any]:
+    def row(self, repeats: list[Timed]) -> dict[str, Any]:
         """The repeat with the median time, or the one that failed."""
-        by_time = sorted(results, key=lambda result: result.seconds.total)
-        result = results[-1] if "failure" in results[-1].details else by_time[(len(results) - 1) // 2]
+        by_time = sorted(repeats, key=lambda repeat: repeat.result.seconds.total)
+        last = repeats[-1].result
+        failed = "failure" in last.details or last.status == Status.ERROR
+        result, trace, own_trace = repeats[-1] if failed else by_time[(len(repeats) - 1) // 2]
         return result.to_dict() | {
             "key": self.key,
             "label": self.label,
             "problem_hash": self.instance.content_hash,
             "family": self.instance.family,
+            "size": self.instance.size,
             "conditions_hold": self.instance.conditions_hold,
             "plainly_infeasible": self.instance.plainly_infeasible,
             "relaxation": self.method.relaxation,
-            "settings": self.plan.to_dict(),
-            "repeat_seconds": [own.seconds.total for own in results],
-            "versions": versions(self.method.name),
+            "settings": self.settings,
+            "trace": [list(step) for step in trace],
+            **({"own_trace": [list(step) for step in own_trace]} if own_trace != trace else {}),
+            "repeat_seconds": [repeat.result.seconds.total for repeat in repeats],
+            "versions": common_versions() | solver_versions(self.method),
             "hardware": hardware(),
         }
 
@@ -93,20 +110,22 @@ class WorkerPool:
         finally:
             self._idle.put(worker)
 
-    def prepare(self, method: str, settings: Settings) -> Prepared:
+    def prepare(self, method: str | Command, settings: Settings) -> Prepared:
         """Load a method. Raises InputError for an unknown one."""
         with self._borrowed() as worker:
             loaded = worker.prepare(method)
-            return Prepared(loaded, solver_versions(loaded.name), worker.refusal(loaded, settings))
+            return Prepared(loaded, solver_versions(loaded), worker.refusal(loaded, settings))
 
     def run(self, job: Job) -> Finished:
         """A run that failed or met its time limit is not repeated."""
-        results: list[Result] = []
+        repeats: list[Timed] = []
         with self._borrowed() as worker, TemporaryDirectory() if job.logged else nullcontext() as scratch:
             log = Path(scratch, "log") if scratch else None
-            while len(results) < job.plan.repeats and not any(r.stopped or r.status == Status.ERROR for r in results):
-                results.append(worker.run(job.instance.problem, job.method, job.plan.settings, log))
-            return Finished(job.row(results), _ends(log) if log and log.exists() else None)
+            for _ in range(job.plan.repeats):
+                repeats.append(worker.run(job.instance.problem, job.method, job.plan.settings, log))
+                if repeats[-1].result.stopped or repeats[-1].result.status == Status.ERROR:
+                    break
+            return Finished(job.row(repeats), _ends(log) if log and log.exists() else None)
 
     def stop(self) -> None:
         """End every worker, busy or not."""
@@ -117,10 +136,6 @@ class WorkerPool:
 
 def _ends(log: Path) -> bytes:
     """The whole file, or the start and the end of one that is too long."""
-    left_out = log.stat().st_size - _MOST_LOG_BYTES
-    with log.open("rb") as file:
-        if left_out <= 0:
-            return file.read()
-        start = file.read(_MOST_LOG_BYTES // 2)
-        file.seek(left_out, 1)
-        return start + f"\n[{left_out:,} bytes left out]\n".encode() + file.read()
+    kept = bytearray()
+    copy_ends(log.open("rb"), kept.extend, _MOST_LOG_BYTES)
+    return bytes(kept)

@@ -19,8 +19,10 @@ from ..result import Result, Status
 
 SHIPPED = Path(__file__).with_name("best_known")
 """Holds values.json, and for each problem of `hard` a saved result with its best known design."""
-_SYNONYMS = {"best_cost": "cost", "best_bound": "lower_bound", "bound": "lower_bound"}
-_KEYS = ("cost", "lower_bound", "optimum", "infeasible")
+_SYNONYMS = {"best_cost": "cost", "best_bound": "bound"}
+_BOUNDS = {"lower_bound": "min", "upper_bound": "max", "bound": None}
+"""Each key for the bound, with the sense that it implies."""
+_KEYS = ("cost", *_BOUNDS, "optimum", "infeasible")
 
 
 class Known(NamedTuple):
@@ -29,7 +31,7 @@ class Known(NamedTuple):
     cost: float | None = None
     """Some design reaches it."""
     lower_bound: float | None = None
-    """No design beats it."""
+    """No design beats it. As in a result, it is the upper bound of a maximum."""
     infeasible: bool = False
 
     def as_result(self, source: str) -> Result:
@@ -99,13 +101,15 @@ def _entries(data: Any) -> tuple[dict[str, Known], list[Fault]]:
 
 def _entry(fields: Mapping[str, Any]) -> Known:
     given = dict(_numbers_and_flags({_SYNONYMS.get(key, key): value for key, value in fields.items()}))
-    optimum = given.pop("optimum", None)
-    known = Known(**{"cost": optimum, "lower_bound": optimum} | given)
-    if known.cost is not None and known.infeasible:
+    optimum = given.get("optimum")
+    key = next((key for key in _BOUNDS if key in given), "bound")
+    cost, bound, sense = given.get("cost", optimum), given.get(key, optimum), _BOUNDS[key]
+    if cost is not None and given.get("infeasible"):
         raise ValueError("an infeasible problem has no cost")
-    if known.cost is not None and known.lower_bound is not None and refutes_bound(known.cost, known.lower_bound):
-        raise ValueError(f"the lower bound {known.lower_bound:.9g} lies above the cost {known.cost:.9g}")
-    return known
+    if cost is not None and bound is not None and sense and refutes_bound(cost, bound, sense=sense):
+        lies, other = ("above", "a maximum, write upper") if sense == "min" else ("below", "a minimum, write lower")
+        raise ValueError(f"the {key.replace('_', ' ')} {bound:.9g} lies {lies} the cost {cost:.9g}; for {other}_bound")
+    return Known(cost, bound, given.get("infeasible", False))
 
 
 def _numbers_and_flags(fields: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -114,6 +118,6 @@ def _numbers_and_flags(fields: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     for key in _KEYS:
         try:
             if fields.get(key) is not None:
-                yield key, values.flag(fields[key]) if key == "infeasible" else values.ranged(0)(fields[key])
+                yield key, values.flag(fields[key]) if key == "infeasible" else values.number(fields[key])
         except ValueError as error:
             raise ValueError(f"{key} {error}") from None

@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..result import Status, relative_gap
-from .metrics import Table, digits
+from ..result import Status
+from .metrics import TIMED_GOALS, Table, digits
 from .rows import Row
+from .scores import Score
 from .study import Study
 
 _FAILED_CLAIM = re.compile(r"failed verification|is withdrawn|is dropped, since a design")
-"""How the message tells of one, in a row that has no `claimed`: a plug-in's, or the first release's."""
+"""A stored row without `claimed`, a plug-in's or the first release's, has no other record of one than its message."""
 _MOST_NAMED = 5
 
 
@@ -32,7 +33,9 @@ def runs(study: Study) -> Table:
             "bound to best cost": digits(study.standings[row.problem].bound_gap(row.result)),
             "seconds": digits(row.seconds.total),
             "design from": row.design_from,
-            "own cost": row.own.cost,
+            "own cost": row.credited.cost,
+            **_scored(study.scores[row.label].get(row.problem)),
+            "late": row.late,
             "solver said": row.claimed and (row.claimed.word or row.claimed.status),
             "solver's seconds": row.claimed and digits(row.claimed.seconds),
             "nodes": row.claimed and row.claimed.nodes,
@@ -43,16 +46,22 @@ def runs(study: Study) -> Table:
     ]
 
 
+def _scored(score: Score | None) -> dict[str, float | None]:
+    times = {f"seconds to {word}": score and digits(score.reached.get(goal)) for word, goal in TIMED_GOALS.items()}
+    return times | {"primal-dual integral": score and digits(score.integral)}
+
+
 def problems(study: Study) -> Table:
     """The best that is known of each problem, this study included."""
-    table = []
+    table, has_maxima = [], any(row.sense == "max" for row in study.rows)
     for name, by_method in study.problems.items():
         best = study.standings[name]
-        gap = relative_gap(best.cost, best.bound)
+        gap = best.gap(best.cost, best.bound)
         table.append(
             {
                 "problem": name,
                 "class": next(iter(by_method.values())).family,
+                **({"sense": best.sense or "min"} if has_maxima else {}),
                 "best cost": best.cost,
                 "cost from": best.best and best.best.method,
                 "best bound": best.bound,
@@ -104,13 +113,13 @@ def not_applicable(study: Study) -> Table:
     for method, by_problem in study.methods.items():
         for _, row in sorted(by_problem.items()):
             if not row.applies:
-                groups[method, re.sub(r"\d[\d,.]*", "", row.own.message)].append(row)
+                groups[method, re.sub(r"\d[\d,.]*", "", row.credited.message)].append(row)
     return [
         {
             "method": method,
             "problems": len(rows),
             "which": ", ".join(row.problem for row in rows[:_MOST_NAMED]) + ", ..." * (len(rows) > _MOST_NAMED),
-            "why, for the first": rows[0].own.message,
+            "why, for the first": rows[0].credited.message,
         }
         for (method, _), rows in groups.items()
     ]

@@ -1,65 +1,37 @@
-"""The scores of a report, as tables of flat records and as curves. A method scores only on what it found itself."""
+"""The tables that compare methods by their scores. A method scores only on what it found itself, and in time."""
 
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from ..result import Status, relative_gap
-from .rows import Row
+from ..result import Status
+from .scores import Goal, Score, virtual_best
 from .study import Study
+from .suites import digest
 
 SHIFT = 0.01
 """In seconds. It keeps the quickest runs from ruling the means."""
-SAME_COST = 2e-5
-STARTS = (1, 2, 4, 8, 16, 32, 64)
+VIRTUAL_BEST = "virtual best"
+TIMED_GOALS = {"solve": Goal.SOLVED, "best": Goal.BEST, "prove": Goal.PROVED}
+"""By the last word of their columns."""
 
 Table = list[dict[str, Any]]
-Curves = dict[str, tuple[list[float], list[float]]]
-Goal = Callable[[Study, Row], bool]
-
-_RELAXATIONS = ("two-stage", "lifted", "moment", "shor")
-"""For plain results, which do not say whether theirs is one."""
-_SHORTEST = 1e-6
-"""Stands for a time of zero in a ratio."""
 
 
 def shifted_geometric_mean(seconds: Iterable[float]) -> float:
     """With the shift SHIFT."""
-    return statistics.geometric_mean(max(own, 0) + SHIFT for own in seconds) - SHIFT
+    return statistics.geometric_mean(max(time, 0) + SHIFT for time in seconds) - SHIFT
 
 
-def proved(study: Study, row: Row) -> bool:
-    """Optimal or infeasible by its own bound, and not refuted by any design."""
-    return row.own.status in (Status.OPTIMAL, Status.INFEASIBLE) and not study.standings[row.problem].refutes(row.own)
+def mean_seconds(scores: Iterable[Score], goal: Goal) -> float:
+    """The shifted geometric mean of the times to the goal. A run that missed it counts at its time limit."""
+    return shifted_geometric_mean(score.reached.get(goal, score.limit) for score in scores)
 
 
-def _proved_in_box(study: Study, row: Row) -> bool:
-    """Or without one. A box's bound counts only where it meets the best known design: no better one lies outside."""
-    meets = (gap := relative_gap(row.cost, row.box_bound)) is not None and -SAME_COST <= gap <= row.limits.gap
-    return proved(study, row) or (meets and _is_best(study, row.problem, row.cost))
-
-
-def solved(study: Study, row: Row) -> bool:
-    """A verified design of its own, or a proof that there is none."""
-    return row.own.cost is not None or _proved_infeasible(study, row)
-
-
-def _best(study: Study, row: Row) -> bool:
-    return _is_best(study, row.problem, row.own.cost) or _proved_infeasible(study, row)
-
-
-def _proved_infeasible(study: Study, row: Row) -> bool:
-    return row.own.status == Status.INFEASIBLE and proved(study, row)
-
-
-def _is_best(study: Study, problem: str, cost: float | None) -> bool:
-    best = study.standings[problem].cost
-    return cost is not None and best is not None and cost <= best * (1 + SAME_COST) + 1e-20
-
-
-def _percent(count: float, total: float) -> float | None:
+def percentage(count: float, total: float) -> float | None:
+    """To one decimal; None where the total is 0."""
     return round(100 * count / total, 1) if total else None
 
 
@@ -68,40 +40,17 @@ def digits(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.3g}")
 
 
-def _spread(name: str, gaps: Iterable[float | None]) -> dict[str, float | None]:
-    percents = [round(100 * gap, 4) for gap in gaps if gap is not None and math.isfinite(gap)]
-    return {
-        f"median {name} %": digits(statistics.median(percents)) if percents else None,
-        f"largest {name} %": digits(max(percents, default=None)),
-    }
-
-
-def _grouped(rows: Iterable[Row], group_of: Callable[[Row], str]) -> list[tuple[str, list[Row]]]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[group_of(row)].append(row)
-    return sorted(groups.items(), key=lambda group: group[0])
-
-
 def summary(study: Study) -> Table:
-    """One row for each method, over the problems that it takes. A run that misses a goal counts at its time limit."""
-
-    def mean_ms(rows: Sequence[Row], goal: Goal) -> float | None:
-        seconds = [row.own_seconds if goal(study, row) else row.limits.time_limit for row in rows]
-        return digits(1000 * shifted_geometric_mean(seconds)) if seconds else None
-
+    """One row for each method, over the problems that it takes."""
     table = []
     for method, by_problem in study.methods.items():
         rows = [row for row in by_problem.values() if row.applies]
-        goals = {"solved %": solved, "best %": _best, "proved %": proved}
-        goals |= {"proved in a box %": _proved_in_box} if study.has_boxes else {}
         table.append(
             {"method": method, "problems": len(by_problem)}
-            | {name: _percent(sum(goal(study, row) for row in rows), len(rows)) for name, goal in goals.items()}
+            | _overall(study, study.scores[method].values())
             | {
-                "ms to solve": mean_ms(rows, solved),
-                "ms to prove": mean_ms(rows, proved),
                 "stopped": sum(row.stopped for row in rows),
+                "late": sum(row.late for row in rows),
                 "n/a": len(by_problem) - len(rows),
                 "errors": sum(row.status == Status.ERROR for row in rows),
                 "our design": sum(row.design_from == "assist" for row in rows),
@@ -110,90 +59,114 @@ def summary(study: Study) -> Table:
     return table
 
 
-def gaps(study: Study) -> Table:
-    """For each method and family: how far its designs lie above the best known cost, and its bounds below it."""
+def best_of(study: Study, methods: Collection[str]) -> dict[str, Score]:
+    """The scores of the virtual best of these methods, on each problem that one of them takes."""
+    by_problem = defaultdict(list)
+    for method in methods:
+        for problem, score in study.scores[method].items():
+            by_problem[problem].append(score)
+    return {problem: virtual_best(scores) for problem, scores in by_problem.items()}
+
+
+def with_virtual_best(study: Study) -> dict[str, dict[str, Score]]:
+    """The scores of each method that took some problem, and if there are several, of their virtual best."""
+    scores = {method: by_problem for method, by_problem in study.scores.items() if by_problem}
+    name = VIRTUAL_BEST + " of all" * (VIRTUAL_BEST in scores)
+    return scores | {name: best_of(study, scores)} if len(scores) > 1 else scores
+
+
+def virtual_bests(study: Study) -> Table:
+    """The virtual best of all methods, and of all but each one. Every row is over the same problems."""
+    methods = [method for method, by_problem in study.scores.items() if by_problem]
+    if len(methods) < 2:
+        return []
+    whole = best_of(study, methods)
+    missed = {problem: Score(score.limit, {}, score.gaps[:1]) for problem, score in whole.items()}
+    teams = {VIRTUAL_BEST: whole} | {
+        f"without {method}": missed | best_of(study, set(methods) - {method}) for method in methods
+    }
+    return [{"method": name, "problems": len(whole)} | _overall(study, team.values()) for name, team in teams.items()]
+
+
+def better_forms(study: Study) -> Table:
+    """Each method that ran in one form, against the better form of each solver that ran in several.
+
+    A bound in a box finishes a problem here, which favours the solver that needs one.
+    """
+    solvers = _labels_by_form(study)
+    several = [forms for forms in solvers if len(forms) > 1]
     table = []
-    for method, by_problem in study.methods.items():
-        for family, rows in _grouped((row for row in by_problem.values() if row.applies), by_family):
-            pairs = [(row.own, study.standings[row.problem]) for row in rows]
-            designs = [relative_gap(own.cost, best.cost) for own, best in pairs if own.cost is not None]
-            bounds = [
-                best.bound_gap(own) for own, best in pairs if own.lower_bound is not None and not best.refutes(own)
-            ]
-            table.append(
-                {"method": method, "class": family, "problems": len(rows)}
-                | {"proved": sum(proved(study, row) for row in rows), "designs": len(designs)}
-                | _spread("cost gap", designs)
-                | {"bounds": len(bounds)}
-                | _spread("bound gap", bounds)
-            )
+    for method in (label for forms in solvers if len(forms) == 1 for label in forms):
+        for forms in several:
+            common = set(study.scores[method]).intersection(*(study.scores[label] for label in forms))
+            if common:
+                table.append(_against(study, method, forms, sorted(common)))
     return table
 
 
-def tightness(study: Study, column: str, group_of: Callable[[Row], str]) -> Table:
-    """For each relaxation and group: how often it is tight, and its gaps where it is loose on a feasible problem."""
-    table = []
-    for method, by_problem in study.methods.items():
-        for group, rows in _grouped(filter(_is_relaxation, by_problem.values()), group_of):
-            verdicts = [
-                study.standings[row.problem].tightness(row.own, row.limits.gap)
-                for row in rows
-                if row.own.lower_bound is not None or row.own.status == Status.INFEASIBLE
-            ]
-            counts = {kind: sum(own.kind == kind for own in verdicts) for kind in ("tight", "loose", "undecided")}
-            taken = sum(row.applies for row in rows)
-            table.append(
-                {"relaxation": method, column: group, "bounds": len(verdicts), **counts}
-                | {"tight %": _percent(counts["tight"], counts["tight"] + counts["loose"])}
-                | _spread("gap", (own.least for own in verdicts if own.kind == "loose"))
-                | {"no bound": taken - len(verdicts), "n/a": len(rows) - taken}
-            )
-    return table
+def _labels_by_form(study: Study) -> list[dict[str, str | None]]:
+    """The labels and their forms, in groups that differ in nothing else."""
+    groups: dict[str, dict[str, str | None]] = defaultdict(dict)
+    for label, by_problem in study.methods.items():
+        row = next(iter(by_problem.values()))
+        group = groups[digest([row.method, row.settings | {"form": None}])]
+        (groups[label] if row.settings["form"] in group.values() else group)[label] = row.settings["form"]
+    return list(groups.values())
 
 
-def _is_relaxation(row: Row) -> bool:
-    return row.method.startswith(_RELAXATIONS) if row.relaxation is None else row.relaxation
+def _against(study: Study, method: str, forms: Mapping[str, str | None], problems: Sequence[str]) -> dict[str, Any]:
+    def figures(by_problem: Mapping[str, Score]) -> tuple[int, float]:
+        scores = [by_problem[problem] for problem in problems]
+        return _count(scores, Goal.FINISHED), mean_seconds(scores, Goal.FINISHED)
+
+    rivals = {label: figures(study.scores[label]) for label in forms}
+    # The quicker form is the better one, since a problem that is not finished counts at the time limit.
+    better = min(rivals, key=lambda label: rivals[label][1])
+    (finished, seconds), (rival_finished, rival_seconds) = figures(study.scores[method]), rivals[better]
+    either_seconds = figures(best_of(study, forms))[1]
+    return {
+        "method": method,
+        "against": better,
+        "form": forms[better] or "default",
+        "problems": len(problems),
+        "finished %": percentage(finished, len(problems)),
+        "its finished %": percentage(rival_finished, len(problems)),
+        "ms": digits(1000 * seconds),
+        "its ms": digits(1000 * rival_seconds),
+        "times as fast": digits(rival_seconds / seconds) if seconds > 0 else None,
+        "against either form": digits(either_seconds / seconds) if seconds > 0 else None,
+    }
 
 
-def by_family(row: Row) -> str:
-    return row.family
+def by_size(study: Study) -> Table:
+    """For each method, its scores on the problems whose sizes lie between two powers of 2."""
+    return [
+        {"method": method, "size from": least, "size to": 2 * least - 1, "problems": len(scores)}
+        | _overall(study, [score for _, score in scores])
+        for method, by_problem in with_virtual_best(study).items()
+        for least, scores in size_classes(study, by_problem).items()
+    ]
 
 
-def by_conditions(row: Row) -> str:
-    """Whether the paper's conditions hold."""
-    return {True: "hold", False: "do not hold", None: "unknown"}[row.conditions_hold]
+def size_classes(study: Study, by_problem: Mapping[str, Score]) -> dict[int, list[tuple[int, Score]]]:
+    """The problems' sizes and scores, by the power of 2 at or below the size. Earlier releases recorded no size."""
+    classes = defaultdict(list)
+    for problem, score in by_problem.items():
+        if size := next((row.size for row in study.problems[problem].values() if row.size), None):
+            classes[2 ** int(math.log2(size))].append((size, score))
+    return dict(sorted(classes.items()))
 
 
-def profiles(study: Study, goal: Goal) -> Curves:
-    """Dolan and Moré: the share of the problems that it takes on which a method is within a factor of the quickest."""
-    ratios = defaultdict(list)
-    for by_method in study.problems.values():
-        times = {method: max(row.own_seconds, _SHORTEST) for method, row in by_method.items() if goal(study, row)}
-        for method, seconds in times.items():
-            ratios[method].append(seconds / min(times.values()))
-    end = 2 * max((max(own) for own in ratios.values()), default=5)
-    curves = {}
-    for method, by_problem in study.methods.items():
-        own, taken = sorted(ratios[method]), sum(row.applies for row in by_problem.values())
-        if taken:
-            curves[method] = [1, *own, max(end, 10)], [count / taken for count in [*range(len(own) + 1), len(own)]]
-    return curves
+def _count(scores: Iterable[Score], goal: Goal) -> int:
+    return sum(goal in score.reached for score in scores)
 
 
-def multistart(study: Study) -> Table:
-    """The chance that so many independent starts find the best known design, averaged over the problems."""
-    table = []
-    for method, by_problem in study.methods.items():
-        shares = defaultdict(list)
-        for problem, row in by_problem.items():
-            if row.multistart.starts and study.standings[problem].cost is not None:
-                hits = sum(own.starts for own in row.multistart.local_optima if _is_best(study, problem, own.cost))
-                for group in ("all", row.family):
-                    shares[group].append(hits / row.multistart.starts)
-        for group, own in shares.items():
-            chances = {
-                f"{n} start{'s' * (n > 1)} %": _percent(sum(1 - (1 - share) ** n for share in own), len(own))
-                for n in STARTS
-            }
-            table.append({"method": method, "class": group, "problems": len(own)} | chances)
-    return table
+def _overall(study: Study, scores: Collection[Score]) -> dict[str, float | None]:
+    goals = [goal for goal in Goal if goal != Goal.FINISHED or study.has_boxes]
+    times = {
+        f"ms to {word}": digits(1000 * mean_seconds(scores, goal)) if scores else None
+        for word, goal in TIMED_GOALS.items()
+    }
+    integral = digits(statistics.fmean(score.integral for score in scores)) if scores else None
+    reached = {f"{goal} %": percentage(_count(scores, goal), len(scores)) for goal in goals}
+    return reached | times | {"primal-dual integral": integral}

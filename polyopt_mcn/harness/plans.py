@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..comparison import method_names
+from ..comparison.commands import Command, command_format, command_words
 from ..errors import InputError, suggestion
 from ..problem import values
 from ..problem.faults import DescriptionError, Fault, located
@@ -20,8 +21,8 @@ from ..settings import Settings
 MEMORY_MB = 4096
 CLUSTER_WAIT = 60.0
 """For how many seconds a cluster may be without workers: enough for one to restart."""
-LATER_SETTINGS = {"assist": Settings.assist, "jobs": Settings.jobs}
-"""Rows of the first release record none of these, and had these values."""
+LATER_SETTINGS = {"assist": Settings.assist, "jobs": Settings.jobs, "form": None, "sparsity": None}
+"""Rows of earlier releases may not record these, and had these values."""
 
 _whole = values.whole(0, 10**15)
 _READERS: dict[str, Any] = {
@@ -32,8 +33,15 @@ _READERS: dict[str, Any] = {
     "jobs": _whole,
     "moment_order": lambda value: None if value is None else _whole(value),
     "assist": values.flag,
+    "form": values.word,
+    "sparsity": values.word,
 }
-_KEYS = ("method", "options", *_READERS)
+_KEYS = ("method", "options", "command", "format", *_READERS)
+_MISPLACED = {
+    True: {"method": "give a method or a command, not both", "options": "write a command's options into the command"},
+    False: {"format": "only a command has a format"},
+}
+"""Why a key is wrong in an entry with a command, and in one without."""
 
 Methods = Iterable[str] | Mapping[str, Any] | None
 """Names, text with commas between names, or what a methods file holds."""
@@ -71,7 +79,7 @@ class Plan:
 class Entrant(NamedTuple):
     """One column of the report."""
 
-    method: str
+    method: str | Command
     plan: Plan
     label: str | None = None
     """None stands for the method's full name."""
@@ -97,7 +105,7 @@ def _labelled(tree: Tree, plan: Plan, file: str | None = None) -> list[Entrant]:
     def placed(fault: Fault) -> Fault:
         return located(fault, file, tree.lines) if file else fault
 
-    found, faults = [], list(tree.faults)
+    found, faults, folder = [], list(tree.faults), os.path.dirname(os.path.abspath(file)) if file else "."
     entries = tree.data if isinstance(tree.data, Mapping) else {}
     if not entries:
         faults.append(Fault((), 'give a label for each method, as in careful: {method: "lifted:scs"}'))
@@ -106,7 +114,7 @@ def _labelled(tree: Tree, plan: Plan, file: str | None = None) -> list[Entrant]:
         if file and isinstance(fields.get("options"), dict):
             fields["options"] = {name: _typed(value) for name, value in fields["options"].items()}
         try:
-            found.append(_entrant(label, fields, plan)._replace(origin=placed(Fault((str(label),), ""))))
+            found.append(_entrant(label, fields, plan, folder)._replace(origin=placed(Fault((str(label),), ""))))
         except DescriptionError as error:
             faults += error.faults
     if faults:
@@ -114,24 +122,36 @@ def _labelled(tree: Tree, plan: Plan, file: str | None = None) -> list[Entrant]:
     return found
 
 
-def _entrant(label: Any, fields: Mapping[str, Any], plan: Plan) -> Entrant:
-    faults = []
-    for key in dict.fromkeys(["method", *fields]):
+def _entrant(label: Any, fields: Mapping[str, Any], plan: Plan, folder: str) -> Entrant:
+    is_command = "command" in fields
+    readers = {"command": command_words, "format": command_format} if is_command else {"method": _method_name}
+    faults, what = [], {}
+    for key in dict.fromkeys([next(iter(readers)), *fields]):
         try:
             label = values.name(label)
-            plan = _with_field(plan, key, fields.get(key))
+            if key in readers:
+                what[key] = readers[key](fields.get(key))
+            elif key in _MISPLACED[is_command]:
+                raise ValueError(_MISPLACED[is_command][key])
+            else:
+                plan = _with_field(plan, key, fields[key])
         except ValueError as error:
             faults.append(Fault((str(label), key), str(error).removeprefix(f"{key} ")))
     if faults:
         raise DescriptionError(faults)
-    return Entrant(fields["method"].strip(), plan, label)
+    if not is_command:
+        return Entrant(what["method"], plan, label)
+    command = Command(what["command"], what.get("format", Command.format), folder)
+    return Entrant(command, replace(plan, settings=replace(plan.settings, solver_options={})), label)
+
+
+def _method_name(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError('must name a method, such as auto or "global:scip"; an outside solver has a command instead')
+    return value.strip()
 
 
 def _with_field(plan: Plan, key: str, value: Any) -> Plan:
-    if key == "method":
-        if not isinstance(value, str):
-            raise ValueError('must name a method, such as auto or "global:scip"')
-        return plan
     if key == "options":
         if not isinstance(value, Mapping | None):
             raise ValueError("must map the solver's option names to values, as in {max_iters: 5}")

@@ -1,20 +1,24 @@
 """A stored row as a report reads it, and what of it the method found itself."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from ..comparison.timekeeping import UNANSWERED, method_seconds
+from ..comparison.traces import Step, held_to, last_by, sign_of
 from ..errors import InputError
 from ..problem.records import read_record
-from ..result import Claim, Result, Seconds, Status
+from ..result import Claim, Result, Seconds, Status, relative_gap
 from ..settings import Settings
 from .plans import LATER_SETTINGS
 from .storage import Warn, stored_rows, was_lost
 
 _Finite = Annotated[float, Field(allow_inf_nan=False)]
+_Trace = list[tuple[_Finite, _Finite | None, _Finite | None]]
 _LIBRARY_METHODS = ("auto", "schedule")
 """What the library works out before any solver runs is their own work."""
 _ASSISTED = ("nlp", "global")
@@ -35,7 +39,7 @@ class _Multistart:
 
 @dataclass
 class _Limits:
-    time_limit: _Finite = Settings.time_limit
+    time_limit: Annotated[_Finite, Field(gt=0)] = Settings.time_limit
     gap: _Finite = Settings.gap
 
 
@@ -67,22 +71,31 @@ class Row:
     versions: dict[str, Any] = field(default_factory=dict)
     hardware: dict[str, Any] = field(default_factory=dict)
     log: str | None = None
+    sense: Literal["min", "max"] | None = None
+    size: Annotated[int, Field(gt=0)] | None = None
+    trace: _Trace | None = None
+    """None in the rows of earlier releases."""
+    own_trace: _Trace | None = None
     limits: _Limits = field(default_factory=_Limits)
     multistart: _Multistart = field(default_factory=_Multistart)
 
     @cached_property
     def result(self) -> Result:
-        """What was verified, whoever found it."""
+        """What was verified, whoever found it, and whenever."""
         answer = self.status, self.message, self.cost, self.lower_bound
-        return Result(self.problem, self.label, *answer, stopped=self.stopped, details=self.details)
+        return Result(self.problem, self.label, *answer, stopped=self.stopped, details=self.details, sense=self.sense)
 
     @cached_property
-    def own(self) -> Result:
-        """What the method found itself. Its bound may prove our first design optimal: then it has no cost."""
+    def credited(self) -> Result:
+        """What the method found itself, and in time. Its bound may prove our design optimal: then it has no cost."""
         if self.plainly_infeasible and self.method.partition(":")[0] not in _LIBRARY_METHODS:
             return Result(self.problem, self.label, Status.NOT_APPLICABLE, _PLAINLY_INFEASIBLE)
-        cost, status = self._own_cost(), self.status
-        bound = self.lower_bound
+        cost, bound, status = self._own_cost(), self.lower_bound, self.status
+        if self.late:
+            held = last_by(self.limits.time_limit, held_to(replace(self.result, cost=cost), self._steps(own=True)))
+            cost, bound = held.cost, held.bound
+            in_time = status == Status.OPTIMAL and self.proof_seconds <= self.limits.time_limit
+            status = Status.OPTIMAL if in_time else Status.FEASIBLE
         if self.details.get("bound_from") == "assist":
             bound, status = None, Status.FEASIBLE
         if cost is None and status == Status.FEASIBLE:
@@ -90,29 +103,53 @@ class Row:
         return replace(self.result, cost=cost, lower_bound=bound, status=status)
 
     @property
-    def own_seconds(self) -> float:
-        """Without our search for a design that refutes the solver's claim."""
-        return max(self.seconds.total - (self._number("audit_seconds") or 0.0), 0.0)
+    def credited_trace(self) -> list[Step]:
+        """How the method came to what it is credited with."""
+        return held_to(self.credited, (step for step in self._steps(own=True) if step.seconds <= self._latest_credit))
+
+    @property
+    def method_seconds(self) -> float:
+        """The run's time without our audit of the solver's claim."""
+        return method_seconds(self.seconds.total, self.details)
+
+    @property
+    def proof_seconds(self) -> float:
+        """When the bound first met a design, even one of ours; or else when the method ended."""
+        gaps = ((step.seconds, relative_gap(step.cost, step.bound, self.sense)) for step in self._steps(own=False))
+        return next((time for time, gap in gaps if gap is not None and gap <= self.limits.gap), self.method_seconds)
+
+    @property
+    def late(self) -> bool:
+        """Whether the method ended after its time limit."""
+        return self.status not in UNANSWERED and self.method_seconds > self._latest_credit
 
     @property
     def applies(self) -> bool:
-        return self.own.status != Status.NOT_APPLICABLE
+        return self.credited.status != Status.NOT_APPLICABLE
 
     @property
     def credit_unknown(self) -> bool:
         """The first release did not record whether a general solver's design was its own."""
         return self.method.partition(":")[0] in _ASSISTED and self.cost is not None and self.design_from is None
 
+    @property
+    def _latest_credit(self) -> float:
+        """The time limit. A plain result records none, and is never late."""
+        return self.limits.time_limit if "time_limit" in self.settings else math.inf
+
+    def _steps(self, *, own: bool) -> list[Step]:
+        """The stored trace, and the result at the run's end: for a row without a trace, that is all that is known."""
+        stored = self.own_trace if own and self.own_trace is not None else self.trace
+        end = Step(self.method_seconds, self._own_cost() if own else self.cost, self.lower_bound)
+        return [*(Step(*step) for step in stored or ()), end]
+
     def _own_cost(self) -> float | None:
         if self.design_from == "assist":
-            return self._number("own_cost")
+            cost = self.details.get("own_cost")
+            return float(cost) if isinstance(cost, int | float) else None
         if self.design_from == "polish" and self.cost is not None and self.claimed and self.claimed.cost is not None:
-            return max(self.cost, self.claimed.cost)
+            return max(self.cost, self.claimed.cost, key=lambda cost: sign_of(self.sense) * cost)
         return self.cost
-
-    def _number(self, detail: str) -> float | None:
-        value = self.details.get(detail)
-        return float(value) if isinstance(value, int | float) else None
 
 
 def read_rows(path: Path, warn: Warn) -> list[Row]:
@@ -144,4 +181,5 @@ def _row(data: dict[str, Any]) -> Row:
     }
     row = read_record(Row, {key: value for key, value in data.items() if value is not None})
     row.settings |= {name: value for name, value in LATER_SETTINGS.items() if name not in row.settings}
+    row.stopped |= row.late
     return row

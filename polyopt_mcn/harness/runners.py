@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Protocol
 
+from ..comparison.commands import Command
 from ..settings import Settings
 from .jobs import Finished, Job, Prepared, WorkerPool
 
 
 class Runner(Protocol):
-    def prepare(self, method: str, settings: Settings) -> Prepared: ...
+    def prepare(self, method: str | Command, settings: Settings) -> Prepared: ...
     def run(self, jobs: Sequence[Job]) -> Iterator[Finished]: ...
     def close(self) -> None: ...
 
@@ -20,7 +21,7 @@ class LocalRunner:
     def __init__(self, jobs: int, memory_mb: int) -> None:
         self._pool, self._threads = WorkerPool(memory_mb), ThreadPoolExecutor(jobs)
 
-    def prepare(self, method: str, settings: Settings) -> Prepared:
+    def prepare(self, method: str | Command, settings: Settings) -> Prepared:
         return self._pool.prepare(method, settings)
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Finished]:

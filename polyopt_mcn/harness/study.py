@@ -15,6 +15,7 @@ from ..result import Result, Status
 from .environment import solver_packages
 from .known import Known, read_known, shipped
 from .rows import Row, read_rows
+from .scores import Score, score
 from .storage import RESULTS, Warn
 
 KNOWN = "known.json"
@@ -36,7 +37,7 @@ class Study:
         self.methods: dict[str, dict[str, Row]] = defaultdict(dict)
         """By the column's name, which is the label."""
         references: dict[str, list[Result]] = {}
-        for rows in sorted(by_label.values(), key=lambda own: _place(own[0])):
+        for rows in sorted(by_label.values(), key=lambda rows: _place(rows[0])):
             for row, label in zip(rows, _column_names(rows), strict=True):
                 problem = row.problem + f" ({row.problem_hash[:8]})" * (len(hashes[row.problem]) > 1)
                 named = replace(row, problem=problem, label=label)
@@ -44,16 +45,24 @@ class Study:
                 if problem not in references:
                     references[problem] = _references(row, known or {})
         self.problems = dict(sorted(self.problems.items()))
-        self.rows = [row for own in self.problems.values() for row in own.values()]
+        self.rows = [row for by_method in self.problems.values() for row in by_method.values()]
         self.standings = {
-            name: Standings([*references[name], *(row.result for row in own.values())])
-            for name, own in self.problems.items()
+            name: Standings([*references[name], *(row.result for row in by_method.values())])
+            for name, by_method in self.problems.items()
         }
 
     @property
     def inconsistencies(self) -> list[str]:
         """Each bound or claim of infeasibility that a verified or a best known design refutes."""
-        return [f"{name}: {text}" for name, own in self.standings.items() for text in own.inconsistencies]
+        return [f"{name}: {text}" for name, standings in self.standings.items() for text in standings.inconsistencies]
+
+    @cached_property
+    def scores(self) -> dict[str, dict[str, Score]]:
+        """By label and problem, for the runs in which the method applied."""
+        return {
+            label: {name: score(row, self.standings[name]) for name, row in by_problem.items() if row.applies}
+            for label, by_problem in self.methods.items()
+        }
 
     @cached_property
     def has_boxes(self) -> bool:
@@ -75,7 +84,10 @@ def read_study(folder: Path, warn: Warn = lambda text: None, known: Mapping[str,
 
 def keep_known(folder: Path, known: Mapping[str, Known]) -> None:
     """Save them for every later report on the folder."""
-    merged = {name: own._asdict() for name, own in (_kept_known(folder) | dict(known)).items()}
+    merged = {
+        name: {"cost": cost, "bound": bound, "infeasible": infeasible}
+        for name, (cost, bound, infeasible) in (_kept_known(folder) | dict(known)).items()
+    }
     write_text(folder / KNOWN, json.dumps(merged, indent=1) + "\n")
 
 
@@ -107,7 +119,7 @@ def _column_names(rows: Sequence[Row]) -> list[str]:
             + [f"{name} {row.versions[name]}" for name in packages if name in row.versions]
             for row, setup in zip(rows, setups, strict=True)
         )
-        return [rows[0].label + f" ({', '.join(own)})" * bool(own) for own in marks]
+        return [rows[0].label + f" ({', '.join(mark)})" * bool(mark) for mark in marks]
 
     names = named(packages)
     # Files that were joined can hold one run twice. Then any version tells them apart, so that none is hidden.
@@ -121,4 +133,4 @@ def _varied(records: Sequence[Mapping[str, Any]]) -> list[str]:
     for record in records:
         for name, value in record.items():
             seen[name].add(json.dumps(value, sort_keys=True))
-    return [name for name, own in seen.items() if len(own) > 1]
+    return [name for name, values in seen.items() if len(values) > 1]

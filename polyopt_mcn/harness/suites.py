@@ -14,15 +14,17 @@ from ..errors import InputError
 from ..examples import example_paths
 from ..model.conditions import paper_conditions
 from ..model.system import System
+from ..output.model_files import MANIFEST
 from ..problem import Problem, load
 from ..problem.faults import printable
 from ..problem.readers.text_files import read_text
+from ..programs import PolynomialProgram, is_program_file
 from . import loading
 from .families import ALL_FAMILIES, FAMILIES, HARD_FAMILIES, generate
 
 load_problem = loading.load
 
-Source = Problem | str | os.PathLike[str]
+Source = Problem | PolynomialProgram | str | os.PathLike[str]
 
 _BUNDLED = ("paper", "plants")
 SUITES = (*_BUNDLED, "smoke", "standard", "hard", *ALL_FAMILIES)
@@ -42,12 +44,12 @@ _PLANTS = (
 )
 _SMOKE = (("poles", 0), ("order", 0), ("signs", 8), ("rates", 0), ("poles", 28), ("limits", 0))
 _GROUPS = {"standard": FAMILIES, "hard": HARD_FAMILIES}
-_SUFFIXES = (".yaml", ".yml", ".json", ".jsonc")
+_SUFFIXES = (".yaml", ".yml", ".json", ".jsonc", ".pip", ".lp")
 
 
 @dataclass(frozen=True)
 class Instance:
-    problem: Problem
+    problem: Problem | PolynomialProgram
     family: str
     """The problem's class in the report."""
 
@@ -56,12 +58,20 @@ class Instance:
         """Of the validated problem, so that comments and layout do not count, and a `links_file` does."""
         data = self.problem.to_dict()
         # Stored folders know a plant by its num and den alone.
-        data["plant"].pop("written", None)
+        data.get("plant", {}).pop("written", None)
         return digest(data)
 
     @property
+    def size(self) -> int:
+        """How many numbers an answer chooses, whatever the form: a program's variables, or the weights and d."""
+        if isinstance(self.problem, PolynomialProgram):
+            return len(self.problem.variables)
+        links = sum(len(network.links) for network in self.problem.networks.values())
+        return links + self.problem.controller.order + 1
+
+    @property
     def conditions_hold(self) -> bool | None:
-        """Whether all of the paper's conditions hold; None without a schedule."""
+        """Whether all of the paper's conditions hold; None without a schedule, and for a program."""
         return self._traits[0]
 
     @property
@@ -71,6 +81,8 @@ class Instance:
 
     @cached_property
     def _traits(self) -> tuple[bool | None, bool]:
+        if isinstance(self.problem, PolynomialProgram):
+            return None, bool(self.problem.obstacle)
         try:
             system = System(self.problem)
             return all(paper_conditions(system).values()), bool(system.obstacle)
@@ -91,18 +103,20 @@ def is_suite(source: str) -> bool:
 def load_suites(
     sources: Iterable[Source], warn: Callable[[str], None] = lambda text: None, others: Collection[Path] = ()
 ) -> list[Instance]:
-    """Each source is a problem or its name, a file, a folder, or a suite as `name` or `name:seed`.
+    """Each source is a problem or its name, a program, a file, a folder, or a suite as `name` or `name:seed`.
 
     `others` are resolved paths of files that a folder may hold beside its problems.
     """
     instances: dict[str, Instance] = {}
     faults = []
     for given in sources:
-        if not isinstance(given, Problem | str | os.PathLike):
-            raise InputError(f"expected a Problem, a path or a suite's name, not {printable(given)}")
-        source = "" if isinstance(given, Problem) else os.fspath(given)
-        if isinstance(given, Problem):
-            found = [Instance(given, _family_of(given))]
+        if not isinstance(given, Problem | PolynomialProgram | str | os.PathLike):
+            raise InputError(
+                f"expected a Problem, a PolynomialProgram, a path or a suite's name, not {printable(given)}"
+            )
+        source = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
+        if isinstance(given, Problem | PolynomialProgram):
+            found = [Instance(given, _family_of(given) if isinstance(given, Problem) else "files")]
         elif isinstance(given, str) and _names_suite(source):
             found = _named(*source.partition(":")[::2])
         elif generated := _generated(source):
@@ -111,10 +125,17 @@ def load_suites(
             found = []
             for path in _problem_files(Path(source), warn, others) if os.path.isdir(source) else [source]:
                 try:
-                    found.append(Instance(load(path), Path(source).resolve().name if path != source else "files"))
+                    found.append(
+                        Instance(load_problem(path), Path(source).resolve().name if path != source else "files")
+                    )
                 except InputError as error:
-                    unknown = not os.path.lexists(path)
-                    faults.append(str(error) + f"; the suites are {', '.join(SUITES)}" * unknown)
+                    # Published collections mix programs that we take with others, such as those with integers.
+                    if path != source and is_program_file(path):
+                        warn(f"left out: {error}")
+                    else:
+                        faults.append(
+                            str(error) + f"; the suites are {', '.join(SUITES)}" * (not os.path.lexists(path))
+                        )
         instances |= {instance.content_hash: instance for instance in found if instance.content_hash not in instances}
     if faults:
         raise InputError("\n".join(faults))
@@ -141,18 +162,19 @@ def _family_of(problem: Problem) -> str:
 
 
 def _bundled(suite: str) -> Sequence[str]:
-    return _PLANTS if suite == "plants" else [own for own in example_paths() if own.startswith("paper-")]
+    return _PLANTS if suite == "plants" else [name for name in example_paths() if name.startswith("paper-")]
 
 
 def _named(name: str, seed: str) -> list[Instance]:
     if name in _BUNDLED and not seed:
-        return [Instance(load(example_paths()[own]), name) for own in _bundled(name)]
+        return [Instance(load(example_paths()[example]), name) for example in _bundled(name)]
     if name in _BUNDLED or not re.fullmatch(r"[0-9]{0,18}", seed):
         raise InputError(f"{name}:{seed}: only a generated suite takes a seed, which is a whole number")
     if name == "smoke":
         members = list(_SMOKE)
     else:
-        members = [(own, number) for own in _GROUPS.get(name, [name]) for number in range(ALL_FAMILIES[own][1])]
+        families = _GROUPS.get(name, [name])
+        members = [(family, number) for family in families for number in range(ALL_FAMILIES[family][1])]
     return [Instance(generate(family, number, int(seed or 0)), family) for family, number in members]
 
 
@@ -160,11 +182,15 @@ def _problem_files(folder: Path, warn: Callable[[str], None], others: Collection
     files = []
     for path in sorted(folder.rglob("*")):
         hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
-        if path.suffix.lower() in _SUFFIXES and path.is_file() and not hidden and path.resolve() not in others:
-            if not path.suffix.lower().startswith(".json") or re.search(r'(?i)"plant"\s*:', read_text(path)):
-                files.append(str(path))
-            else:
-                warn(f"{path} is left out: it has no plant, so it is no problem file")
+        if hidden or path.suffix.lower() not in _SUFFIXES or not path.is_file() or path.resolve() in others:
+            continue
+        if is_program_file(path):
+            # Models that were exported to a subfolder are the folder's problems over again.
+            files += [] if path.parent != folder and (path.parent / MANIFEST).exists() else [str(path)]
+        elif not path.suffix.lower().startswith(".json") or re.search(r'(?i)"plant"\s*:', read_text(path)):
+            files.append(str(path))
+        else:
+            warn(f"{path} is left out: it is no program, and has no plant, so it is no problem file")
     if not files:
         raise InputError(f"{folder}: the folder holds no problem file ({', '.join(_SUFFIXES)})")
     return files

@@ -99,7 +99,7 @@ def test_a_cluster_survives_the_loss_of_a_worker(moody, named_problems, tmp_path
         first = start(worker)
         names = ["a", "gate", "segfault", "b"]
         options = ["--methods", "moody,auto", "--time-limit", 200, "--scheduler", address]
-        wait_until(lambda: any(own.laddr.port == port for own in psutil.net_connections() if own.status == "LISTEN"))
+        wait_until(lambda: any(used.laddr.port == port for used in psutil.net_connections() if used.status == "LISTEN"))
         bench = start(command("bench", named_problems(*names), "--out", "out", *options), tmp_path)
         wait_until(lambda: "gate" in started(tmp_path))
         orphans = psutil.Process(first.pid).children()

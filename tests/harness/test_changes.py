@@ -43,7 +43,7 @@ def changed(tmp_path):
 )
 def test_a_real_change_is_told_from_noise(changed, before, after, expected):
     listed = changed([run(**before)], [run(**after)]).listed
-    assert [f"{own.what} {own.verdict}" for own in listed if own.problem == "a"] == expected
+    assert [f"{change.what} {change.verdict}" for change in listed if change.problem == "a"] == expected
 
 
 @pytest.mark.parametrize(("factors", "regressions"), [([5] * 6, 1), ([1.6] * 6, 0), ([8, 8, 8, 8, 0.9, 0.9], 0)])

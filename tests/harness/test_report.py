@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 
 from polyopt_mcn import InputError
-from polyopt_mcn.harness import listings, metrics
+from polyopt_mcn.harness import curves, listings, metrics, quality
 from polyopt_mcn.harness.known import read_known
 from polyopt_mcn.harness.report import assess, write_report
+from polyopt_mcn.harness.scores import Goal
 from stored_rows import row, write_rows
 from stored_rows import study as stored_study
 
@@ -34,9 +35,9 @@ def test_profiles_are_ratios_to_the_quickest(study_of):
         row("b", "x", "infeasible"),
         row("b", "y", "error"),
     )
-    assert metrics.profiles(study, metrics.solved) == {
-        "x": ([1, 1, 1, 10], [0, 0.5, 1, 1]),
-        "y": ([1, 4, 10], [0, 0.5, 0.5]),
+    assert curves.profiles(study.scores, Goal.SOLVED) == {
+        "x": ([1, 1, 1, 10], [0, 50, 100, 100]),
+        "y": ([1, 4, 10], [0, 50, 50]),
     }
 
 
@@ -47,7 +48,7 @@ def test_tightness_needs_a_proof_either_way(study_of):
         row("b", "x", "optimal", cost=10, lower_bound=10),
         row("c", "x", "feasible", cost=10),
     ]
-    (record,) = metrics.tightness(study_of(*rows), "conditions", metrics.by_conditions)
+    (record,) = quality.tightness(study_of(*rows), "conditions", quality.by_conditions)
     assert [record[key] for key in ("conditions", "tight", "loose", "undecided", "median gap %")] == [
         "hold",
         1,
@@ -59,7 +60,7 @@ def test_tightness_needs_a_proof_either_way(study_of):
 
 def test_multistart_counts_only_starts_that_reach_the_best_design(study_of):
     details = {"starts": 4, "converged": 3, "local_optima": [{"cost": 1, "starts": 1}, {"cost": 2, "starts": 2}]}
-    record = metrics.multistart(study_of(row("a", "nlp", "feasible", cost=1, details=details)))[0]
+    record = quality.multistart(study_of(row("a", "nlp", "feasible", cost=1, details=details)))[0]
     assert (record["1 start %"], record["2 starts %"]) == (25, 43.8)
 
 
@@ -118,7 +119,7 @@ def test_a_solver_scores_only_on_what_it_found_itself(study_of):
         ("polished", 100, 0, 0, 0),
         ("prover", 0, 0, 100, 1),
     ]
-    assert [record["median cost gap %"] for record in metrics.gaps(study)] == [0, 50, None, 66.7, None]
+    assert [record["median cost gap %"] for record in quality.gaps(study)] == [0, 50, None, 66.7, None]
 
 
 def test_a_problem_settled_before_the_solver_runs_is_not_its_credit(study_of):
@@ -133,8 +134,8 @@ def test_not_applicable_counts_against_no_one_and_says_why(study_of):
         row("c", "x", "not_applicable", message="1,800 rows are beyond the licence"),
     )
     assert columns(metrics.summary(study), "problems", "proved %", "ms to prove", "n/a") == [(3, 100, 90, 2)]
-    assert metrics.profiles(study, metrics.proved)["x"][1][-1] == 1
-    assert [tuple(own.values()) for own in listings.not_applicable(study)] == [
+    assert curves.profiles(study.scores, Goal.PROVED)["x"][1][-1] == 100
+    assert [tuple(record.values()) for record in listings.not_applicable(study)] == [
         ("x", 2, "b, c", "212 rows are beyond the licence")
     ]
 
@@ -158,9 +159,11 @@ def test_claims_that_failed_verification_are_listed(study_of):
 def test_one_relaxation_alone_is_decided_by_known_values(study_of):
     rows = [row(name, "lifted", "bound", lower_bound=9) for name in "abc"] + [row("d", "lifted", "not_applicable")]
     names = "tight", "loose", "undecided", "tight %", "median gap %", "n/a"
-    assert columns(assess(study_of(*rows)).tables["tightness-by-class"], *names) == [(0, 0, 3, None, None, 1)]
+    assert columns(assess(study_of(*rows)).tables["tightness-by-class"], *names) == [(0, 0, 3, 0, None, 1)]
     known = {"a": 9, "b": {"optimum": 10}, "c": {"cost": 10}}
-    assert columns(assess(study_of(*rows, known=known)).tables["tightness-by-class"], *names) == [(1, 1, 1, 50, 10, 1)]
+    assert columns(assess(study_of(*rows, known=known)).tables["tightness-by-class"], *names) == [
+        (1, 1, 1, 33.3, 10, 1)
+    ]
     assert "gives the lower bound 9" in study_of(*rows, known={"a": 8}).inconsistencies[0]
 
 
@@ -169,8 +172,8 @@ def test_rows_of_another_solver_version_are_kept_apart(study_of):
         return row(problem, method, "error", versions={"pyscipopt": scip, "numpy": numpy})
 
     study = study_of(
-        *(made(*own) for own in [("a", "global:scip", "6.2"), ("b", "global:scip", "6.3")]),
-        *(made(*own) for own in [("a", "auto", "6.2"), ("b", "auto", "6.3")]),
+        *(made(*run) for run in [("a", "global:scip", "6.2"), ("b", "global:scip", "6.3")]),
+        *(made(*run) for run in [("a", "auto", "6.2"), ("b", "auto", "6.3")]),
         *(made("a", "twice", "6.2", numpy) for numpy in "12"),
     )
     assert list(study.methods) == [
@@ -214,6 +217,6 @@ def test_a_bound_from_our_starting_point_is_not_the_solvers(study_of):
 
 def test_a_relaxation_that_was_solved_in_part_is_never_loose(study_of):
     bounds = {"met": 2, "short": 1}
-    rows = [row(name, "moment", "bound", lower_bound=own, details={"incomplete": True}) for name, own in bounds.items()]
+    rows = [row(name, "moment", "bound", lower_bound=end, details={"incomplete": True}) for name, end in bounds.items()]
     study = study_of(*rows, known={name: {"optimum": 2} for name in bounds})
     assert columns(assess(study).tables["tightness-by-class"], "tight", "loose", "undecided") == [(1, 0, 1)]

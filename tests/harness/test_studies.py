@@ -30,7 +30,10 @@ def test_one_solver_under_two_labels_gives_two_columns_and_its_logs(cli, tmp_pat
     assert [line.split()[0] for line in out.splitlines()[3:5]] == ["careful", "hasty"]
     assert (careful["label"], careful["method"], hasty["label"]) == ("careful", "lifted:scs", "hasty")
     assert careful["lower_bound"] > (hasty["lower_bound"] or 0)
-    assert ["max_iters: 2," in (tmp_path / "out" / own["log"]).read_text() for own in (careful, hasty)] == [False, True]
+    assert ["max_iters: 2," in (tmp_path / "out" / record["log"]).read_text() for record in (careful, hasty)] == [
+        False,
+        True,
+    ]
 
 
 def test_a_label_takes_the_commands_settings_unless_it_has_its_own(tmp_path):
@@ -71,7 +74,7 @@ def test_a_new_solver_version_and_a_lost_run_are_made_again(named_problems, tmp_
     again = bench(problems, "moody", out, time_limit=5.0)
     assert (again.made, again.kept, again.ok) == (2, 1, True)
     assert read_rows(out)[1] == older
-    assert {own["method"]: own["problems"] for own in again.summary} == {
+    assert {record["method"]: record["problems"] for record in again.summary} == {
         "moody (moody_plugin 1.0)": 3,
         "moody (moody_plugin 0.9)": 1,
     }
@@ -81,13 +84,13 @@ def test_a_new_solver_version_and_a_lost_run_are_made_again(named_problems, tmp_
 def test_a_folder_of_the_first_release_opens_and_resumes(tmp_path):
     out = Path(shutil.copytree(FIRST_RELEASE, tmp_path / "out"))
     stored = read_rows(out)
-    for own in stored:
-        own["versions"] |= {name: version(name) for name in ("clarabel", "pyscipopt")}
+    for record in stored:
+        record["versions"] |= {name: version(name) for name in ("clarabel", "pyscipopt")}
     write_rows(out, stored[1:])
     done = bench([out / "problems", "paper-3-free"], "auto,lifted,global", out, time_limit=5)
     assert (done.made, done.kept, done.ok) == (1, 8, True)
     assert read_rows(out)[-1]["key"] == stored[0]["key"]
-    assert [(own["problems"], own["proved %"]) for own in done.summary] == [(3, 100)] * 3
+    assert [(record["problems"], record["proved %"]) for record in done.summary] == [(3, 100)] * 3
     assert "do not record who found the design" in done.notices[0]
 
 
@@ -107,7 +110,10 @@ def test_a_folder_may_hold_the_methods_file_beside_problems_in_any_case(named_pr
     (folder / "1.jsonc").write_text("// b\n" + (folder / "0.json").read_text().replace('"a"', '"b"', 1))
     (folder / "0.json").write_text((folder / "0.json").read_text().replace('"plant"', '"Plant"'))
     (folder / "methods.yaml").write_text("ours: auto")
-    assert [own["problem"] for own in bench(folder, methods_file=folder / "methods.yaml").to_records()] == ["a", "b"]
+    assert [record["problem"] for record in bench(folder, methods_file=folder / "methods.yaml").to_records()] == [
+        "a",
+        "b",
+    ]
 
 
 def test_a_refused_option_is_bad_input_before_any_run(tmp_path):

@@ -17,11 +17,13 @@ def test_generated_suites_never_change():
 
 def test_every_named_problem_ships_with_its_values():
     assert [
-        own.problem.name for own in load_suites(["standard", "hard", "robust"]) if not shipped(own.content_hash)
+        instance.problem.name
+        for instance in load_suites(["standard", "hard", "robust"])
+        if not shipped(instance.content_hash)
     ] == []
 
 
-@pytest.mark.parametrize("instance", load_suites(["hard"]), ids=lambda own: own.problem.name)
+@pytest.mark.parametrize("instance", load_suites(["hard"]), ids=lambda instance: instance.problem.name)
 def test_a_best_known_design_passes_at_its_cost(instance):
     known, (saved,) = shipped(instance.content_hash), read_results(SHIPPED / f"{instance.problem.name}.json")
     verification = verify(instance.problem, saved.design)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -14,7 +14,6 @@ from .legends import add_legend
 
 _Points = Sequence[tuple[float, Result]]
 
-_STYLES = ("-", "--", "-.", ":")
 _MARKERS = "osD^vP"
 _UNPROVED, _BOUND, _INFEASIBLE, _NOTHING = "not proved optimal", "lower bound", "infeasible", "no design found"
 _MARKS: dict[str, dict[str, Any]] = {
@@ -81,21 +80,3 @@ def _draw_curve(axes: Axes, curve: _Points, number: int, power: float) -> tuple[
 
 def _costs_only_its_errors(result: Result) -> bool:
     return not (result.cost and result.measures) or math.isclose(result.cost, result.measures.error_norm**2)
-
-
-def draw_shares(axes: Axes, curves: Mapping[str, tuple[Sequence[float], Sequence[float]]], *, steps: bool) -> None:
-    """Shares from 0 to 100%, over a logarithmic axis."""
-    legend: dict[str, Artist] = {}
-    for number, (name, (values, shares)) in enumerate(curves.items()):
-        (legend[name],) = axes.plot(
-            values,
-            [100 * share for share in shares],
-            drawstyle="steps-post" if steps else "default",
-            linestyle=_STYLES[number % len(_STYLES)],
-            marker="" if steps else "o",
-            markersize=4,
-        )
-    axes.set(xscale="log", ylim=(-2, 102))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.grid(alpha=0.25)
-    add_legend(axes, legend, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, frameon=False)
