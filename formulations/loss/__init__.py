@@ -17,7 +17,7 @@ from ..statement.problem import Statement
 from .bounds import convex_bound, instability, waiting_bound
 from .search import Search
 from .space import DesignSpace
-from .starts import first_price, shares_of
+from .starts import describe, first_price, shares_of
 
 __all__ = ["least_expected_cost"]
 
@@ -124,7 +124,9 @@ def _outcome(search: Search, stopped: bool) -> str:
         return "the best optimum along the price of moves; the problem is too large for a local search"
     if search.best is None or not search.best.merit.shortfall:
         return f"no design was found: {search.refusal}"
+    best = describe(search.best.merit, search.space.statement.unit)
     return (
-        "no design was found that is stable in the mean square, though none is proved impossible; "
-        "more tries, a higher controller.order or looser limits may help"
+        "no design was found that is stable in the mean square, though one may exist"
+        + f"; the best {best}" * search.space.can_descend
+        + "; more tries, a higher controller.order or looser limits may help"
     )

@@ -15,7 +15,7 @@ from ..solvers.clarabel_direct import Clarabel
 from ..statement.maps import Affine, coefficients
 from .descent import descend
 from .space import DesignSpace, Guess, Local, last_moment
-from .starts import Merit, Start, best_price, describe
+from .starts import Merit, Start, best_price, describe, first_price
 
 _BISECTIONS = 7
 _MOST_EASINGS = 12
@@ -45,7 +45,8 @@ class Search:
             return
         self._tried.append(joined)
         log(self.run, f"starting from {origin}")
-        start = best_price(self.space, shares, self._judge_start, self.run)
+        price = first_price(self.space.system) if self.best is None else self.best.price
+        start = best_price(self.space, shares, price, self._judge_start, self.run)
         if start is None:
             log(self.run, "with these weights no controller was found within the limits")
             return
@@ -54,13 +55,13 @@ class Search:
         if self.best is None or start.merit < self.best.merit:
             self.best = start
 
-    def _judge_start(self, guess: Guess) -> Merit:
+    def _judge_start(self, guess: Guess, price: float) -> Merit:
         if not self.space.can_descend:
-            cost = self._verify(guess) / self.space.statement.unit
+            cost = self._verify(guess, price) / self.space.statement.unit
             return Merit(float(cost == math.inf), cost)
         merit = self._merit(guess)
         if self.run.best is None and not merit.shortfall:
-            self._verify(guess)
+            self._verify(guess, price)
         return merit
 
     def _merit(self, guess: Guess) -> Merit:
@@ -70,7 +71,7 @@ class Search:
         borne = 0.0
         for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
             borne += step * (local.expectation(borne + step).cost < math.inf)
-        return Merit(1 - borne, math.inf)
+        return Merit(1 - float(borne), math.inf)
 
     def _stabilize(self, start: Start) -> Start:
         """Descend under as much of the loss as the guess bears, for as long as that lets it bear more."""
@@ -93,7 +94,7 @@ class Search:
         # Mending a limit, or rounding, may cost the end its lead.
         for found in (end, start):
             if found.merit.cost * self.space.statement.unit < self.run.best_cost * (1 - self.run.settings.gap):
-                self._verify(found.guess)
+                self._verify(found.guess, found.price)
         return min(start, end, key=lambda found: found.merit)
 
     def _local_minimum(self, guess: Guess, severity: float) -> Guess:
@@ -102,9 +103,9 @@ class Search:
         self.stopped |= is_cut_short
         return guess
 
-    def _verify(self, guess: Guess) -> float:
+    def _verify(self, guess: Guess, price: float) -> float:
         """The verifier's cost of the nearest design within the limits. It is infinite if there is none that passes."""
-        design = self._nearest_design(guess)
+        design = self._nearest_design(guess, price)
         if design is None:
             return math.inf
         verdict = self.run.verify(design)
@@ -113,13 +114,15 @@ class Search:
             log(self.run, f"the verifier refuses it: {self.refusal}")
         return verdict.cost if verdict.ok and verdict.cost is not None else math.inf
 
-    def _nearest_design(self, guess: Guess) -> Design | None:
+    def _nearest_design(self, guess: Guess, price: float) -> Design | None:
+        """Distance is measured in the errors and the priced moves, since those are what the expected cost feels."""
         space, system = self.space, self.space.system
         actuation, sensing = space.networks[0].weights(guess.actuation), space.networks[1].weights(guess.sensing)
         program = space.program(actuation, sensing)
         point: Array | None = guess.point + program.equalities.T @ (program.values - program.equalities @ guess.point)
         if point is not None and program.violation(point) > FEASIBLE:
-            nearest = replace(program, residual=Affine(np.eye(len(point)), -point))
+            matrix = space.priced_residual(actuation, price).matrix
+            nearest = replace(program, residual=Affine(matrix, -(matrix @ point)))
             point = ConvexRelaxation(nearest, Clarabel(self.run), last_moment(self.run), prove=False).solve().point
         if point is None:
             return None

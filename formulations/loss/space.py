@@ -13,7 +13,9 @@ from polyopt_mcn.model.series import Array
 from ..recovery.completion import OVERTIME
 from ..recovery.points import Linear
 from ..relaxations.convex.program import Program, build_program
+from ..statement.maps import Affine, signal_map, stacked, unknown_of
 from ..statement.problem import Statement, taps_at_delays
+from ..statement.signals import MOVE
 from .mean_loop import Expectation, LoopParts, MeanLoop
 from .shares import ShareSpace
 
@@ -73,6 +75,13 @@ class DesignSpace:
         """The convex program in d without loss, for these weights or shares."""
         taps = taps_at_delays(self.system.actuation, actuation), taps_at_delays(self.system.sensing, sensing)
         return build_program(self.statement, *taps)
+
+    def priced_residual(self, actuation: Array, price: float) -> Affine:
+        """That program's residual, with this much more on the price of moves."""
+        unknown = unknown_of(self.system, taps_at_delays(self.system.actuation, actuation))
+        prices = self.statement.prices | {MOVE: self.statement.prices.get(MOVE, 0.0) + price}
+        maps = {signal: signal_map(self.system, signal, *unknown) for signal in prices}
+        return stacked([maps[signal].scaled(0.0, factor**-0.5) for signal, factor in prices.items()])
 
     def moved(self, guess: Guess, step: Array) -> Guess:
         """The guess after this step in the unknowns."""

@@ -14,13 +14,11 @@ from polyopt_mcn.problem import Design
 from ..relaxations.convex.minimize import ConvexRelaxation
 from ..search.log import log
 from ..solvers.clarabel_direct import Clarabel
-from ..statement.maps import signal_map, stacked, unknown_of
-from ..statement.problem import taps_at_delays
 from ..statement.signals import MOVE
 from .space import DesignSpace, Guess, last_moment
 
 _FIRST_PRICE = 100.0
-"""Over the squared moves of the controller of order 0. The best price tends to lie within a decade or two of this."""
+"""Over the squared moves of the controller of order 0. The best price is near this, or higher for a slow plant."""
 _PRICE_STEP = 10.0
 _MOST_PRICE_STEPS = 10
 _WORTH_A_STEP = 0.95
@@ -49,25 +47,28 @@ def first_price(system: System) -> float:
     return _FIRST_PRICE / float(moves @ moves)
 
 
-def best_price(space: DesignSpace, shares: list[Array], judge: Callable[[Guess], Merit], run: Run) -> Start | None:
-    """The best of the optima for these shares, each a convex program. None if the limits leave no design for them."""
+def best_price(
+    space: DesignSpace, shares: list[Array], price: float, judge: Callable[[Guess, float], Merit], run: Run
+) -> Start | None:
+    """The best of the optima for these shares, each a convex program, from this price up or down.
+
+    None if the limits leave no design for these shares.
+    """
     system, program = space.system, space.program(*shares)
-    unpriced = program.residual
-    moves = signal_map(system, MOVE, *unknown_of(system, taps_at_delays(system.actuation, shares[0])))
 
     def at(price: float) -> Start | None:
         nonlocal program
-        priced = replace(program, residual=stacked([unpriced, moves.scaled(0.0, price**-0.5)]))
+        priced = replace(program, residual=space.priced_residual(shares[0], price))
         solution = ConvexRelaxation(priced, Clarabel(run), last_moment(run), prove=False).solve()
         if solution.point is None:
             return None
         # The cuts on the sensitivity hold at every price.
         program, guess = solution.program or program, Guess(solution.point, *shares)
-        merit = judge(guess)
+        merit = judge(guess, price)
         log(run, f"at a price of {price:.3g} on moves, the optimum {describe(merit, space.statement.unit)}")
         return Start(guess, merit, price)
 
-    best = first = at(first_price(system))
+    best = first = at(price)
     for step in (_PRICE_STEP, 1 / _PRICE_STEP):
         last = best if best is first and len(program.values) < system.order else None
         for _ in range(_MOST_PRICE_STEPS):

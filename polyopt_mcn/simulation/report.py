@@ -131,9 +131,9 @@ class Simulation:
 
     def figure(self) -> "Figure":
         """Both plots on a new figure, which pyplot does not manage."""
-        from matplotlib.figure import Figure
+        from ..output.plots.files import new_figure
 
-        figure = Figure(figsize=(12, 4.6), layout="constrained")
+        figure = new_figure(12, 4.6)
         figures = f"median cost {self.cost.median:.4g} (nominal {self.nominal_cost:.4g})"
         figures += f", {100 * self.diverged:.3g}% of the runs diverge" * bool(self.diverged)
         title = f"{self.title}: {'; '.join(self.disturbances) or 'no disturbance'}\n{figures}"

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
+from lossy_problems import network
 from plain_loop import plain_outputs
 from polyopt_mcn import simulate
 from polyopt_mcn.simulation.losses import lost_transmissions
@@ -20,11 +21,6 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 def solved(name):
     problem = mcn.load(name)
     return problem, mcn.solve(problem).design
-
-
-def network(*links):
-    keys = ("from", "to", "slot", "pdr")
-    return {"source": "s", "sink": "t", "links": [dict(zip(keys, link, strict=False)) for link in links]}
 
 
 def small(**fields):
@@ -85,6 +81,8 @@ def test_the_mean_over_a_long_run_is_that_of_the_second_moments():
     cost = simulate(problem, design, runs=100_000, frames=40, loss=loss).cost
     assert cost.mean == pytest.approx(exact, abs=4 * cost.standard_error)
     assert cost.standard_error < 0.02 * exact
+    lossy = problem.replace({"actuation.links.0.pdr": 1 - loss})
+    assert mcn.verify(lossy, design).measures.expected_cost == pytest.approx(exact, rel=1e-4)
 
 
 @pytest.mark.parametrize("chances", [[0.3, 0.3], [0, 0.02, 1], [1e-300, 1e-300], [0.999, 0, 0.5]])
