@@ -17,9 +17,9 @@ from .descent import descend
 from .space import DesignSpace, Guess, Local, last_moment
 from .starts import Merit, Start, best_price, describe, first_price
 
-_BISECTIONS = 7
+_BISECTIONS = 9
 _MOST_EASINGS = 12
-_NEAR_THE_EDGE = 0.97
+_NEAR_THE_EDGE = 0.99
 """Of the loss that a guess can just bear. The cost is huge there, so a descent mostly moves the edge away."""
 _FINISHING_FRACTION, _FINISHING_SECONDS = 0.1, 0.5
 """The fraction of the time limit, and the most, that a descent leaves for verifying where it ended."""

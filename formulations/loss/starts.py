@@ -22,7 +22,7 @@ _FIRST_PRICE = 100.0
 _PRICE_STEP = 10.0
 _MOST_PRICE_STEPS = 10
 _WORTH_A_STEP = 0.95
-"""A price that does not lower the cost to this fraction ends the scan: the descent does the rest more quickly."""
+"""A price that lowers neither the cost nor the shortfall to this fraction ends the scan: the descent does the rest more quickly."""
 
 
 class Merit(NamedTuple):
@@ -75,16 +75,17 @@ def best_price(
             if best is None or last is None or not run.remaining() or (start := at(last.price * step)) is None:
                 break
             best = min(best, start, key=lambda start: start.merit)
-            # Where nothing is stable yet, calmer moves are worth trying even without a sign of progress.
-            is_calming = step > 1 and start.merit.shortfall > 0 and start.merit <= last.merit
-            last = start if is_calming or start.merit.cost < _WORTH_A_STEP * last.merit.cost else None
+            # A design that bears no loss at all shows no progress, but calmer moves may yet bring some.
+            is_hopeful = step > 1 and start.merit.shortfall == 1
+            is_better = any(now < _WORTH_A_STEP * before for now, before in zip(start.merit, last.merit, strict=True))
+            last = start if is_hopeful or is_better else None
     return best
 
 
 def describe(merit: Merit, unit: float) -> str:
     """For the log."""
     if merit.shortfall:
-        return f"is stable in the mean square only at {100 * (1 - merit.shortfall):.0f}% of the loss"
+        return f"is stable in the mean square only at {100 * (1 - merit.shortfall):.1f}% of the loss"
     return f"has an expected cost of {merit.cost * unit:.8g}"
 
 

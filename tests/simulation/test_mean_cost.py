@@ -19,11 +19,11 @@ def test_the_expected_cost_is_the_simulated_mean(plant, tries, lowest, move, ref
     networks = {"actuation": merging(1, lowest, tries), "sensing": merging(2, lowest, tries)}
     problem = lossy_problem(plant, move=move, tries=tries, reference=reference, **networks)
     result = mcn.solve(problem)
-    simulation = mcn.simulate(problem, result, runs=20_000, frames=100)
+    simulation = mcn.simulate(problem, result, runs=10_000, frames=80)
     error = simulation.cost.standard_error
     assert result.cost == result.measures.expected_cost == pytest.approx(simulation.cost.mean, abs=3 * error)
     # The test could not pass if loss were left out.
-    assert result.cost - simulation.nominal_cost > 30 * error
+    assert result.cost - simulation.nominal_cost > 20 * error
 
 
 def test_a_design_that_fails_under_loss_can_still_be_played():

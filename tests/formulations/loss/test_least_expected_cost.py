@@ -68,7 +68,7 @@ def test_a_search_without_gradients_on_the_verifiers_cost_finds_nothing_better()
     ],
 )
 def test_a_limit_binds_and_holds(limits, measure, most):
-    problem = lossy_problem("lags", 20, actuation=merging(1), sensing=merging(2), limits=limits)
+    problem = lossy_problem("lags", 16, actuation=merging(1), limits=limits)
     result = mcn.solve(problem)
     assert mcn.verify(problem, result.design).ok
     assert getattr(result.measures, measure) == pytest.approx(most, rel=1e-4)
@@ -106,7 +106,7 @@ def test_the_sensing_taps_meet_a_kept_pole_where_the_controller_cannot():
 
 
 def test_a_stable_design_is_found_where_no_price_gives_one():
-    problem = lossy_problem("unstable", 10, actuation=route(0.6), sensing=route(0.5))
+    problem = lossy_problem("integrating", 6, actuation=route(0.8), sensing=route(0.79))
     with pytest.raises(ValueError, match="empty"):
         best_along_the_price(problem)
     assert mcn.solve(problem).measures.mean_square_stable
@@ -136,7 +136,7 @@ def test_a_cut_that_loses_too_much_for_an_unstable_pole_is_infeasible(role):
 
 @pytest.mark.parametrize("pdr", [1, 1 - 1e-9])
 def test_links_that_all_but_never_lose_give_a_proof(pdr):
-    problem = lossy_problem("integrating", move=0.1, actuation=route(pdr, 1), sensing=route(pdr), limits={"input": 1})
+    problem = lossy_problem("integrating", move=0.1, actuation=route(pdr, 1), sensing=route(pdr), limits={"input": 2})
     result = mcn.solve(problem)
     assert result.status == "optimal"
     assert result.cost == pytest.approx(mcn.solve(problem.replace({"objective.under_loss": False})).cost, rel=1e-5)

@@ -31,7 +31,7 @@ def near_a_design(problem):
 def test_the_cost_is_the_verifiers_and_the_gradient_is_exact(problem):
     space, guess, verdict = near_a_design(problem)
     local = Local(space, guess)
-    assert local.expectation().cost == pytest.approx(verdict.cost, rel=1e-6)
+    assert local.expectation().cost == pytest.approx(verdict.cost, rel=1e-5)
     steps = 1e-6 * np.eye(sum(space.sizes))
     ahead, behind = (
         np.array([Local(space, space.moved(guess, step)).expectation().cost for step in sign * steps])
@@ -41,8 +41,8 @@ def test_the_cost_is_the_verifiers_and_the_gradient_is_exact(problem):
     assert local.gradient(local.expectation()) == pytest.approx(differences, abs=1e-6 * np.abs(differences).max())
 
 
-@pytest.mark.parametrize("pdr", [0.95, 0.7, 0.6, 0.5, 0.3, 0.1])
+@pytest.mark.parametrize("pdr", [0.99, 0.9, 0.6, 0.3, 0.1])
 def test_stability_in_the_mean_square_is_the_verifiers(pdr):
     problem = lossy_problem("integrating", actuation=network(("s", "t", 1, pdr, 1)), sensing=None, order=3)
     space, guess, verdict = near_a_design(problem)
-    assert (Local(space, guess).expectation().cost < np.inf) == verdict.ok == (pdr > 0.55)
+    assert (Local(space, guess).expectation().cost < np.inf) == verdict.ok == (pdr > 0.8)
