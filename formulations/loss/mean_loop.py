@@ -27,6 +27,8 @@ _REFERENCE, _PLANT_INPUT = 0, 1
 _WIDEST_TURN = 1.5
 """In radians. Where the characteristic function turns further between two frequencies, a pole of the mean loop lies
 too near the circle for the sums to be trusted, and the loop is taken for unstable."""
+_CHEAP_ENTRIES, _AMPLE_FREQUENCIES = 40_000, 512
+"""Heavy loss gives the mean loop sharp resonances. Few links make that likelier, and more frequencies cheap."""
 
 
 class LoopParts(NamedTuple):
@@ -51,11 +53,12 @@ class MeanLoop:
         self.degree = system.order + system.actuation.delays[-1] + len(system.plant.num) - 1 + system.sensing.delays[-1]
         """Of d G_R B G_O."""
         chances = np.concatenate(list(self.chances.values()))
-        angles, self.quadrature = circle_rule(self.degree, np.concatenate([system.plant.cancelled_poles, chances]))
+        poles, responses = np.concatenate([system.plant.cancelled_poles, chances]), (len(chances) + 2) ** 2
+        angles, self.quadrature = circle_rule(self.degree, poles, min(_CHEAP_ENTRIES // responses, _AMPLE_FREQUENCIES))
         self.x = np.exp(-1j * angles)
         self.difference = -np.expm1(-1j * angles)
         """1 - x, with all its digits near x = 1."""
-        self.entries = len(angles) * (len(chances) + 2) ** 2
+        self.entries = len(angles) * responses
         """About those of the responses, by reading, source and frequency."""
 
     @cached_property

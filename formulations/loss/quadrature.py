@@ -15,12 +15,13 @@ _GRADING = 4.0
 """Panels shrink by this factor towards a pole, down to its distance from the circle."""
 
 
-def circle_rule(degree: int, poles: Array) -> tuple[Array, Array]:
+def circle_rule(degree: int, poles: Array, least_count: int) -> tuple[Array, Array]:
     """Rising angles between 0 and pi, and weights that sum to 1, by Gauss's rule on panels.
 
-    They suit a loop whose polynomials have this degree, and whose signals have these stable poles.
+    They suit a loop whose polynomials have this degree, and whose signals have these stable poles. There are at
+    least about `least_count` of them.
     """
-    count = math.ceil(_PANELS_PER_DEGREE * degree) + _SPARE_PANELS
+    count = max(math.ceil(_PANELS_PER_DEGREE * degree) + _SPARE_PANELS, least_count // len(_NODES))
     edges = [np.linspace(0, np.pi, count + 1)]
     distances = np.maximum(1 - np.abs(poles), np.finfo(float).eps)
     angles = np.abs(np.angle(poles))
