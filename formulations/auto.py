@@ -1,9 +1,12 @@
 """`auto`: a verified design with a matching bound, or a proof of infeasibility, by the quickest route."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Candidate, Run
+from polyopt_mcn.model.losses import counts_loss
 from polyopt_mcn.model.system import System
 
 from .certifying import Certifying
@@ -14,10 +17,13 @@ _PRECISION = 1e-8
 """A relative gap below this is rounding, whatever tolerance was asked for."""
 _PROVER = "polyopt-mcn"
 """Every bound is recomputed here, and none is a solver's word."""
+_NO_CERTIFICATE = "there is no certificate for the expected cost under loss"
 
 
 class Auto(Certifying):
     """The convex program in Q, then a search of whichever taps stand in its way."""
+
+    handles_loss = True
 
     def check_options(self, run: Run) -> None:
         check_clarabel_options(run)
@@ -25,7 +31,16 @@ class Auto(Certifying):
     def build(self, system: System, run: Run) -> Prover:
         return Prover(system, run)
 
+    def certify(self, system: System, candidate: Candidate, run: Run) -> Candidate:
+        if not system.problem.objective.under_loss:
+            return super().certify(system, candidate, run)
+        return replace(candidate, message="; ".join(filter(None, [candidate.message, _NO_CERTIFICATE])))
+
     def solve(self, model: Prover, run: Run) -> Candidate:
+        if counts_loss(model.system):
+            from .loss import least_expected_cost
+
+            return replace(least_expected_cost(model.system, run), proof_from=_PROVER)
         proof = model.prove()
         details: dict[str, object] = {"boxes": proof.boxes}
         if proof.bound == np.inf:

@@ -13,7 +13,7 @@ from scipy import sparse
 from polyopt_mcn.model.series import Array, padded
 from polyopt_mcn.model.system import System
 
-from ..solvers.matrices import MOST_DENSE_ENTRIES, Matrix, as_dense
+from ..solvers.matrices import MOST_DENSE_ENTRIES, Matrix, as_dense, stack_rows
 from .signals import OUTPUT, Signal
 
 Support = NDArray[np.intp]
@@ -37,6 +37,11 @@ class Affine:
         """The map on the running sum itself, last entry included."""
         matrix = as_dense(self.matrix)
         return np.column_stack([matrix, self.offset - matrix.sum(axis=1)])
+
+
+def stacked(maps: list[Affine]) -> Affine:
+    """The maps' entries, one map after another."""
+    return Affine(stack_rows([part.matrix for part in maps]), np.concatenate([part.offset for part in maps]))
 
 
 def lifted_support(system: System) -> Support:

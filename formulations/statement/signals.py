@@ -53,16 +53,18 @@ OUTPUT = Signal("output", _numerator, lambda system: 1.0)
 """(tracking) is about this signal."""
 ERROR = Signal("error", _numerator, lambda system: 1.0, constant=-1.0)
 """(deadbeat) is about this signal."""
+MOVE = Signal(
+    "move",
+    lambda plant: Kernel(np.convolve(plant.den, [1.0, -1.0]), 0.0),
+    lambda system: _least_input(system) / (system.order + _SPARE_FRAMES),
+)
+"""Loss turns this signal into noise."""
 
 SIGNALS = (
     OUTPUT,
     ERROR,
     Signal("input", lambda plant: Kernel(plant.den, plant.den_at_one), _least_input),
-    Signal(
-        "move",
-        lambda plant: Kernel(np.convolve(plant.den, [1.0, -1.0]), 0.0),
-        lambda system: _least_input(system) / (system.order + _SPARE_FRAMES),
-    ),
+    MOVE,
 )
 
 

@@ -11,7 +11,7 @@ from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
 from ...solvers.matrices import Matrix, nonzero_rows, stack_rows
 from ...statement.deadbeat import deadbeat_error, deadbeat_rows
-from ...statement.maps import Affine, Support, sensitivity_map, signal_map, unknown_of
+from ...statement.maps import Affine, Support, sensitivity_map, signal_map, stacked, unknown_of
 from ...statement.problem import Statement
 from ...statement.sensitivity import breaking_cuts, cut_rows, peak
 from ...statement.signals import ERROR
@@ -110,11 +110,11 @@ def build_program(
     residual = error = maps[ERROR]
     if len(statement.prices) > 1:
         priced = [maps[signal].scaled(0.0, price**-0.5) for signal, price in statement.prices.items()]
-        residual = _stacked(priced)
+        residual = stacked(priced)
     equalities, values, doubts, contradictory = _deadbeat(system, error, sensing)
     inequalities, ceilings, names = equalities[:0], np.zeros(0), np.array([], dtype=str)
     if excesses:
-        excess = _stacked([rows for _, rows in excesses])
+        excess = stacked([rows for _, rows in excesses])
         names = np.repeat([name for name, _ in excesses], [len(rows.offset) for _, rows in excesses])
         # A constant row that just holds, such as the first error at its limit, would leave the solver no interior.
         keep = nonzero_rows(excess.matrix) | (excess.offset > LIMIT_TOLERANCE)
@@ -133,10 +133,6 @@ def build_program(
         sensitivity,
         doubts,
     )
-
-
-def _stacked(maps: list[Affine]) -> Affine:
-    return Affine(stack_rows([part.matrix for part in maps]), np.concatenate([part.offset for part in maps]))
 
 
 def _deadbeat(system: System, error: Affine, sensing: Array | None) -> tuple[Array, Array, Array, bool]:
