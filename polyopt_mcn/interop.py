@@ -126,8 +126,8 @@ class Loop:
         draw_slots(axes, self.design)
 
     def figure(self, *, slots: bool = False) -> "Figure":
-        """All the plots on a new figure, which pyplot does not manage. Moves get one if they have a limit or a price."""
-        from matplotlib.figure import Figure
+        """All the plots on a new figure, which pyplot does not manage. Moves get one if they are limited or priced."""
+        from .output.plots.files import new_figure
 
         roles = list(self.problem.networks)
         signals = {"output": self.plot_output, "input": self.plot_input}
@@ -135,7 +135,7 @@ class Loop:
             signals["move"] = self.plot_move
         rows = [row for row in (list(signals), roles, ["slots"] if slots and roles else []) if row]
         columns = math.lcm(*map(len, rows))
-        figure = Figure(figsize=(12, 3.7 * len(rows)), layout="constrained")
+        figure = new_figure(12, 3.7 * len(rows))
         axes = figure.subplot_mosaic([[name for name in row for _ in range(columns // len(row))] for row in rows])
         figure.suptitle(f"{self.problem.name}: cost {self.measures.cost:.7g}", parse_math=False)
         for name, plot in signals.items():

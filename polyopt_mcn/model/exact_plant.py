@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from flint import acb, arb, fmpq, fmpq_mat, fmpq_poly
 
+from ..deadline import check_time
 from ..problem.parts import Plant, WrittenMatrices, WrittenRoots
 
 EPSILON = float(np.finfo(float).eps)
@@ -17,6 +19,7 @@ _CONVERSION = 1e-13
 """How far from 0 a conversion between forms may leave an integrator, against the plant's fastest mode."""
 
 
+@lru_cache(maxsize=1024)
 def exact(number: float) -> Any:
     """A double as the decimal that the user would have typed."""
     top, bottom = Decimal(str(number)).as_integer_ratio()
@@ -28,7 +31,7 @@ class Root:
     """A zero or a pole, in s or in z."""
 
     ball: Any
-    """At the working precision."""
+    """The root with its error bound, at the working precision."""
     value: complex
     factor: Any = None
     """The monic polynomial with rational coefficients and least degree that has this root."""
@@ -148,6 +151,7 @@ def _roots(polynomial: Any) -> list[Root]:
             outer = arb(middle) + (half_gap if middle > 0 else -half_gap)
             balls = [outer, outer.conjugate() if half_gap.real.is_zero() else arb(monic[0]) / outer]
         else:
+            check_time()
             balls = [ball for ball, _ in monic.complex_roots()]
         values = tuple(map(complex, balls))
         roots += [Root(ball, value, monic, values) for ball, value in zip(balls, values, strict=True)] * times

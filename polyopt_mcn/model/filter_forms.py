@@ -24,12 +24,12 @@ def state_space(sections: list[Section]) -> StateSpace:
     # Rows over the states and then the input.
     update, signal = np.zeros((sum(sizes), sum(sizes) + 1)), np.eye(1, sum(sizes) + 1, sum(sizes))[0]
     for (num, den), end, size in zip(sections, itertools.accumulate(sizes), sizes, strict=True):
-        own = np.arange(end - size, end)
-        signal[own] -= padded(den, size + 1)[1:]
-        update[own[:1]] = signal
-        update[own[1:], own[:-1]] = 1
+        states = np.arange(end - size, end)
+        signal[states] -= padded(den, size + 1)[1:]
+        update[states[:1]] = signal
+        update[states[1:], states[:-1]] = 1
         signal = signal * num[0]
-        signal[own] += padded(num, size + 1)[1:]
+        signal[states] += padded(num, size + 1)[1:]
     return StateSpace(update[:, :-1], update[:, -1:], signal[None, :-1], signal[None, -1:])
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from flint import acb, arb
 
+from ..deadline import check_time
 from .exact_plant import WORKED_OUT, ExactPlant, Root, exact
 
 _BOUNDARY_WIDTH = 1e-30
@@ -14,17 +15,17 @@ _BOUNDARY_WIDTH = 1e-30
 _SCATTER = 1e-4
 """The most by which rounding is taken to scatter the copies of a multiple root, relatively."""
 _NEAR = 1e-2
-"""A zero is near a pole within this share of the pole's distance from the boundary."""
+"""A zero is near a pole within this fraction of the pole's distance from the boundary."""
 _UNNOTICED = 1e-6
-"""A common factor is dropped if the response changes by less than this share, the verifier's tolerance."""
+"""A common factor is dropped if the response changes by less than this fraction, the verifier's tolerance."""
 _MOST_CHANGE = 1e-3
-"""And never if it changes by more than this, however slow the mode."""
+"""No common factor is dropped if the response changes by more than this, however slow the mode."""
 _SAME_MEAN = 1e-9
-"""Rounding moves the mean of a cluster by less than this share, unless other poles crowd it."""
+"""Rounding moves the mean of a cluster by less than this fraction, unless other poles crowd it."""
 _SAME_SPLIT_ROOT = 1e-12
-"""Means that agree to this share, though the roots differ, are no coincidence."""
+"""Means that agree to this fraction, though the roots differ, are no coincidence."""
 _STEPS_TO_BOUNDARY = [math.sqrt(square) for square in (0, 0.05, 0.2, 0.57)]
-"""Shares of the way from the boundary to a pole. They are irrational, so as not to land on evenly spaced poles."""
+"""Fractions of the way from the boundary to a pole. They are irrational, so as not to land on evenly spaced poles."""
 _MOST_NAMED = 4
 
 
@@ -44,6 +45,14 @@ class Reduction:
         }
         self.zeros, self.poles = list(plant.zeros), list(plant.poles)
         self._dropped = [(pole, self._stable[pole]) for pole in plant.hidden]
+        pairs = itertools.product(dict.fromkeys(self.zeros), dict.fromkeys(self.poles))
+        self._near = [(zero, pole) for zero, pole in pairs if self._gap(zero, pole) <= _NEAR]
+        if self._near:
+            self._drop_common_factors()
+        self.cancelled = [pole for pole in self.poles if self._cancels[pole]]
+        self.kept = [pole for pole in self.poles if not self._cancels[pole]]
+
+    def _drop_common_factors(self) -> None:
         for zeros, poles in self._clusters(self._are_blurred):
             self._drop(zeros, poles, self._unnoticed(poles), _SAME_MEAN if self._any_unstable(poles) else math.inf)
         # A stable factor may have been held back only by an integrator in its cluster.
@@ -52,8 +61,6 @@ class Reduction:
         # A program that finds roots splits a multiple one widely, and then prints each part to its last digit.
         for zeros, poles in self._clusters(lambda zero, pole: self._gap(zero, pole) <= _SCATTER):
             self._drop(zeros, poles, _SAME_MEAN, _SAME_SPLIT_ROOT)
-        self.cancelled = [pole for pole in self.poles if self._cancels[pole]]
-        self.kept = [pole for pole in self.poles if not self._cancels[pole]]
 
     def obstacle(self, *, minimal: bool) -> str | None:
         """Why no controller can make the plant follow a step."""
@@ -75,7 +82,7 @@ class Reduction:
         return None
 
     def warnings(self, *, minimal: bool) -> Iterator[str]:
-        """On what was dropped, and on what is in doubt."""
+        """A sentence on each mode that was dropped, that is in doubt, or that a zero nearly hides."""
         if stable := [pole for pole, is_stable in self._dropped if is_stable]:
             yield (
                 f"plant: it is taken in lowest terms: a stable hidden mode at {self._named(stable)}, common to "
@@ -105,7 +112,7 @@ class Reduction:
                 )
 
     def _margin(self, pole: Root, radius: float) -> float:
-        """The share by which the sampled pole is smaller than the radius, to first order. 0 if the balls overlap."""
+        """The fraction by which the sampled pole is smaller than the radius, to first order. 0 if the balls overlap."""
         if self._plant.continuous:
             margin = (0 if radius == 1 else arb(exact(radius)).log()) - pole.ball.real * self._frame
         else:
@@ -119,6 +126,7 @@ class Reduction:
         return radius * (root.value / abs(root.value) if root.value else 1 + 0j)
 
     def _surely_within(self, pole: Root, radius: float) -> bool:
+        check_time()
         if not self._margin(pole, radius) > _BOUNDARY_WIDTH:
             return False
         boundary = self._boundary(pole, radius)
@@ -136,9 +144,9 @@ class Reduction:
     def _way_to(self, boundary: complex, pole: Root) -> Iterator[complex]:
         """The points that rounding must be able to carry the pole through. Those between two poles are the hardest."""
         way = pole.value - boundary
-        yield from (boundary + share * way for share in _STEPS_TO_BOUNDARY)
+        yield from (boundary + part * way for part in _STEPS_TO_BOUNDARY)
         passed = [((other.value - boundary) / way).real for other in self._plant.poles + self._plant.hidden if way]
-        stops = sorted({0.0, 1.0, *(share for share in passed if 0 < share < 1)})
+        stops = sorted({0.0, 1.0, *(part for part in passed if 0 < part < 1)})
         yield from (boundary + (near + far) / 2 * way for near, far in itertools.pairwise(stops))
 
     def _reach(self, pole: Root) -> float:
@@ -152,9 +160,7 @@ class Reduction:
 
     def _are_blurred(self, zero: Root, pole: Root) -> bool:
         middle = (zero.value + pole.value) / 2
-        return self._gap(zero, pole) <= _NEAR and any(
-            self._plant.blurs(own, middle, self._speed) for own in (zero, pole)
-        )
+        return any(self._plant.blurs(root, middle, self._speed) for root in (zero, pole))
 
     def _unnoticed(self, poles: list[Root]) -> float:
         """The slower a mode is, the lower is the tail that a given change leaves in a deadbeat loop's error."""
@@ -167,8 +173,9 @@ class Reduction:
     def _clusters(self, are_one: Callable[[Root, Root], bool]) -> list[tuple[list[Root], list[Root]]]:
         """The zeros and the poles of each group that such pairs connect. What an earlier drop left takes no part."""
         groups: list[set[Root]] = []
-        for zero, pole in itertools.product(dict.fromkeys(self.zeros), dict.fromkeys(self.poles)):
-            if zero.factor is not None and pole.factor is not None and are_one(zero, pole):
+        for zero, pole in self._near:
+            check_time()
+            if zero in self.zeros and pole in self.poles and are_one(zero, pole):
                 touching = [group for group in groups if zero in group or pole in group]
                 groups = [group for group in groups if group not in touching] + [{zero, pole}.union(*touching)]
         return [([z for z in self.zeros if z in group], [p for p in self.poles if p in group]) for group in groups]

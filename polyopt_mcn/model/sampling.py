@@ -6,6 +6,7 @@ from typing import Any
 
 from flint import acb, acb_poly, arb_poly
 
+from ..deadline import check_time
 from .exact_plant import Root
 
 
@@ -21,6 +22,7 @@ def held_numerator(zeros: list[Root], poles: list[Root], frame: Any, offset: Any
     counts = Counter([*poles, origin])
     steps = [acb(0)] * (order + 1)
     for pole, times in counts.items():
+        check_time()
         weights = _principal_part(pole, times, zeros, counts)
         decay, mode = (pole.ball * frame).exp(), (pole.ball * frame * offset).exp() if offset else acb(1)
         for k in range(order + 1):

@@ -14,7 +14,7 @@ from .records import read_record
 _MOST_SHOWN = 50
 
 _PRODUCT_ROUNDING = 2.0**-52
-"""What multiplying out in doubles may add to a coefficient for each term, as a share of the terms' sizes."""
+"""What multiplying out in doubles may add to a coefficient for each term, as a fraction of the terms' sizes."""
 
 Polynomials = tuple[tuple[float, ...], ...]
 
@@ -56,9 +56,9 @@ class Controller:
     @property
     def parts(self) -> Factors:
         """The factors if `num` and `den` are still their products, and otherwise `num` and `den` alone."""
-        own = self.factors
-        if own is not None and _is_product(self.num, own.num) and _is_product(self.den, own.den):
-            return own
+        factors = self.factors
+        if factors is not None and _is_product(self.num, factors.num) and _is_product(self.den, factors.den):
+            return factors
         return Factors((tuple(self.num),), (tuple(self.den),))
 
     def to_dict(self) -> dict[str, Any]:
@@ -74,12 +74,12 @@ def _product(factors: Polynomials) -> Any:
 
 
 def _is_product(whole: tuple[float, ...], factors: Polynomials) -> bool:
-    if not all(len(factor) for factor in factors):
+    if not all(map(len, factors)) or sum(map(len, factors)) - len(factors) + 1 != len(whole):
         return False
+    if len(factors) == 1 and factors[0] == whole:
+        return True
     with np.errstate(all="ignore"):
         product = _product(factors)
-        if len(product) != len(whole):
-            return False
         if tuple(product.tolist()) == whole:
             return True
         terms = sum(sorted(map(len, factors))[:-1])

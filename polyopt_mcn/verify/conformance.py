@@ -40,7 +40,7 @@ class Wiring:
         rank = {node: place for place, node in enumerate(node_order(every))}
         if all(edge.head in rank for edge in every):
             self.in_order = _routes(sorted(links, key=lambda link: rank[link.tail]), network.source, network.sink)
-            """The links that lie on a route, each after all the links into its tail."""
+            """The links that lie on a route, by tail: a node's links come together, after all the links into it."""
         else:
             faults.append(f"the links form a cycle: {' -> '.join(find_cycle(every) or ())}")
             self.in_order = on_route(links, network.source, network.sink)

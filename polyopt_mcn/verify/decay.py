@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from flint import acb, acb_poly, arb, arb_poly
 
+from ..deadline import check_time
 from .plant import with_poles
 from .transfer import Ball
 
@@ -24,14 +25,14 @@ def upper(ball: Ball) -> float:
 
 
 def size_of(polynomial: Ball) -> Size:
-    """Of its coefficients."""
+    """Bounds on the sequence of a polynomial's coefficients."""
     sizes = [upper(coefficient) for coefficient in polynomial.coeffs()]
     return Size(max(sizes, default=0.0), sum(sizes))
 
 
 def expansion(top: Ball, bottom: Ball, length: int) -> Ball:
     """The first terms of the series top / bottom, without error bounds: the caller bounds the remainder."""
-    top, bottom = ([c.mid() for c in own.truncate(length).coeffs()] for own in (top, bottom))
+    top, bottom = ([c.mid() for c in part.truncate(length).coeffs()] for part in (top, bottom))
     # Reversed, division from the highest power is expansion from the lowest.
     dividend = arb_poly(top[::-1]).left_shift(length - len(top) + len(bottom) - 1)
     terms = [c.mid() for c in (dividend // arb_poly(bottom[::-1])).coeffs()]
@@ -47,11 +48,12 @@ class Decay:
         """A bound on the sum of its impulse response's magnitudes, far from tight where the poles oscillate."""
 
     def size(self, top: Ball, enough: float = 0.0) -> Size:
-        """Of top / A. No work is spent on a bound below `enough`."""
-        own = size_of(top)
-        crude = Size(own.peak * self.gain, own.total * self.gain)
+        """Bounds on the series top / A. No work is spent on a bound below `enough`."""
+        unfiltered = size_of(top)
+        crude = Size(unfiltered.peak * self.gain, unfiltered.total * self.gain)
         if crude.total <= enough or not self.poles:
             return crude
+        check_time()
         length = top.length()
         head = expansion(top, self.polynomial, length)
         rest = top - head * self.polynomial
@@ -78,9 +80,9 @@ class Decay:
         """
         rest, energy = self._slowed(top), arb(0)
         for row in self._schur_rows:
-            share = rest[-1] / row[0]
-            energy += share * rest[-1]
-            rest = [own - share * mirrored for own, mirrored in zip(rest[:-1], row[:0:-1], strict=True)]
+            factor = rest[-1] / row[0]
+            energy += factor * rest[-1]
+            rest = [entry - factor * mirrored for entry, mirrored in zip(rest[:-1], row[:0:-1], strict=True)]
         norm = energy.abs_upper().sqrt() if energy.is_finite() else arb("inf")
         return Size(upper(norm), upper(norm / (1 - self._rate**2).sqrt()))
 
@@ -96,5 +98,5 @@ class Decay:
         rows = [self._slowed(self.polynomial)]
         while len(row := rows[-1]) > 1:
             reflection = row[-1] / row[0]
-            rows.append([own - reflection * mirrored for own, mirrored in zip(row[:-1], row[:0:-1], strict=True)])
+            rows.append([entry - reflection * mirrored for entry, mirrored in zip(row[:-1], row[:0:-1], strict=True)])
         return rows

@@ -1,7 +1,7 @@
 """Frozen dataclasses that work out some of their fields on first use."""
 
 from dataclasses import MISSING, fields
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,12 @@ class _Stored:
     __slots__ = ("__dict__", "__weakref__", "_source")
 
 
+def _stored(record: Any) -> dict[str, Any]:
+    """The fields that the record holds so far."""
+    stored: dict[str, Any] = vars(_Stored)["__dict__"].__get__(record)
+    return stored
+
+
 class Deferring(_Stored):
     """A base for dataclasses. Comparing, copying, pickling and `vars` see every field, as if none had waited."""
 
@@ -19,39 +25,38 @@ class Deferring(_Stored):
     def _from_source(cls, source: object, **known: Any) -> Self:
         """Each field that is not `known` is the attribute of that name of `source`, which is read when it is needed."""
         record = cls.__new__(cls)
-        super(Deferring, record).__dict__.update(known)
+        _stored(record).update(known)
         object.__setattr__(record, "_source", source)
         return record
 
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name):
-            field = self.__dataclass_fields__.get(name)
-            source = field and getattr(self, "_source", None)
-            if source is not None:
-                with np.errstate(all="ignore"):
-                    return super().__dict__.setdefault(name, getattr(source, name))
-            if field is None or field.default is MISSING:
-                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}", name=name, obj=self)
-            # A pickle from an earlier release lacks the fields that were added since.
-            return field.default
-
-        @property
-        def __dict__(self):
-            stored = super().__dict__
-            if hasattr(self, "_source"):
-                values = {field.name: getattr(self, field.name) for field in fields(self)}
-                stored.clear()
-                stored.update(values)
-            return stored
+    @property
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        if hasattr(self, "_source"):
+            return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return _stored(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)
 
 
+class _Waiting:
+    """Stands in for a field until the record holds it."""
+
+    def __init__(self, name: str, default: Any) -> None:
+        self._name, self._default = name, default
+
+    def __get__(self, record: Any, owner: type | None = None) -> Any:
+        if (source := getattr(record, "_source", None)) is not None:
+            with np.errstate(all="ignore"):
+                return _stored(record).setdefault(self._name, getattr(source, self._name))
+        # This is the class, or a pickle from an earlier release, which lacks the fields that were added since.
+        if self._default is MISSING:
+            raise AttributeError(self._name)
+        return self._default
+
+
 def deferring(record: Record) -> Record:
-    """Takes the defaults of a `Deferring` dataclass off the class, where they would hide the fields that wait."""
+    """Lets each field of a `Deferring` dataclass wait."""
     for field in fields(record):
-        if field.default is not MISSING:
-            delattr(record, field.name)
+        setattr(record, field.name, _Waiting(field.name, field.default))
     return record

@@ -9,6 +9,7 @@ from typing import Any
 
 from flint import acb, acb_mat
 
+from ..deadline import check_time
 from .transfer import Ball
 
 
@@ -25,6 +26,7 @@ def step_response(zeros: Sequence[Ball], poles: Sequence[Ball], offset: Any) -> 
         state = _exponential(diagonal, offset) * state
     advance, samples = _exponential(diagonal, 1), [state[len(poles), 0].real]
     for _ in poles:
+        check_time()
         state = advance * state
         samples.append(state[len(poles), 0].real)
     return samples

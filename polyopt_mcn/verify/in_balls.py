@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from flint import acb_poly, arb, arb_poly
 
+from ..deadline import check_time
 from ..precision import working_precision
 from .decay import Decay, expansion, size_of, upper
 from .limits import SignalLimits
@@ -138,6 +139,7 @@ class _Loop:
             sums.append(total)
         transient = arb_poly(sums)
         while True:
+            check_time()
             head = expansion(transient, self.characteristic, frames)
             samples = _doubles(head + arb_poly([final] * frames), frames)
             doubt = math.inf
@@ -167,6 +169,7 @@ def _is_stable(characteristic: Ball) -> bool:
     precise = characteristic.degree() <= _MOST_PRECISE_DEGREE
     rest = np.array(characteristic.coeffs(), dtype=object) if precise else _doubles(characteristic)
     while len(rest) > 1:
+        check_time()
         if precise:
             rest = np.array([coefficient.mid() for coefficient in rest], dtype=object)
         reflection = rest[-1] / rest[0]

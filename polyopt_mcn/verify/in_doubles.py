@@ -10,14 +10,13 @@ from scipy.linalg.blas import dtbsv
 
 from .loop import CANCELLATION_TOLERANCE, Behaviour, Deadbeat, Parts, Trace, allowed_error
 from .playback import WIRE
-from .rounded import ROUNDOFF, Rounded, peak_of
+from .rounded import ONE, ROUNDOFF, Rounded, peak_of
 from .signals import TOLERANCE
 
 _SHARP = TOLERANCE / 2
 """The doubt, against a signal's peak, up to which doubles give its measures. A verdict in doubt is still retried."""
 _SHARP_ERROR = 0.05
 """The same for the error, against what it may have left. The cost is a sum over frames, so this is tighter."""
-_ONE = Rounded(np.ones(1))
 
 
 def run_in_doubles(parts: Parts) -> Behaviour | None:
@@ -36,9 +35,9 @@ def run_in_doubles(parts: Parts) -> Behaviour | None:
     free = Rounded(dtbsv(len(cancelled) - 1, cancelled[None].repeat(length, 0).T, num.values[:length], lower=1))
     miss = num - free * plant.cancelled
     sensitivity, output = den * plant.kept, free * forward
-    sensing = _ONE if parts.sensing is WIRE else Rounded.from_balls(parts.sensing.taps)
+    sensing = ONE if parts.sensing is WIRE else Rounded.from_balls(parts.sensing.taps)
     # The characteristic polynomial over A_s is 1 + excess + (miss / A_s) forward sensing.
-    excess = sensitivity + (output if sensing is _ONE else output * sensing) - _ONE
+    excess = sensitivity + output * sensing - ONE
     leak = miss.most * plant.cancelled_gain
     stray = excess.most + leak * forward.most * sensing.most
     if not (stray < _SHARP and miss.most <= CANCELLATION_TOLERANCE * peak_of(num.values)):

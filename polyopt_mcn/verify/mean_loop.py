@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ..deadline import check_time
 from .lagging import LaggingNetwork
 from .loop import Deadbeat
 from .plant import RoundedPlant
@@ -77,6 +78,7 @@ class MeanLoop:
         costs, spread = np.zeros(len(losses) + 1), np.zeros((len(losses), len(losses) + 1))
         size = max(_CHUNK // sum(network.pairs for network in self._networks.values()), 16)
         for start in range(0, len(rule.angles), size):
+            check_time()
             self._add_energies(Rule(*(part[..., start : start + size] for part in rule)), prices, costs, spread)
         return costs, spread * (losses * (1 - losses))[:, None]
 

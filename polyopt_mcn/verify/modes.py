@@ -12,6 +12,7 @@ from typing import Any
 
 from flint import acb, arb
 
+from ..deadline import check_time
 from ..problem.parts import Plant
 from .transfer import Ball, Transfer, rational, roots_by_factor
 
@@ -26,14 +27,14 @@ _NEGLIGIBLE = 1e-6
 _NEGLIGIBLE_TAIL, _MOST_SLOW_CHANGE = 1e-7, 1e-3
 """A slow mode may change it by more: the tail that this leaves is the change times the mode's decay in a frame."""
 _SAME_CENTRE = 1e-9
-"""Rounding splits a multiple root widely, but moves its centre by less than this share."""
+"""Rounding splits a multiple root widely, but moves its centre by less than this fraction."""
 _NO_COINCIDENCE = 1e-12
-"""Where centres agree to this share, a root finder has split one multiple root and printed each part in full."""
+"""Where centres agree to this fraction, a root finder has split one multiple root and printed each part in full."""
 _CONVERSION = 1e-13
 """Converting a model leaves an integrator or an undamped mode this far from the boundary, against its speed."""
 _PATH = (0.0, math.sqrt(0.05), math.sqrt(0.2), math.sqrt(0.57))
 """Rounding must be able to carry a pole all the way to the boundary, and not only bring another pole there.
-These shares of that way are irrational, since fractions of it may hit other poles."""
+The parts of that way at which this is tried are irrational, so as not to land on evenly spaced poles."""
 
 
 @dataclass
@@ -45,7 +46,7 @@ class Modes:
     cancelled: list[Ball]
     kept: list[Ball]
     hidden: list[Ball]
-    """Those that are stable."""
+    """The hidden modes that are stable."""
     hides_unstable_mode: bool
 
 
@@ -66,7 +67,7 @@ class _Plane:
     def __init__(self, transfer: Transfer, frame: Any, poles: list[tuple[Ball, Any]]) -> None:
         self.transfer, self.frame, self.poles = transfer, frame, poles
         self.speed = min(max([1.0] + [abs(complex(pole)) for pole, _ in poles]), 1 / float(frame))
-        """That of the fastest mode, within 1 a second and 1 a frame."""
+        """The magnitude of the fastest pole, taken as at least 1 a second and at most 1 a frame."""
 
     def depth(self, pole: Ball, radius: float) -> float:
         """How far inside the circle the sampled pole lies: the logarithm of the radius over its magnitude."""
@@ -109,7 +110,7 @@ class _Plane:
         return self.transfer.may_be_root(point, root.ball, root.factor, self.speed, is_zero=root.is_zero)
 
     def is_stable_zero(self, zero: _Root) -> bool:
-        """Beyond doubt."""
+        """Whether the zero is stable beyond the doubt that rounding leaves."""
         edge = self.edge(complex(zero.ball), 1.0)
         if self.transfer.is_converted and abs(complex(zero.ball) - edge) <= _CONVERSION * self.speed:
             return False
@@ -124,19 +125,21 @@ class _Plane:
 
 
 def find_modes(plant: Plant, frame: Any, cancel_below: float) -> Modes:
-    """At the working precision, for a frame given as a rational number."""
+    """The plant's modes at the working precision, for a frame given as a rational number."""
     transfer = Transfer(plant)
     common = transfer.num.gcd(transfer.den)
     shown, hidden = roots_by_factor(transfer.den // common), roots_by_factor(common)
     plane = _Plane(transfer, frame, shown + hidden)
     roots = [_Root(ball, factor, is_zero=True) for ball, factor in roots_by_factor(transfer.num // common)]
     for ball, factor in shown:
+        check_time()
         stable = plane.is_inside(ball, factor, 1.0)
         cancelled = stable and (cancel_below == 1 or plane.is_inside(ball, factor, cancel_below))
         roots.append(_Root(ball, factor, False, stable, cancelled, plane.scale(ball, stable)))
     lost = [_Root(ball, factor, False, plane.is_inside(ball, factor, 1.0)) for ball, factor in hidden]
     # The second round frees a stable factor that the first has grouped with an integrator.
-    for blurred, only_stable in ((True, False), (True, True), (False, False)):
+    for blurred, only_stable in ((True, False), (True, True), (False, False)) if _has_close_pair(roots) else ():
+        check_time()
         taking_part = [root for root in roots if root.is_zero or root.stable or not only_stable]
         for group in _groups(plane, taking_part, blurred=blurred):
             if (rest := _without_common_roots(plane, group, blurred=blurred)) is not None:
@@ -154,6 +157,12 @@ def find_modes(plant: Plant, frame: Any, cancel_below: float) -> Modes:
     )
 
 
+def _has_close_pair(roots: list[_Root]) -> bool:
+    zeros = [complex(root.ball) for root in roots if root.is_zero]
+    poles = [(complex(root.ball), _CLOSE * root.scale) for root in roots if zeros and not root.is_zero]
+    return not all(abs(zero - pole) > reach for zero in zeros for pole, reach in poles)
+
+
 def _groups(plane: _Plane, roots: list[_Root], *, blurred: bool) -> list[list[_Root]]:
     """The sets of roots that close pairs of a zero and a pole connect.
 
@@ -161,16 +170,17 @@ def _groups(plane: _Plane, roots: list[_Root], *, blurred: bool) -> list[list[_R
     """
     label = {root: root for root in roots if root.factor is not None}
     zeros, poles = ([root for root in label if root.is_zero == kind] for kind in (True, False))
+    places = [(pole, complex(pole.ball)) for pole in poles]
     for zero in zeros:
-        for pole in poles:
-            here, there = complex(zero.ball), complex(pole.ball)
+        here = complex(zero.ball)
+        for pole, there in places:
             if abs(here - there) > (_CLOSE if blurred else _NEIGHBOUR) * pole.scale:
                 continue
             if not blurred or any(plane.may_be(root, (here + there) / 2) for root in (zero, pole)):
-                label = {root: label[zero] if own is label[pole] else own for root, own in label.items()}
+                label = {root: label[zero] if leader is label[pole] else leader for root, leader in label.items()}
     groups: dict[_Root, list[_Root]] = {}
-    for root, own in label.items():
-        groups.setdefault(own, []).append(root)
+    for root, leader in label.items():
+        groups.setdefault(leader, []).append(root)
     return [group for group in groups.values() if len(group) > 1]
 
 

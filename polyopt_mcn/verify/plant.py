@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from flint import acb_poly, arb, arb_poly, fmpq
+from flint import acb_poly, arb, arb_poly
 
 from ..errors import InputError
 from ..precision import working_precision
@@ -14,7 +14,7 @@ from ..problem import Problem
 from ..problem.parts import Plant
 from .hold import step_response
 from .modes import find_modes
-from .rounded import Rounded
+from .rounded import ONE, Rounded
 from .transfer import COMPUTED, Ball, rational
 
 MOST_BITS = 1 << 14
@@ -68,20 +68,21 @@ class BallPlant:
 
 def ball_plant(problem: Problem, period: int | None = None, bits: int = 256) -> BallPlant:
     """The sampled plant, with the error of num below 2^-bits of its largest coefficient."""
-    frame = (period or problem.period) * rational(problem.slot)
-    if plant := _sharp_plant(problem.plant, frame, problem.controller.cancel_below, bits):
+    cancel_below = problem.controller.cancel_below
+    if plant := _sharp_plant(problem.plant, problem.slot, period or problem.period, cancel_below, bits):
         return plant
     raise InputError(f"{problem.name}: plant: it cannot be sampled in {MOST_BITS} bits; check its units and the frame")
 
 
 @lru_cache(maxsize=_PLANTS_KEPT)
-def _sharp_plant(written: Plant, frame: Any, cancel_below: float, bits: int) -> BallPlant | None:
+def _sharp_plant(written: Plant, slot: float, period: int, cancel_below: float, bits: int) -> BallPlant | None:
+    frame = period * rational(slot)
     precision = bits + GUARD_BITS + min(_BITS_PER_POLE * len(written.den), _MOST_LOST_BITS) * (written.domain == "s")
     while precision <= MOST_BITS + bits:
         with working_precision(precision):
             plant = _sampled(written, frame, cancel_below)
             coefficients = plant.num.coeffs()
-            if max(c.rad() for c in coefficients) < max(c.abs_lower() for c in coefficients) * arb(2) ** -bits:
+            if max(map(arb.rad, coefficients)) * (1 << bits) < max(map(arb.abs_lower, coefficients)):
                 return plant
         precision *= 2
     return None
@@ -100,12 +101,10 @@ def _sampled(written: Plant, frame: Any, cancel_below: float) -> BallPlant:
     )
     stable_part, kept_part = with_poles(cancelled), with_poles(kept)
     den, degree = stable_part * kept_part, len(cancelled) + len(kept)
-    frames = rational(written.delay) / frame
-    if not continuous or math.isclose(float(frames), round(float(frames)), rel_tol=COMPUTED):
-        frames = fmpq(round(float(frames)))
+    lag, offset = _dead_time(written, frame)
     if continuous:
         zeros, poles = ([root * frame for root in roots] for roots in (modes.zeros, modes.cancelled + modes.kept))
-        steps = arb_poly(step_response(zeros, poles, frames.ceil() - frames))
+        steps = arb_poly(step_response(zeros, poles, offset))
         steps *= modes.gain * arb(frame) ** (degree - len(zeros))
         num = (steps * arb_poly([1, -1]) * den).truncate(degree + 1)
     else:
@@ -119,17 +118,34 @@ def _sampled(written: Plant, frame: Any, cancel_below: float) -> BallPlant:
         obstacle = "the plant has no steady-state gain"
     elif continuous and _are_aliased(modes.kept, frame):
         obstacle = "sampling hides one of the plant's kept modes"
-    num = num.left_shift(int(frames.ceil()))
+    num = num.left_shift(lag)
     values = list(map(complex, cancelled + kept))
+    rounded_den = Rounded.from_balls(den)
     rounded = RoundedPlant(
         Rounded.from_balls(num),
-        *map(Rounded.from_balls, (den, stable_part, kept_part)),
+        rounded_den,
+        _rounded_factor(stable_part, degree, len(cancelled), rounded_den),
+        _rounded_factor(kept_part, degree, len(kept), rounded_den),
         values[: len(cancelled)],
         values,
         float(num(1)),
         math.prod(float(1 / (1 - abs(pole))) for pole in cancelled),
     )
     return BallPlant(num, den, stable_part, kept_part, cancelled, kept, hidden, unstable, obstacle, rounded)
+
+
+def _rounded_factor(factor: Ball, all_poles: int, its_poles: int, rounded_den: Rounded) -> Rounded:
+    return ONE if not its_poles else rounded_den if its_poles == all_poles else Rounded.from_balls(factor)
+
+
+def _dead_time(written: Plant, frame: Any) -> tuple[int, Any]:
+    """In whole frames, rounded up, and the fraction of a frame that the rounding has added."""
+    if not written.delay:
+        return 0, 0
+    frames = rational(written.delay) / frame
+    if written.domain == "z" or math.isclose(float(frames), round(float(frames)), rel_tol=COMPUTED):
+        return round(float(frames)), 0
+    return int(frames.ceil()), frames.ceil() - frames
 
 
 def _are_aliased(poles: list[Ball], frame: Any) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from flint import arb
 from scipy.linalg.blas import dasum, idamax
 
 from .report import Array
@@ -25,8 +26,8 @@ class Rounded:
     def from_balls(cls, polynomial: Ball) -> "Rounded":
         """The nearest doubles."""
         balls = polynomial.coeffs()
-        rounded = cls(np.array([float(ball) for ball in balls] or [0.0]))
-        rounded.error = LAST_DIGIT * rounded.size + sum([float(ball.rad()) for ball in balls])
+        rounded = cls(np.array(list(map(float, balls)) or [0.0]))
+        rounded.error = LAST_DIGIT * rounded.size + sum(map(float, map(arb.rad, balls)))
         return rounded
 
     @classmethod
@@ -38,6 +39,8 @@ class Rounded:
         return product
 
     def __mul__(self, other: "Rounded") -> "Rounded":
+        if other is ONE:
+            return self
         terms = min(len(self.values), len(other.values))
         error = self.error * (other.size + other.error) + self.size * (other.error + terms * ROUNDOFF * other.size)
         return Rounded(np.correlate(self.values, other.values[::-1], "full"), error)
@@ -58,6 +61,9 @@ class Rounded:
     def most(self) -> float:
         """A bound on the sum of the true coefficients' magnitudes."""
         return self.size + self.error
+
+
+ONE = Rounded(np.ones(1))
 
 
 def peak_of(values: Array) -> float:

@@ -22,31 +22,30 @@ class Traffic:
         assert network.quantizer is not None
         self._slot, self._network_limit = problem.slot, network.max_rate
         if problem.node_model == 1:
-            items = [(f"{link.tail}->{link.head}", played.rated[link]) for link in links]
-            given = {(link.tail, link.head): link.max_rate for link in network.links}
-            self._limits = [given[link[:2]] for link in links]
+            self._names, items = [f"{link[0]}->{link[1]}" for link in links], [played.rated[link] for link in links]
+            given = {(link.tail, link.head): link.max_rate for link in network.links if link.max_rate}
+            self._limits = [given.get(link[:2]) for link in links] if given else [None] * len(links)
         else:
-            nodes = dict.fromkeys([network.source, *(link.tail for link in links)])
-            items = [(node, played.rated[node]) for node in nodes]
-            self._limits = [network.node_max_rate.get(node) for node in nodes]
-        self._names = [name for name, _ in items]
-        self._swings = [carried.swing for _, carried in items]
-        self._gains = [abs(carried.gain) for _, carried in items]
-        active = [gain for gain, (_, carried) in zip(self._gains, items, strict=True) if not carried.is_idle]
-        least = min(active, key=lambda gain: gain.mid(), default=None)
+            self._names = list(dict.fromkeys([network.source, *(link.tail for link in links)]))
+            items, self._limits = (
+                [played.rated[node] for node in self._names],
+                list(map(network.node_max_rate.get, self._names)),
+            )
+        gains, are_idle, self._swings = zip(*items, strict=True)
+        self._gains = list(map(abs, gains))
+        least = min((gain.mid() for gain, is_idle in zip(self._gains, are_idle, strict=True) if not is_idle), default=0)
         steps = 2 * network.quantizer.range / network.quantizer.step
         self._bits = [
-            0 if carried.is_idle else _whole_bits(steps * float(gain / least))
-            for gain, (_, carried) in zip(self._gains, items, strict=True)
+            0 if is_idle else _whole_bits(steps * float(gain / least))
+            for gain, is_idle in zip(self._gains, are_idle, strict=True)
         ]
-        self._zero = next((name for name, gain in zip(self._names, self._gains, strict=True) if gain.is_zero()), None)
 
     def failures(self) -> Iterator[str]:
         """The rate limits that are broken."""
         if self._network_limit is None and not any(self._limits):
             return
-        if self._zero is not None:
-            yield f"{self._zero} has a gain of zero, which no rate limit admits"
+        if any(are_zero := [gain.is_zero() for gain in self._gains]):
+            yield f"{self._names[are_zero.index(True)]} has a gain of zero, which no rate limit admits"
             return
         for name, bits, item_limit in zip(self._names, self._bits, self._limits, strict=True):
             limit = item_limit or self._network_limit

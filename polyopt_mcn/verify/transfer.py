@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from flint import acb, arb, fmpq, fmpq_mat, fmpq_poly
 
+from ..deadline import check_time
 from ..problem.parts import Plant, WrittenMatrices, WrittenRoots
 
 LAST_DIGIT = 2.0**-52
@@ -18,6 +19,7 @@ Ball = Any
 """A real or complex number with an error bound, or a polynomial of such numbers. python-flint has no types."""
 
 
+@lru_cache(maxsize=1024)
 def rational(number: float) -> Any:
     """The shortest decimal that reads back as this double."""
     return fmpq(*Decimal(repr(float(number))).as_integer_ratio())
@@ -35,11 +37,12 @@ def _roots(factor: Any) -> list[Ball]:
     if factor.degree() == 1:
         return [acb(arb(-factor[0] / factor[1]))]
     if factor.degree() > 2:
+        check_time()
         return [root for root, _ in factor.complex_roots()]
     constant, linear, square = factor.coeffs()
     spread = acb(arb(linear**2 - 4 * square * constant)).sqrt()
     if linear**2 < 4 * square * constant:
-        return [(side * spread - linear) / (2 * square) for side in (1, -1)]
+        return [(sign * spread - linear) / (2 * square) for sign in (1, -1)]
     # Of the two forms of the quadratic formula, each root takes the one that does not cancel.
     large = -(spread + abs(linear)) / 2 * (-1 if linear < 0 else 1)
     return [large / square, constant / large]
@@ -58,7 +61,7 @@ class Transfer:
         elif isinstance(written, WrittenRoots):
             self.num, self.den = rational(written.gain) * _of_roots(written.zeros), _of_roots(written.poles)
         else:
-            self.num, self.den = (fmpq_poly([rational(c) for c in reversed(own)]) for own in (plant.num, plant.den))
+            self.num, self.den = (fmpq_poly([rational(c) for c in reversed(part)]) for part in (plant.num, plant.den))
 
     def may_be_pole(self, point: complex, factor: Any, speed: float) -> bool:
         """Whether rounding could have moved a root of this factor of den away from the point.
@@ -79,21 +82,23 @@ class Transfer:
             return abs(point - complex(root)) <= COMPUTED * abs(point)
         return self._may_vanish(factor, point, COMPUTED, speed)
 
-    def _may_vanish(self, factor: Any, point: complex, share: float, speed: float) -> bool:
+    def _may_vanish(self, factor: Any, point: complex, rounding: float, speed: float) -> bool:
         at, value, error, lost = acb(point), acb(0), arb(0), arb(0)
         for coefficient in reversed(factor.coeffs()):
             size = abs(arb(coefficient))
-            own = max(size * share, lost)
-            value, error = value * at + coefficient, error * abs(point) + own
+            blur = max(size * rounding, lost)
+            value, error = value * at + coefficient, error * abs(point) + blur
             if self.continuous:
-                lost = (own if own >= size else size * (COMPUTED if self.is_converted else LAST_DIGIT)) * speed
+                lost = (blur if blur >= size else size * (COMPUTED if self.is_converted else LAST_DIGIT)) * speed
         return not abs(value) > error
 
     @cached_property
     def _system_matrix(self) -> Any:
         assert isinstance(self.written, WrittenMatrices)
-        own = self.written
-        return np.array([*((*row, entry) for row, entry in zip(own.A, own.B, strict=True)), (*own.C, own.D)])
+        system = self.written
+        return np.array(
+            [*((*row, entry) for row, entry in zip(system.A, system.B, strict=True)), (*system.C, system.D)]
+        )
 
     def _may_be_singular(self, point: complex, matrix: Any) -> bool:
         """To first order, the determinant changes by the sum of each entry's error times its cofactor."""
@@ -115,6 +120,7 @@ def _of_roots(roots: Sequence[tuple[float, float]]) -> Any:
     return product
 
 
+@lru_cache(maxsize=4)
 def _of_matrices(system: WrittenMatrices) -> tuple[Any, Any]:
     """The numerator is the polynomial part of den times D + CB/s + CAB/s^2 + ..."""
     states = len(system.B)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from flint import arb
 
+from ..deadline import OutOfTimeError, stopping_at
 from ..errors import InputError
 from ..precision import working_precision
 from ..problem import Design, Problem, WeightedLink
@@ -45,18 +46,27 @@ def verify(problem: Problem, design: Design) -> Verification:
 class Verifier:
     """Checks designs for one problem. With `given_schedule`, links that have no slot must stay unused.
 
-    `plant` is ignored: the verifier samples the plant as written by itself.
+    `plant` is ignored: the verifier samples the plant as written by itself. A check that takes long fails when it runs
+    past the `deadline`, on the clock of `time.perf_counter`, and so does every check after it.
     """
 
-    def __init__(self, problem: Problem, *, given_schedule: bool = False, plant: object = None) -> None:
+    def __init__(
+        self, problem: Problem, *, given_schedule: bool = False, plant: object = None, deadline: float = math.inf
+    ) -> None:
         self.problem = problem
         self.given_schedule = given_schedule
+        self._deadline, self._has_overrun = deadline, False
 
     def check(self, design: Design) -> Verification:
         """The verdict on one design."""
-        # A wild design may overflow, and then fails the checks that follow.
-        with np.errstate(all="ignore"):
-            return _Check(self.problem, design, self.given_schedule).verdict()
+        if not self._has_overrun:
+            try:
+                # A wild design may overflow, and then fails the checks that follow.
+                with np.errstate(all="ignore"), stopping_at(self._deadline):
+                    return _Check(self.problem, design, self.given_schedule).verdict()
+            except OutOfTimeError:
+                self._has_overrun = True
+        return Verification(("the time limit came before it could be verified",))
 
 
 class _Check:
