@@ -3,6 +3,7 @@
 import gzip
 import io
 import random
+import statistics
 import time
 import zipfile
 from collections import defaultdict
@@ -27,25 +28,25 @@ def problem_with(path):
 @pytest.fixture(scope="module")
 def traces(tmp_path_factory):
     """A million rows with MAC addresses, the same rows ten times, and each link's mean."""
-    rng, lines, percents = random.Random(0), [], defaultdict(list)
+    rng, lines, percents = random.Random(0), [], defaultdict(lambda: defaultdict(list))
     for row in range(ROWS):
         (tail, head), percent = rng.sample(NAMES, 2), rng.randrange(101)
         if row % 100:
-            percents[tail, head].append(percent)
+            percents[tail, head][row % 16].append(percent)
         when = f"2026-01-05T10:{row // 60_000:02}:{row // 1000 % 60:02}.0"
         heard = f"{11 + row % 16},{rng.uniform(-95, -50):.2f},{percent / 100},100"
         lines.append(f"{when},{tail},{head if row % 100 else ''},{heard}\n")
     body, folder = gzip.compress("".join(lines).encode(), 1), tmp_path_factory.mktemp("traces")
     for times in (1, 10):
         (folder / f"{times}.k7.gz").write_bytes(gzip.compress(HEAD) + body * times)
-    means = {pair: sum(own) / (100 * len(own)) for pair, own in percents.items()}
+    means = {pair: sum(map(statistics.mean, channels.values())) / 1600 for pair, channels in percents.items()}
     return folder / "1.k7.gz", folder / "10.k7.gz", means
 
 
 def test_a_million_rows(benchmark, figure, traces):
     short, long, means = traces
     problem, megabytes = benchmark.pedantic(with_peak_mb, (partial(problem_with, short),), rounds=1)
-    assert {(link.tail, link.head): link.pdr for link in problem.actuation.links} == means
+    assert {(link.tail, link.head): link.pdr for link in problem.actuation.links} == pytest.approx(means)
     few, many = medians(partial(problem_with, short), partial(problem_with, long), rounds=3)
     figure("a gzipped trace of 1,000,000 rows: s", few)
     figure("a gzipped trace of 1,000,000 rows: peak MB", megabytes, at_most=200)
