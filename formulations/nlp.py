@@ -1,117 +1,106 @@
-"""`nlp`: the full nonconvex problem on IPOPT, from many starts."""
+"""`nlp`: the full nonconvex problem, or any program, on Pyomo and IPOPT from many starts."""
 
+import time
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from importlib import import_module
 
-import numpy as np
-
-from polyopt_mcn.formulation import Candidate, Run
+from polyopt_mcn.formulation import BaseFormulation, Candidate, ProgramRun, Run
+from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
+from polyopt_mcn.programs import PolynomialProgram
 from polyopt_mcn.result import Claim, Status
 
-from .external.polynomial_files import OUT_OF_TIME, PolynomialFormulation
+from .external.answers import Answers
+from .external.polynomial_files import PolynomialFormulation
 from .external.scaling import beyond_tolerances
-from .polynomial.answers import Answers
+from .external.starts import Starts
+from .polynomial.frequencies import MOST_ROUNDS
 from .polynomial.model import PolynomialModel
-from .polynomial.multistart import Multistart, is_no_dearer
-from .solvers.ipopt_bridge import LocalSolution, check_ipopt_options, require_ipopt
-from .solvers.quadratic_model import OutOfTimeError
+from .recovery.program_points import ExportsProgram, ProgramStarts
+from .solvers.deadlines import OUT_OF_TIME, OutOfTimeError
+from .solvers.ipopt_bridge import WARM, Ipopt, LocalSolution, check_ipopt_options, require_ipopt, through_pyomo
+from .solvers.multistart import Multistart
+from .statement.sensitivity import with_more_frequencies
 
-_MOST_UNCONVERGED = 3
-"""A start that ran out of iterations or time may still hold usable weights. This many are tried."""
 
-
-class Nlp(PolynomialFormulation):
-    """A design and the local optima, but no bound: IPOPT proves nothing, not even infeasibility."""
-
+class _OnIpopt(BaseFormulation):
     solvers = ("ipopt",)
 
-    def check_options(self, run: Run) -> None:
+    def load_solver(self, solver: str | None) -> None:
+        require_ipopt()
+        import_module("polyopt_mcn.programs.pyomo_models")
+
+    def check_options(self, run: Run | ProgramRun) -> None:
         check_ipopt_options(run.settings.solver_options)
 
+    def solve(self, model: Multistart | None, run: Run | ProgramRun) -> Candidate:
+        return model.solve() if model else Candidate(stopped=True, message=OUT_OF_TIME)
+
+
+class Nlp(_OnIpopt, PolynomialFormulation):
+    """A design and the local optima, but no bound: IPOPT proves nothing, not even infeasibility."""
+
+    def for_programs(self) -> "NlpPrograms":
+        return NlpPrograms()
+
     def build(self, system: System, run: Run) -> Multistart | None:
-        require_ipopt()
-        try:
-            return Multistart(PolynomialModel(system, run.deadline), run)
-        except OutOfTimeError:
-            return None
+        with suppress(OutOfTimeError):
+            return _DesignStarts(PolynomialModel(system, run.settings.form or "weights", run.deadline), run)
+        return None
 
-    def solve(self, model: Multistart | None, run: Run) -> Candidate:
-        if model is None:
-            return Candidate(stopped=True, message=OUT_OF_TIME)
-        system, solutions = model.model.system, model.solve()
-        stopped = len(solutions) < run.settings.starts or not (run.remaining() or solutions[-1].converged)
-        survey = _Survey(model, Answers(system, run), solutions)
-        reached = sum(optimum["starts"] for optimum in survey.optima)
-        message = f"{reached} of {len(solutions)} starts reached a verified local optimum"
-        if survey.optima:
-            message += f" ({len(survey.optima)} distinct), {survey.optima[0]['starts']} of them the best"
-        if survey.answers.design is None and (reason := beyond_tolerances(system)):
-            message += f"; {reason}"
-        converged = sum(solution.converged for solution in solutions)
-        return Candidate(
-            design=survey.answers.design,
-            design_from=survey.answers.origin,
-            claimed=survey.claim(),
-            stopped=stopped,
-            message=message,
-            details={"starts": len(solutions), "converged": converged, "local_optima": survey.optima},
+
+class NlpPrograms(_OnIpopt, ExportsProgram):
+    """A point and the local optima."""
+
+    def build(self, program: PolynomialProgram, run: ProgramRun) -> Multistart | None:
+        with suppress(OutOfTimeError):
+            return ProgramStarts(through_pyomo(program, run.deadline), run)
+        return None
+
+
+class _DesignStarts(Multistart):
+    def __init__(self, model: PolynomialModel, run: Run) -> None:
+        self._model, self._program, self._deadline = model, model.program(), run.deadline
+        super().__init__(through_pyomo(self._program, run.deadline), run, model.unit)
+        self._starts = Starts(model.statement, run.settings.seed, fitted=run.settings.assist)
+        self._answers = Answers(model, run)
+
+    def start(self, number: int) -> Array:
+        return self._model.point(*self._starts.draw(number))[: self.ipopt.size]
+
+    def solve(self) -> Candidate:
+        candidate, answers = super().solve(), self._answers
+        reason = None if answers.design else beyond_tolerances(self._model.system)
+        message = "; ".join(filter(None, [candidate.message, reason]))
+        return replace(candidate, design=answers.design, design_from=answers.origin, message=message)
+
+    def verified_cost(self, solution: LocalSolution) -> float | None:
+        last, program = self._refined(solution)
+        judged, cost = (
+            self._answers.judge(last.point, program, moved=solution.iterations > 0),
+            last.value * self._model.unit,
         )
-
-
-class _Survey:
-    """The starts' endings, verified from the cheapest up, and grouped into distinct local optima."""
-
-    def __init__(self, multistart: Multistart, answers: Answers, solutions: list[LocalSolution]) -> None:
-        self.multistart, self.answers = multistart, answers
-        self.optima: list[dict[str, Any]] = []
-        self._solves = list(solutions)
-        self._claims: list[tuple[bool, float, Claim]] = []
-        level, run = -np.inf, multistart.run
-        usable = sorted((found for found in solutions if np.isfinite(found.point).all()), key=lambda found: found.value)
-        for solution in (found for found in usable if found.converged):
-            if is_no_dearer(solution.value, level):
-                self.optima[-1]["starts"] += 1
-            elif not run.remaining() and answers.design:
-                break
-            elif (cost := self._verified_cost(solution)) is not None:
-                self.optima.append({"cost": cost, "starts": 1})
-                level = solution.value
-        for solution in [found for found in usable if not found.converged][:_MOST_UNCONVERGED]:
-            if answers.design is None:
-                self._verified_cost(solution)
-        if multistart.model.frequencies:
-            self.optima = _merged(self.optima)
-
-    def _verified_cost(self, solution: LocalSolution) -> float | None:
-        further = self.multistart.refine(solution)
-        self._solves += further
-        last = [solution, *further][-1]
-        judged = self.answers.judge(self.multistart.model, moved=solution.iterations > 0)
-        cost = last.value * self.answers.system.problem.reference**2
         if last.converged:
             claim = Claim(Status.FEASIBLE.value, cost, word=last.word, refuted=judged.refutes(cost))
-            self._claims.append((judged.between_frequencies, cost, claim))
+            self.claims.append((judged.between_frequencies, cost, claim))
         return judged.cost
 
-    def claim(self) -> Claim | None:
-        """IPOPT's word on its best start, with the effort of them all."""
-        if not self._solves:
-            return None
-        best = min(self._claims, key=lambda ranked: ranked[:2], default=None)
-        return replace(
-            best[2] if best else Claim(Status.NO_SOLUTION.value, word=self._solves[0].word),
-            seconds=sum(solution.seconds for solution in self._solves),
-            iterations=sum(solution.iterations for solution in self._solves),
-        )
+    def _refined(self, solution: LocalSolution) -> tuple[LocalSolution, PolynomialProgram]:
+        """Solve on from a solution while it breaks the limit on the sensitivity between frequencies."""
+        model, reached = self._model, [(solution, self._program)]
 
+        def solve_on() -> LocalSolution:
+            program, until = model.program(), time.time() + self._deadline - time.perf_counter()
+            found = Ipopt(program).solve(model.extended(reached[-1][0].point), WARM | self.options, until)
+            self.further.append(found)
+            reached.extend([(found, program)] * found.converged)
+            return found
 
-def _merged(optima: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Optima that differ on the first frequencies may meet, or change places, once more are added."""
-    merged: list[dict[str, Any]] = []
-    for optimum in sorted(optima, key=lambda own: own["cost"]):
-        if merged and is_no_dearer(optimum["cost"], merged[-1]["cost"]):
-            merged[-1]["starts"] += optimum["starts"]
-        else:
-            merged.append(optimum)
-    return merged
+        def tighten(found: LocalSolution) -> bool:
+            return found.converged and model.tighten(found.point, reached[-1][1])
+
+        with suppress(OutOfTimeError):
+            if tighten(solution):
+                with_more_frequencies(solve_on, tighten, self._deadline, MOST_ROUNDS)
+        return reached[-1]

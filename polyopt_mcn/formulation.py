@@ -118,7 +118,7 @@ class BaseRun(ABC, Generic[_Answer, _Verdict]):
         """The seconds left, never below zero."""
         return max(self.deadline - time.perf_counter(), 0.0)
 
-    def seconds(self) -> float:
+    def elapsed(self) -> float:
         """The time since the run began."""
         return time.perf_counter() - self._started
 
@@ -147,7 +147,7 @@ class BaseRun(ABC, Generic[_Answer, _Verdict]):
             self.bound = max(lower_bound, self._least_cost if self.bound is None else self.bound)
         if self._progress is not None:
             cost = self.best_cost if self.best else None
-            self._progress(self._with_best(Progress(cost, self.bound, self.seconds(), own_cost=self._own_cost)))
+            self._progress(self._with_best(Progress(cost, self.bound, self.elapsed(), own_cost=self._own_cost)))
 
     @abstractmethod
     def _with_best(self, progress: Progress) -> Progress: ...

@@ -6,10 +6,10 @@ from polyopt_mcn.engine.status import refutes_bound
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.system import System
 
-from ..polynomial.answers import side_run
 from ..search.prover import Prover
+from .answers import side_run
 
-_MOST_SECONDS, _SHARE_OF_LIMIT = 1.0, 0.2
+_MOST_SECONDS, _PORTION_OF_LIMIT = 1.0, 0.2
 _LEAST_SECONDS = 0.1
 """Enough for the convex program, where the solver has used all of the time."""
 
@@ -26,7 +26,7 @@ def audit(system: System, run: Run, bound: float) -> Audit:
     """Hold the bound against the design at hand, and against a short search."""
     cost, reference, doubt = run.best_cost, system.problem.reference, None
     if bound > 0 and not refutes_bound(cost, bound, reference):
-        seconds = min(_MOST_SECONDS, _SHARE_OF_LIMIT * run.settings.time_limit, run.remaining())
+        seconds = min(_MOST_SECONDS, _PORTION_OF_LIMIT * run.settings.time_limit, run.remaining())
         search = side_run(system, run, max(seconds, _LEAST_SECONDS), bound)
         if Prover(system, search).prove().root_is_undecided and system.problem.limits.intervals:
             doubt = "whether the limits can be met at all hangs on rounding (a looser limit would help)"

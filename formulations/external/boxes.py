@@ -11,6 +11,7 @@ from polyopt_mcn.model.system import System
 
 from ..solvers.matrices import as_dense
 from ..statement.maps import Support, signal_map
+from ..statement.problem import Statement
 from ..statement.signals import OUTPUT
 
 _MOST_FRAMES = 300
@@ -25,7 +26,7 @@ def holds_outside(system: System, bound: float, box: float) -> bool:
 
 
 def largest_variable(system: System, cost: float) -> float:
-    """A magnitude that no variable of the polynomial model needs to pass at this cost or less. It may be infinite."""
+    """A magnitude that no variable of any form needs to pass at this cost or less. It may be infinite."""
     actuation, sensing, plant = system.actuation, system.sensing, system.plant
     frames = system.order + actuation.delays[-1] + len(plant.num) + sensing.delays[-1]
     if frames > _MOST_FRAMES or not math.isfinite(cost):
@@ -53,8 +54,9 @@ def largest_variable(system: System, cost: float) -> float:
     # c A_u is the error that the controller sees.
     seen = sensing_sum * math.sqrt(error**2 + sensing.delays[-1])
     c = seen / _least_singular_value(convolution_matrix(plant.kept, frames))
-    sizes = error, q_sum, d_sum, _weights(actuation, system.kappas["actuation"], taps), sensing_size, c
-    return float(np.max(sizes))
+    sizes = q_sum, d_sum, _weights(actuation, system.kappas["actuation"], taps), sensing_size, seen, c
+    priced = (error / math.sqrt(price) for price in Statement(system).prices.values())
+    return float(np.max([*sizes, *priced]))
 
 
 def _running_sum(system: System, base: Array, support: Support, error: float) -> float:

@@ -2,27 +2,25 @@
 
 import math
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-import pyomo.environ as pyo
-from scipy import sparse
 
 from polyopt_mcn.formulation import ExportedModel, OutsideAnswer, Run
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
+from polyopt_mcn.programs import Polynomial, PolynomialProgram
+from polyopt_mcn.programs.vectors import combined
+from polyopt_mcn.programs.writing import count_rows, require_format, write_program
 from polyopt_mcn.settings import Settings
 from polyopt_mcn.verify import Verification
 
-from ..polynomial.answers import SAME_COST, STATED_ROUNDING, side_run
-from ..polynomial.frequency_block import FrequencyBlock
-from ..polynomial.model import add_range
+from ..polynomial.builder import Builder
+from ..polynomial.frequencies import Frequencies
 from ..recovery.completion import Completion
 from ..relaxations.convex.minimize import ConvexRelaxation
 from ..relaxations.convex.program import Program, lifted_program
-from ..solvers.matrices import Matrix
+from ..statement.maps import Affine
 from ..statement.sensitivity import peaks
-from .pyomo_files import count_rows, load_answer, misstatements, require_format, write
+from .answers import SAME_COST, STATED_ROUNDING, side_run
+from .polynomial_files import misstatements, nl_columns, values_of
 
 
 def export_lifted(system: System, settings: Settings, path: Path) -> ExportedModel:
@@ -36,7 +34,9 @@ def export_lifted(system: System, settings: Settings, path: Path) -> ExportedMod
     ):
         angles = peaks(program.sensitivity(point), 1.0)[0]
     model = _stated(program, completion.statement.unit, angles)
-    return ExportedModel(len(write(model, path)), count_rows(model, path))
+    return ExportedModel(
+        len(list(filter(None, write_program(model, path, nl_columns(model))))), count_rows(model, path)
+    )
 
 
 def check_lifted(system: System, run: Run, answer: OutsideAnswer) -> Verification | None:
@@ -44,11 +44,11 @@ def check_lifted(system: System, run: Run, answer: OutsideAnswer) -> Verificatio
     completion = Completion(system, side_run(system, run, run.remaining()))
     program = lifted_program(completion.statement)
     model = _stated(program, completion.statement.unit)
-    if not load_answer(model, answer):
+    if (values := values_of(model, answer)) is None:
         return None
-    if faults := misstatements(model, answer):
+    if faults := misstatements(model, values, answer):
         return Verification(tuple(faults))
-    point = np.array([variable.value or 0.0 for variable in model.w.values()])
+    point = values[: program.residual.matrix.shape[1]]
     obstacle = completion.attain(completion.relaxed(program, point), settle=True)
     best, stated = completion.run.best, program.cost(point) * completion.statement.unit
     if best and math.isclose(completion.run.best_cost, stated, rel_tol=SAME_COST, abs_tol=STATED_ROUNDING):
@@ -57,29 +57,21 @@ def check_lifted(system: System, run: Run, answer: OutsideAnswer) -> Verificatio
     return Verification((f"it meets the relaxation at the cost {stated:.9g}, but is no design: {reason}",))
 
 
-def _stated(program: Program, unit: float, angles: Array | None = None) -> Any:
-    model = pyo.ConcreteModel(name="polyopt_mcn")
-    model.w = pyo.Var(range(program.residual.matrix.shape[1]))
-    model.residual = pyo.Var(range(len(program.residual.offset)))
-    model.cost = pyo.Objective(expr=unit * pyo.quicksum(error**2 for error in model.residual.values()))
-    model.response, model.deadbeat, model.limit = (pyo.ConstraintList() for _ in range(3))
-    for frame, row in enumerate(_rows(program.residual.matrix, model.w)):
-        model.response.add(model.residual[frame] - row == float(program.residual.offset[frame]))
-    for row, value in zip(_rows(program.equalities, model.w), program.values.tolist(), strict=True):
-        add_range(model.deadbeat, row, value, value, model)
-    for row, ceiling in zip(_rows(program.inequalities, model.w), program.ceilings.tolist(), strict=True):
-        add_range(model.limit, row, -math.inf, ceiling, model)
+def _stated(program: Program, unit: float, angles: Array | None = None) -> PolynomialProgram:
+    """Its first variables are the convex program's."""
+    builder = Builder()
+    unknowns = [builder.variable("w", index) for index in range(program.residual.matrix.shape[1])]
+
+    def rows(affine: Affine) -> list[Polynomial]:
+        return [row + offset for row, offset in zip(combined(affine.matrix, unknowns), affine.offset, strict=True)]
+
+    residuals = [builder.define("residual", index, row) for index, row in enumerate(rows(program.residual))]
+    for row in rows(Affine(program.equalities, -program.values)):
+        builder.require("deadbeat", row, 0.0, 0.0)
+    for row in rows(Affine(program.inequalities, -program.ceilings)):
+        builder.require("limit", row, -math.inf, 0.0)
     if program.contradictory:
-        add_range(model.deadbeat, 0, 1, 1, model)
+        builder.require("deadbeat", Polynomial({}), 1.0, 1.0)
     if program.sensitivity is not None:
-        model.sensitivity = pyo.Block()
-        FrequencyBlock(model.sensitivity, list(model.w.values()), program.sensitivity).add_first(angles)
-    return model
-
-
-def _rows(matrix: Matrix, variables: Any) -> list[Any]:
-    rows = sparse.csr_array(matrix).tolil()
-    return [
-        pyo.quicksum(float(value) * variables[int(column)] for column, value in zip(columns, values, strict=True))
-        for columns, values in zip(rows.rows, rows.data, strict=True)
-    ]
+        Frequencies(builder, rows(program.sensitivity), angles)
+    return builder.program(builder.squares(residuals) * unit, "lifted")

@@ -6,7 +6,6 @@ from polyopt_mcn.model.divisibility import remainder_basis
 from polyopt_mcn.model.precision import precision_advice
 from polyopt_mcn.model.system import System
 
-from ..polynomial.model import limit_ranges
 from ..relaxations.convex.program import build_program
 from ..solvers.gram import Gram
 from ..statement.maps import lifted_support, signal_map
@@ -27,14 +26,13 @@ _FAST_GROWTH = 2.0
 
 def beyond_tolerances(system: System, cost: float = 0.0) -> str | None:
     """The reason, or None. `cost` is one that the solver has spoken of."""
-    plant, ranges, steps = system.plant, limit_ranges(system), np.sqrt(cost) / abs(system.problem.reference)
+    plant, statement, steps = system.plant, Statement(system), np.sqrt(cost) / abs(system.problem.reference)
     # Where the plant gives cause for advice, every open ending carries that already.
     advised = precision_advice(plant, 0.0) is not None
     size = np.max([_needed_size(system), np.abs(plant.kept).max(), steps])
-    largest = np.abs(plant.num).max()
-    if "input" in ranges:
-        largest = max(largest, np.abs(plant.den).max() / ranges["input"][1])
-    largest /= abs(plant.gain)
+    scales = [(signal, price**-0.5) for signal, price in statement.prices.items()]
+    scales += [(end.signal, end.scale) for end in statement.ends]
+    largest = max(np.abs(signal.kernel(plant).coefficients).max() / scale for signal, scale in scales) / abs(plant.gain)
     cure = "a longer frame or a higher order"
     if not size <= _LARGEST_VALUE:
         fault = f"a design needs values of {size:.0e} steps"

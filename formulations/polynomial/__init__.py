@@ -1,1 +1,1 @@
-"""The polynomial problem in c, d and the weights, as a Pyomo model."""
+"""The statement as a polynomial program, in the forms `weights`, `taps` and `compact`."""

@@ -1,7 +1,6 @@
 """What `--verbose` shows of a search: each thing that was tried, why, and what came of it."""
 
 import math
-import time
 
 from polyopt_mcn.formulation import Run
 
@@ -10,5 +9,4 @@ def log(run: Run, text: str) -> None:
     """Print one line, with the time and where the solve stands. Like any solver's log, it goes to standard output."""
     if run.settings.verbose:
         cost = f"{run.best_cost:.8g}" if run.best_cost < math.inf else "none"
-        seconds = time.perf_counter() - run._started
-        print(f"{seconds:8.3f} s  bound {run.bound or 0:<12.8g} cost {cost:<12} {text}", flush=True)
+        print(f"{run.elapsed():8.3f} s  bound {run.bound or 0:<12.8g} cost {cost:<12} {text}", flush=True)

@@ -8,18 +8,25 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from polyopt_mcn.errors import SolverOptionError
-from polyopt_mcn.formulation import NotApplicableError, SolverError
+from polyopt_mcn.formulation import BaseRun, NotApplicableError, SolverError
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.result import Claim, Status
 
-from ..ranges import solver_seconds
+from ..ranges import solver_seconds, solver_seed
 
 FEASIBILITY = 1e-8
 """At their default of 1e-6, solvers undercut true optima by more than the gap tolerance."""
 
 MOST_POINTS = 5
 """How many of a solver's solutions are tried, the best first, until one passes verification."""
+
+_RESERVED_PORTION, _MOST_RESERVED_SECONDS = 0.075, 0.5
+_VERIFYING_PORTION = 0.05
+"""Of a solver's time, at most. Beyond it, a new point waits, so that watching a solver hardly slows it."""
+_LONGEST_TRACE = 50
 
 _INFINITE = 1e19
 """Solvers write 1e20 or more for infinity."""
@@ -41,6 +48,10 @@ class Request:
     """The user's, which override ours."""
     enough: float | None = None
     """A bound at which the solver may stop, since it proves a known design optimal."""
+    absolute_gap: float = 0.0
+    """A distance between its cost and its bound at which it may stop too."""
+    hold: Callable[["Outcome"], object] = lambda outcome: None
+    """Takes what the solver holds whenever that improves, where its adapter can tell."""
 
     def seconds(self) -> float:
         """The time left, as a solver's limit."""
@@ -60,6 +71,54 @@ class Outcome:
     """If free variables were held within this magnitude, so that the claim holds only there."""
     interrupted: bool = False
     """Whether Ctrl-C ended it."""
+
+    @property
+    def bound(self) -> float | None:
+        """The claimed bound, which is infinite for a claim of infeasibility."""
+        return math.inf if self.claim.status == Status.INFEASIBLE else self.claim.lower_bound
+
+    @property
+    def said(self) -> str:
+        """How a message names the claim."""
+        return "its claim of infeasibility" if self.bound == math.inf else f"its bound of {self.bound or 0:.9g}"
+
+    @property
+    def box_note(self) -> str:
+        """For a message on a claim that may not hold outside the box."""
+        return f"free variables were held within {self.box:g}, so its word holds only there"
+
+
+def request_for(run: BaseRun[Any, Any]) -> Request:
+    """The run's settings, with a little of its time kept back to verify and audit the answer within the limit."""
+    settings = run.settings
+    deadline = run.deadline - min(_RESERVED_PORTION * settings.time_limit, _MOST_RESERVED_SECONDS)
+    seed = solver_seed(settings.seed)
+    return Request(deadline, settings.gap / 2, settings.jobs, seed, settings.verbose, settings.solver_options)
+
+
+class Watch:
+    """Has a solver's points verified while it runs, and records its bounds, which count only after an audit."""
+
+    def __init__(self, run: BaseRun[Any, Any], verify: Callable[[Array], object], unit: float = 1.0) -> None:
+        self._run, self._verify, self._unit = run, verify, unit
+        self._trace: list[tuple[float, float]] = []
+        self._verified: Array | None = None
+        self._next_check = 0.0
+
+    def hold(self, outcome: Outcome) -> None:
+        """See `Request.hold`."""
+        now, bound = self._run.elapsed(), outcome.claim.lower_bound
+        if bound is not None and (not self._trace or bound * self._unit > self._trace[-1][1]):
+            self._trace.append((now, bound * self._unit))
+        if outcome.points and now >= self._next_check and not np.array_equal(outcome.points[0], self._verified):  # type: ignore[arg-type]
+            self._verified = outcome.points[0]
+            self._verify(self._verified)
+            self._next_check = now + (self._run.elapsed() - now) / _VERIFYING_PORTION
+
+    def details(self) -> dict[str, Any]:
+        """For a benchmark's trace: the seconds since the run began and the bound, at each improvement."""
+        step = len(self._trace) // _LONGEST_TRACE + 1
+        return {"bound_trace": self._trace[::step]} if self._trace else {}
 
 
 def claim_of(word: str, ending: Status | None, cost: float | None, bound: float | None, **effort: Any) -> Claim:

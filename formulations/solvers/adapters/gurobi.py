@@ -10,10 +10,12 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 
+from polyopt_mcn.programs import PolynomialProgram
 from polyopt_mcn.result import Status
 
-from ..quadratic_model import QuadraticModel, one_sided, require_time
+from ..deadlines import require_time
 from .contract import FEASIBILITY, Outcome, Request, claim_of, licence_errors, number, set_each
+from .expressions import one_sided, quadratic, stated
 
 ERRORS = (gurobipy.GurobiError,)
 
@@ -52,16 +54,21 @@ def _configured(options: Mapping[str, Any], verbose: bool) -> Iterator[Any]:
             raise ValueError(f"it takes values from {least} to {most}")
         gurobi.setParam(name, value)
 
-    with licence_errors("Gurobi", *ERRORS), _environment(verbose) as own, gurobipy.Model(env=own) as gurobi:
+    with (
+        licence_errors("Gurobi", *ERRORS),
+        _environment(verbose) as environment,
+        gurobipy.Model(env=environment) as gurobi,
+    ):
         set_each("Gurobi", options, set_option)
         yield gurobi
 
 
-def solve(model: QuadraticModel, request: Request) -> Outcome:
+def solve(program: PolynomialProgram, request: Request) -> Outcome:
+    size, program = len(program.variables), quadratic(program)
     ours = {
         "NonConvex": 2,
         "MIPGap": request.gap,
-        "MIPGapAbs": 0.0,
+        "MIPGapAbs": request.absolute_gap,
         "Threads": request.threads,
         "Seed": request.seed,
         "FeasibilityTol": FEASIBILITY,
@@ -70,8 +77,8 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
         **({} if request.enough is None else {"BestBdStop": request.enough}),
     }
     with _configured({**ours, **request.options}, request.verbose) as gurobi:
-        variables = [gurobi.addVar(low, high) for low, high in model.ranges]
-        objective, constraints = model.state(variables, gurobipy.quicksum, request.deadline)
+        variables = [gurobi.addVar(low, high) for low, high in program.bounds]
+        objective, constraints = stated(program, variables, gurobipy.quicksum, request.deadline)
         gurobi.setObjective(objective)
         zeros, nonpositives = one_sided(constraints)
         for constraint in chain((row == 0 for row in zeros), (row <= 0 for row in nonpositives)):
@@ -80,7 +87,7 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
         if "timelimit" not in map(str.lower, request.options):
             gurobi.setParam("TimeLimit", request.seconds())
         gurobi.optimize()
-        points = [np.array(gurobi.getAttr("X", variables))] if gurobi.SolCount else []
+        points = [np.array(gurobi.getAttr("X", variables[:size]))] if gurobi.SolCount else []
         cost = gurobi.ObjVal if points else None
         bound = getattr(gurobi, "ObjBound", -np.inf)
         if gurobi.Status == GRB.OPTIMAL and bound <= -GRB.INFINITY and not gurobi.NodeCount:

@@ -9,12 +9,12 @@ from typing import IO, Any, cast
 
 from polyopt_mcn.formulation import NotApplicableError, SolverError
 
+from ..deadlines import OutOfTimeError
 from ..forking import CAN_FORK, forked
-from ..quadratic_model import OutOfTimeError
-from .contract import Outcome, claim_of
+from .contract import Outcome, Request, claim_of
 
-Work = Callable[[Callable[[Outcome], None]], Outcome]
-"""A solve. It is given a function to which it passes what it holds so far."""
+Work = Callable[[Request], Outcome]
+"""A solve, which passes what it holds so far to the request's `hold`."""
 
 KILLED = "killed"
 
@@ -22,23 +22,24 @@ _LONGEST_WAIT = 3600.0
 """The system's timers cannot wait for ever."""
 
 
-def solve_by(deadline: float, work: Work, log: IO[bytes] | None = None) -> Outcome:
+def solve_killably(request: Request, work: Work, log: IO[bytes] | None = None) -> Outcome:
     """The work's outcome, or else what it held at the deadline or at Ctrl-C. What it prints goes to the log, if any.
 
     Where forking is not safe, the work runs here and to its end.
     """
     if not CAN_FORK:
-        return work(lambda held: None)
+        return work(request)
     started, held, interrupted = time.perf_counter(), Outcome(claim_of(KILLED, None, None, None, nodes=0)), False
     try:
-        with forked(lambda sender: _serve(work, sender, log)) as receiver:
-            while (left := deadline - time.perf_counter()) > 0:
+        with forked(lambda sender: _serve(work, request, sender, log)) as receiver:
+            while (left := request.deadline - time.perf_counter()) > 0:
                 if receiver.poll(min(left, _LONGEST_WAIT)):
                     held, finished = receiver.recv()
                     if isinstance(held, BaseException):
                         raise held
                     if finished:
                         return cast(Outcome, held)
+                    request.hold(held)
     except EOFError:
         raise SolverError("the solver's process crashed") from None
     except KeyboardInterrupt:
@@ -48,12 +49,12 @@ def solve_by(deadline: float, work: Work, log: IO[bytes] | None = None) -> Outco
     return replace(held, claim=claim, stopped=not interrupted, interrupted=interrupted)
 
 
-def _serve(work: Work, sender: Any, log: IO[bytes] | None) -> None:
+def _serve(work: Work, request: Request, sender: Any, log: IO[bytes] | None) -> None:
     try:
         if log is not None:
             os.dup2(log.fileno(), 1)
             os.dup2(log.fileno(), 2)
-        outcome = work(lambda held: sender.send((held, False)))
+        outcome = work(replace(request, hold=lambda held: sender.send((held, False))))
         sys.stdout.flush()
         sender.send((outcome, True))
     except (NotApplicableError, SolverError, OutOfTimeError) as error:

@@ -2,17 +2,23 @@
 
 import math
 import signal
+import time
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyscipopt
 
+from polyopt_mcn.programs import PolynomialProgram
 from polyopt_mcn.result import Status
 
-from ..quadratic_model import QuadraticModel, require_time
+from ..deadlines import require_time
 from ..silence import silenced
 from .contract import FEASIBILITY, MOST_POINTS, Outcome, Request, claim_of, set_each
+from .expressions import stated
+from .killable import KILLED, solve_killably
 
 _ENDINGS = {
     "optimal": Status.OPTIMAL,
@@ -25,6 +31,12 @@ _INFINITY, _MOST_THREADS = 1e20, 64
 """SCIP's own."""
 _MOST_VARIABLES_FOR_NLP = 2000
 """Beyond this, one step of SCIP's own local solver can take minutes, and no time limit interrupts it."""
+_MOST_TERMS_IN_PROCESS = 5000
+"""On a larger program SCIP's presolving can overrun the time limit, so it runs where it can be killed."""
+_OWN_PORTION = 0.95
+"""Of the time left, where it can be killed. The rest lets it end by itself."""
+_REPORT_SPACING = 1.1
+"""A better bound is passed on once the solve has run this many times as long as at the last."""
 
 
 def check_options(options: Mapping[str, Any]) -> None:
@@ -47,26 +59,38 @@ def _configured(options: Mapping[str, Any], verbose: bool) -> Any:
     return scip
 
 
-def solve(model: QuadraticModel, request: Request) -> Outcome:
+def solve(program: PolynomialProgram, request: Request) -> Outcome:
+    if (
+        len(program.objective.terms) + sum(len(row.polynomial.terms) for row in program.constraints)
+        > _MOST_TERMS_IN_PROCESS
+    ):
+        return solve_killably(request, partial(_solve, program, _OWN_PORTION))
+    return _solve(program, 1.0, request)
+
+
+def _solve(program: PolynomialProgram, portion: float, request: Request) -> Outcome:
     ours = {
         "limits/gap": request.gap,
+        "limits/absgap": request.absolute_gap,
         "limits/dual": _INFINITY if request.enough is None else request.enough,
         "lp/threads": min(request.threads, _MOST_THREADS),
         "randomization/randomseedshift": request.seed,
         "numerics/feastol": FEASIBILITY,
-        "nlp/disable": model.size > _MOST_VARIABLES_FOR_NLP,
+        "nlp/disable": len(program.variables) > _MOST_VARIABLES_FOR_NLP,
         # SCIP's own handler stops it promptly, which Python's cannot. That one gets the signal afterwards.
         "misc/catchctrlc": callable(signal.getsignal(signal.SIGINT)),
     }
     scip = _configured({**ours, **request.options}, request.verbose)
-    variables = [scip.addVar(lb=_or_none(low), ub=_or_none(high)) for low, high in model.ranges]
-    objective, constraints = model.state(variables, pyscipopt.quicksum, request.deadline)
+    variables = [scip.addVar(lb=_or_none(low), ub=_or_none(high)) for low, high in program.bounds]
+    objective, constraints = stated(program, variables, pyscipopt.quicksum, request.deadline)
     for row, low, high in constraints:
         require_time(request.deadline)
         scip.addCons(pyscipopt.ExprCons(row, _or_none(low), _or_none(high)))
     # SCIP's objective must be linear.
     scip.addCons(objective <= scip.addVar(lb=None, obj=1.0))
-    scip.setParam("limits/time", request.options.get("limits/time", request.seconds()))
+    scip.setParam("limits/time", request.options.get("limits/time", portion * request.seconds()))
+    reporter = _Reporter(variables, request)
+    scip.includeEventhdlr(reporter, "reporter", "passes on the best point and the bound")
     try:
         # Its LP solver writes to standard error whatever SCIP is told.
         with silenced(2, unless=request.verbose):
@@ -80,11 +104,40 @@ def solve(model: QuadraticModel, request: Request) -> Outcome:
         _ENDINGS.get(word),
         scip.getPrimalbound() if points else None,
         scip.getDualbound(),
-        seconds=scip.getSolvingTime(),
+        seconds=max(scip.getSolvingTime() - reporter.seconds, 0.0),
         nodes=scip.getNTotalNodes(),
     )
     interrupted = word == "userinterrupt" and _ctrl_c_raises()
     return Outcome(claim, points, stopped=word == "timelimit", interrupted=interrupted)
+
+
+class _Reporter(pyscipopt.Eventhdlr):  # type: ignore[misc]
+    """Passes what SCIP holds to the request, and counts the time that this takes, which is not SCIP's."""
+
+    def __init__(self, variables: list[Any], request: Request) -> None:
+        self._variables, self._hold, self._held = variables, request.hold, Outcome(claim_of(KILLED, None, None, None))
+        self._started, self._due, self.seconds = time.perf_counter(), 0.0, 0.0
+
+    def eventinit(self) -> None:
+        for kind in (pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND, pyscipopt.SCIP_EVENTTYPE.NODESOLVED):
+            self.model.catchEvent(kind, self)
+
+    def eventexec(self, event: Any) -> None:
+        scip, now, held = self.model, time.perf_counter(), self._held
+        cost, bound = held.claim.cost, held.claim.lower_bound
+        if event.getType() == pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND:
+            best = scip.getBestSol()
+            held, cost = (
+                replace(held, points=[np.array([best[variable] for variable in self._variables])]),
+                scip.getSolObjVal(best),
+            )
+        elif now >= self._due:
+            bound, self._due = scip.getDualbound(), self._started + (now - self._started) * _REPORT_SPACING
+        else:
+            return
+        self._held = replace(held, claim=claim_of(KILLED, None, cost, bound, nodes=scip.getNTotalNodes()))
+        self._hold(self._held)
+        self.seconds += time.perf_counter() - now
 
 
 def _ctrl_c_raises() -> bool:

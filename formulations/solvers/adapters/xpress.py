@@ -8,23 +8,25 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xpress
 
+from polyopt_mcn.programs import PolynomialProgram
 from polyopt_mcn.result import Status
 
-from ..quadratic_model import QuadraticModel
 from .contract import FEASIBILITY, Outcome, Request, claim_of, licence_errors, number, set_each
-from .killable import KILLED, solve_by
+from .expressions import quadratic, stated
+from .killable import KILLED, solve_killably
 
 ERRORS = (xpress.SolverError, xpress.ModelError, xpress.InterfaceError)
 
 _ENDINGS = {"OPTIMAL": Status.OPTIMAL, "INFEASIBLE": Status.INFEASIBLE, "UNBOUNDED": Status.ERROR}
 _VALIDATION = 1e-7
 """The excess over a nonlinear constraint that it may accept: a tenth of the verifier's tolerance."""
-_OWN_SHARE = 0.95
+_OWN_PORTION = 0.95
 """Of the time left. The rest lets it end by itself."""
 
 
@@ -49,13 +51,15 @@ def _configured(options: Mapping[str, Any], verbose: bool) -> Iterator[Any]:
         yield problem
 
 
-def solve(model: QuadraticModel, request: Request) -> Outcome:
-    return solve_by(request.deadline, lambda hold: _solve(model, request, hold))
+def solve(program: PolynomialProgram, request: Request) -> Outcome:
+    return solve_killably(request, partial(_solve, quadratic(program), len(program.variables)))
 
 
-def _solve(model: QuadraticModel, request: Request, hold: Callable[[Outcome], None]) -> Outcome:
+def _solve(program: PolynomialProgram, size: int, request: Request) -> Outcome:
+    """Points hold the first `size` variables."""
     ours = {
         "miprelstop": request.gap,
+        "mipabsstop": request.absolute_gap,
         "miprelcutoff": 0.0,
         "mipaddcutoff": 0.0,
         "threads": request.threads,
@@ -65,18 +69,18 @@ def _solve(model: QuadraticModel, request: Request, hold: Callable[[Outcome], No
         "nlpsolver": xpress.constants.NLPSOLVER_GLOBAL,
     }
     with _configured({**ours, **request.options}, request.verbose) as problem:
-        variables = [problem.addVariable(**_within(low, high)) for low, high in model.ranges]
-        objective, constraints = model.state(variables, xpress.Sum, request.deadline)
+        variables = [problem.addVariable(**_within(low, high)) for low, high in program.bounds]
+        objective, constraints = stated(program, variables, xpress.Sum, request.deadline)
         problem.setObjective(objective)
         problem.addConstraint([xpress.constraint(body=row, **_within(low, high)) for row, low, high in constraints])
         if "timelimit" not in map(str.lower, request.options):
-            problem.setControl("timelimit", _OWN_SHARE * request.seconds())
-        _report_progress(problem, variables, hold)
+            problem.setControl("timelimit", _OWN_PORTION * request.seconds())
+        _report_progress(problem, variables[:size], request.hold)
         started = time.perf_counter()
         progress, held = problem.optimize()
         seconds, facts = time.perf_counter() - started, problem.attributes
         stop = xpress.StopType(facts.stopstatus).name
-        points = [np.array(problem.getSolution(variables))] if held.name in ("OPTIMAL", "FEASIBLE") else []
+        points = [np.array(problem.getSolution(variables[:size]))] if held.name in ("OPTIMAL", "FEASIBLE") else []
         cost = facts.objval if points else None
         # A convex model is solved without branching, and then has a bound only once it is solved.
         branched = facts.optimizetypeused in (xpress.OptimizeType.MIP, xpress.OptimizeType.GLOBAL)
@@ -87,7 +91,7 @@ def _solve(model: QuadraticModel, request: Request, hold: Callable[[Outcome], No
         return Outcome(claim, points, stopped=stop == "TIMELIMIT", box=_box(problem), interrupted=stop == "CTRLC")
 
 
-def _report_progress(problem: Any, variables: list[Any], hold: Callable[[Outcome], None]) -> None:
+def _report_progress(problem: Any, variables: list[Any], hold: Callable[[Outcome], object]) -> None:
     held = Outcome(claim_of(KILLED, None, None, None))
 
     def on_design(current: Any, _: None) -> None:

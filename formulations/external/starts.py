@@ -4,7 +4,6 @@ import numpy as np
 
 from polyopt_mcn.model.realization import TapSet
 from polyopt_mcn.model.series import Array
-from polyopt_mcn.model.system import System
 
 from ..recovery.sensing import SensingEquations
 from ..relaxations.convex.minimize import least_squares
@@ -18,8 +17,6 @@ _NEGATIVE_CHANCE, _NEGATIVE_FACTOR = 0.2, -0.5
 """Few shares are negative, and those are small, so that a node's sum seldom comes near zero."""
 _LEAST_GAIN = 1e-6
 """Of the taps' sizes. A network that passes less of a step leaves no d that tracks it to many digits."""
-_DISPLACEMENT = 0.1
-"""Of a variable's size: far beyond IPOPT's tolerance, and mostly within the optimum's basin."""
 
 
 class Starts:
@@ -28,33 +25,31 @@ class Starts:
     Unless they are `fitted`, d is the constant that tracks the step.
     """
 
-    def __init__(self, system: System, seed: int, *, fitted: bool) -> None:
-        self.system, self.seed, self.fitted = system, seed, fitted
-        self.actuation, self.sensing = (TapSet(routes, system.kappas[role]) for role, routes in system.routes.items())
+    def __init__(self, statement: Statement, seed: int, *, fitted: bool) -> None:
+        self.statement, self.seed, self.fitted = statement, seed, fitted
 
     def draw(self, number: int) -> tuple[Array, Array, Array]:
         """d's scaled running sum and both networks' weights. They depend on the seed and the number alone."""
-        system, rng = self.system, np.random.default_rng([self.seed, number])
-        actuation, sensing = _random_weights(self.actuation, rng), _random_weights(self.sensing, rng)
+        system, rng = self.statement.system, np.random.default_rng([self.seed, number])
+        actuation, sensing = (
+            _random_weights(self.statement.actuation, rng),
+            _random_weights(self.statement.sensing, rng),
+        )
         if not self.fitted:
             return np.ones(system.order), actuation, sensing
         sensing_is_known = system.sensing.known_taps is not None
         # With few sensing delays d has to make the loop deadbeat, for taps that are themselves a guess.
         fit_d = sensing_is_known or (len(system.sensing.delays) <= len(system.plant.kept_poles) and number % 2 == 1)
         sensing_taps = taps_at_delays(system.sensing, sensing) if fit_d else None
-        program = build_program(Statement(system), taps_at_delays(system.actuation, actuation), sensing_taps)
+        program = build_program(self.statement, taps_at_delays(system.actuation, actuation), sensing_taps)
         try:
-            point = least_squares(program, Gram(program.error.matrix), np.zeros(len(program.error.offset)))[0]
+            point = least_squares(program, Gram(program.residual.matrix), np.zeros(len(program.residual.offset)))[0]
         except np.linalg.LinAlgError:
             point = np.zeros(system.order)
         if not fit_d and len(system.plant.kept_poles):
             taps = SensingEquations(system, program.error(point)).least_squares()
-            sensing = self.sensing.weights(taps, deadline=0) if taps.any() else sensing
+            sensing = self.statement.sensing.weights(taps, deadline=0) if taps.any() else sensing
         return point + 1, actuation, sensing
-
-    def displaced(self, point: Array, number: int) -> Array:
-        """The model's point with every variable moved at random."""
-        return point * (1 + _DISPLACEMENT * np.random.default_rng([self.seed, number]).normal(size=len(point)))
 
 
 def _random_weights(taps: TapSet, rng: np.random.Generator) -> Array:

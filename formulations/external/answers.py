@@ -1,18 +1,19 @@
-"""From the model's values, as a solver left them, to a verified design and to who deserves the credit for it."""
+"""From a solver's point of the polynomial model to a verified design and to who deserves the credit for it."""
 
 from dataclasses import dataclass
 
 from polyopt_mcn.engine.status import BOUND_TOLERANCE
 from polyopt_mcn.formulation import Run
-from polyopt_mcn.model.recovery import within_limits
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 from polyopt_mcn.problem import Design
+from polyopt_mcn.programs import PolynomialProgram
 from polyopt_mcn.settings import Settings
 from polyopt_mcn.verify import Verification
 
+from ..polynomial.model import PolynomialModel
 from ..recovery.completion import Completion, Relaxed
-from .model import PolynomialModel
+from ..statement.problem import taps_at_delays
 
 SAME_COST = 1e-4
 """How far, relatively, a solver's tolerances may move the cost that it states from that of its design."""
@@ -21,8 +22,8 @@ NO_COST = 1e-12
 STATED_ROUNDING = 1e-9
 """Likewise for a cost that is worked out from the printed digits of an answer's file."""
 
-_OVERTIME_SHARE, _LEAST_OVERTIME = 0.1, 0.25
-"""A point that arrives at the time limit is still polished, for this share of the limit, or these seconds."""
+_OVERTIME_PORTION, _LEAST_OVERTIME = 0.1, 0.25
+"""A point that arrives at the time limit is still polished, for this portion of the limit, or these seconds."""
 
 
 def side_run(system: System, run: Run, seconds: float, cutoff: float = float("inf")) -> Run:
@@ -53,48 +54,50 @@ class Judged:
 class Answers:
     """The best design that a solver's points have given so far."""
 
-    def __init__(self, system: System, run: Run) -> None:
-        self.system, self.run = system, run
-        overtime = max(_OVERTIME_SHARE * run.settings.time_limit, _LEAST_OVERTIME)
-        self._own = side_run(system, run, run.remaining() + overtime)
-        self._completion = Completion(system, self._own)
+    def __init__(self, model: PolynomialModel, run: Run) -> None:
+        self._model, self._run = model, run
+        overtime = max(_OVERTIME_PORTION * run.settings.time_limit, _LEAST_OVERTIME)
+        self._found = side_run(model.system, run, run.remaining() + overtime)
+        self._completion = Completion(model.system, self._found)
+        self._latest: tuple[bytes, Judged] | None = None
         self.origin = "solver"
         """See `Result.design_from`."""
 
     @property
     def design(self) -> Design | None:
         """None while no point has passed."""
-        return self._own.best[0] if self._own.best else None
+        return self._found.best[0] if self._found.best else None
 
     @property
     def cost(self) -> float:
         """Infinite while no point has passed."""
-        return self._own.best_cost
+        return self._found.best_cost
 
-    def judge(self, model: PolynomialModel, *, moved: bool = True) -> Judged:
-        """Verify the design at the variables' values. Unless the solver has `moved` them, they are our own start."""
-        system, before = self.system, self.cost
-        actuation = within_limits(system.actuation, system.kappas["actuation"], model.actuation.weights())
-        sensing = within_limits(system.sensing, system.kappas["sensing"], model.sensing.weights())
-        verdict = self._own.verify(system.design(model.numerator(), actuation, sensing))
+    def judge(self, values: Array, program: PolynomialProgram, *, moved: bool = True) -> Judged:
+        """Verify the design at a point of the model's program. Unless the solver has `moved` it, it is our start."""
+        if self._latest and self._latest[0] == values.tobytes():
+            return self._latest[1]
+        model, before = self._model, self.cost
+        verdict = self._found.verify(model.way_back.design(values))
         cost = verdict.cost if verdict.ok else None
         # A solver's tolerance, times a huge weight, can leave its design dearer than its own variables say.
-        errors = model.errors()
-        stated = float(errors @ errors) * system.problem.reference**2
-        if self.run.settings.assist and (cost is None or stated < cost * (1 - SAME_COST)):
-            cost = self._polish(actuation, sensing, errors) or cost
+        if self._run.settings.assist and (cost is None or model.cost(values) < cost * (1 - SAME_COST)):
+            cost = self._polish(values) or cost
         if self.design and self.cost < before:
             self.origin = "assist" if not moved else "solver" if verdict.ok and verdict.cost == self.cost else "polish"
-        self.run.adopt(self._own)
-        return Judged(verdict, cost, bool(model.frequencies and len(model.frequencies.breaking())))
+        self._run.adopt(self._found, assist=self.origin == "assist")
+        is_between = bool(model.frequencies and len(model.frequencies.breaking(values, program)))
+        self._latest = values.tobytes(), Judged(verdict, cost, is_between)
+        return self._latest[1]
 
-    def _polish(self, actuation: Array, sensing: Array, errors: Array) -> float | None:
+    def _polish(self, values: Array) -> float | None:
         """Solve for d again with the actuation weights held: first with the sensing weights too, then with new ones."""
+        model = self._model
+        actuation, sensing = model.way_back.actuation.weights(values), model.way_back.sensing.weights(values)
         cost, before = self._completion.polish(actuation, sensing), self.cost
-        if cost is None and self._completion.statement.known_sensing is None:
-            taps = self.system.actuation.taps(actuation)
-            self._completion.attain(
-                Relaxed(errors, float(errors @ errors), actuation_taps=taps, actuation_weights=actuation), settle=True
-            )
+        if cost is None and model.statement.known_sensing is None:
+            taps, stated = taps_at_delays(model.system.actuation, actuation), model.cost(values) / model.statement.unit
+            relaxed = Relaxed(model.errors(values), stated, actuation_taps=taps, actuation_weights=actuation)
+            self._completion.attain(relaxed, settle=True)
             cost = self.cost if self.cost < before else None
         return cost

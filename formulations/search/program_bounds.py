@@ -1,0 +1,137 @@
+"""A global solver on a general program: its points are verified, and its word is audited."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from polyopt_mcn.engine.status import closes_gap, refutes_bound
+from polyopt_mcn.formulation import Candidate, ProgramRun
+from polyopt_mcn.programs import PolynomialProgram
+from polyopt_mcn.programs.ranges import implied_ranges
+
+from ..recovery.program_points import divergence, local_search
+from ..solvers.adapters import GlobalSolver
+from ..solvers.adapters.contract import FEASIBILITY, Outcome, Watch, request_for
+from ..solvers.deadlines import OUT_OF_TIME, OutOfTimeError
+
+_ROOM = 1e-3
+"""The cutoff lies this far above the best cost, relatively, so that the solver can still find that point itself."""
+_WIDEST_USEFUL = 1e9
+"""A derived bound beyond this only harms a solver's numerics."""
+_LEAST_COEFFICIENT, _LARGEST_COEFFICIENT = 1e-9, 1e15
+"""Solvers take a smaller one for 0, and a larger one for too large to compute with."""
+_AUDIT_STARTS, _AUDIT_PORTION, _MOST_AUDIT_SECONDS = 8, 0.2, 1.0
+
+
+def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, is_audited: bool = True) -> Candidate:
+    """The run's best point after the solver has had the time that is left, and what may be said on its word.
+
+    Assisted, it gets the ranges that hold at every point as good as the run's best, and may stop at that one's cost.
+    """
+    program, request, ours = run.program, request_for(run), run.best_cost
+    cutoff = ours + _ROOM * max(abs(ours), 1.0) if run.settings.assist else math.inf
+    given = _narrowed(program, cutoff) if run.settings.assist else program
+    theirs = ProgramRun(program, run.settings, None)
+
+    def take(point: Any) -> None:
+        theirs.verify(point)
+        run.adopt(theirs)
+
+    watch = Watch(run, take)
+    has_no_box = not solver.box or np.isfinite(given.bounds).all()
+    enough = ours - request.gap * max(abs(ours), 1.0) if cutoff < math.inf and has_no_box else None
+    try:
+        outcome = solver.solve(given, replace(request, absolute_gap=request.gap, enough=enough, hold=watch.hold))
+    except OutOfTimeError:
+        return Candidate(
+            point=run.best[0] if run.best else None, design_from="assist", stopped=True, message=OUT_OF_TIME
+        )
+    outcome = _judged(outcome, theirs)
+    run.adopt(theirs)
+    if outcome.interrupted:
+        raise KeyboardInterrupt
+    candidate = solver.described(_audited(solver, outcome, run, cutoff, is_audited))
+    details = candidate.details | watch.details()
+    # Where its own point does as well as ours, the solver gets the credit.
+    gap, bound = run.settings.gap, -math.inf if candidate.lower_bound is None else candidate.lower_bound
+    to_match = bound if closes_gap(program, ours, bound, gap) else ours
+    if run.best is None or (theirs.best and (ours == math.inf or closes_gap(program, theirs.best_cost, to_match, gap))):
+        return replace(candidate, point=theirs.best[0] if theirs.best else None, details=details)
+    details |= {"own_cost": theirs.best_cost} if theirs.best else {}
+    return replace(candidate, point=run.best[0], design_from="assist", details=details)
+
+
+def _narrowed(program: PolynomialProgram, cutoff: float) -> PolynomialProgram:
+    lower, upper = implied_ranges(program, cutoff)
+    if (lower > upper).any():
+        return program
+    stated = np.array(program.bounds).T
+    lower, upper = np.where(np.abs([lower, upper]) < _WIDEST_USEFUL, [lower, upper], stated).tolist()
+    return replace(program, bounds=tuple(zip(lower, upper, strict=True)))
+
+
+def _judged(outcome: Outcome, run: ProgramRun) -> Outcome:
+    """The outcome once its points have been verified until one passed."""
+    for rank, point in enumerate(outcome.points):
+        if verdict := run.verify(point):
+            break
+        if rank == 0:
+            outcome = replace(
+                outcome, claim=replace(outcome.claim, refuted=f"its point fails verification: {verdict.failures[0]}")
+            )
+    return outcome
+
+
+def _audited(solver: GlobalSolver, outcome: Outcome, run: ProgramRun, cutoff: float, searches: bool) -> Candidate:
+    program, claim, started, notes = run.program, outcome.claim, time.perf_counter(), [divergence(run)]
+    bound = outcome.bound if solver.is_global else None
+    details: dict[str, Any] = {} if outcome.box is None else {"box": outcome.box}
+    boxed = bound is not None and outcome.box is not None and not _fits(program, min(bound, cutoff), outcome.box)
+    if boxed:
+        notes.append(outcome.box_note)
+    elif bound is not None:
+        cost = run.best_cost
+        if searches and not refutes_bound(cost, bound, sense="min"):
+            seconds = min(_AUDIT_PORTION * run.settings.time_limit, _MOST_AUDIT_SECONDS)
+            cost = min(cost, local_search(run, seconds, _AUDIT_STARTS).best_cost)
+        # The figures here are of a minimum, so a message about a maximum must not quote them.
+        said = "its claim of infeasibility" if bound == math.inf else "its bound"
+        if cost < math.inf and refutes_bound(cost, bound, sense="min"):
+            claim, bound = replace(claim, refuted=f"a verified point refutes {said}"), None
+            notes.append(f"{said} is dropped, since a verified point refutes it")
+        elif reason := _beyond_tolerances(program):
+            details["withheld"], bound = reason, None
+            notes.append(f"{said} is withheld, since {reason}")
+    return Candidate(
+        lower_bound=None if boxed else bound,
+        box_bound=bound if boxed else None,
+        infeasible=bound == math.inf and not boxed,
+        stopped=outcome.stopped,
+        message="; ".join(filter(None, notes)),
+        details=details | {"audit_seconds": time.perf_counter() - started},
+        claimed=claim,
+        proof_from=solver.name,
+    )
+
+
+def _fits(program: PolynomialProgram, cost: float, box: float) -> bool:
+    """Whether the box holds every point that costs no more than this, where the program leaves a variable open."""
+    lower, upper = implied_ranges(program, cost)
+    return bool((lower > upper).any() or (np.isfinite(program.bounds).T | (np.abs([lower, upper]) <= box)).all())
+
+
+def _beyond_tolerances(program: PolynomialProgram) -> str | None:
+    """Why a solver may have solved another program than this one."""
+    polynomials = [program.objective, *(row.polynomial for row in program.constraints)]
+    terms = [(monomial, abs(value)) for part in polynomials for monomial, value in part.terms.items() if monomial]
+    odd = [value for _, value in terms if value > _LARGEST_COEFFICIENT]
+    # The tiny coefficients of a compiled problem are the tails of decaying modes.
+    if program.origin is None and (tiny := [term for term in terms if term[1] <= _LEAST_COEFFICIENT]):
+        sizes = np.abs(implied_ranges(program)).max(axis=0)
+        odd += [value for monomial, value in tiny if not value * sizes[list(monomial)].prod() <= FEASIBILITY]
+    return (
+        f"the coefficient {odd[0]:.0e} is beyond a general solver's tolerances (rescaling would help)" if odd else None
+    )

@@ -1,0 +1,15 @@
+"""Giving up on a model that cannot be built in time."""
+
+import time
+
+OUT_OF_TIME = "the model could not be built in time"
+
+
+class OutOfTimeError(Exception):
+    """The time limit passed while a model was being built."""
+
+
+def require_time(deadline: float) -> None:
+    """Raise OutOfTimeError once the deadline, on the clock of `time.perf_counter`, has passed."""
+    if time.perf_counter() > deadline:
+        raise OutOfTimeError
