@@ -1,5 +1,6 @@
 """A cone program, put together block by block and solved by Clarabel."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from polyopt_mcn.model.series import Array
 
-from ..solvers.clarabel_direct import ConeKind, ConeProgram, solve_cones
+from ..solvers.clarabel_direct import TOLERANCES, ConeAnswer, ConeKind, ConeProgram, solve_cones
 
 Columns = NDArray[np.intp]
 Term = tuple[Columns, Any]
@@ -28,7 +29,7 @@ class Conic:
         self._entries: list[tuple[Columns, Columns, Array]] = []
 
     def variables(self, count: int) -> Columns:
-        """So many new ones."""
+        """The numbers of so many new variables."""
         self.size += count
         return np.arange(self.size - count, self.size)
 
@@ -59,25 +60,16 @@ class Conic:
         return slice(start, self._height)
 
     def minimize(
-        self, linear: Array, squares: Array, seconds: float, **options: float | bool
-    ) -> tuple[Array, Array, bool] | None:
-        """The point, the multipliers and whether they show that there is no point; None after a breakdown.
-
-        The objective weighs the variables by `linear`, and their squares by `squares`.
-        """
+        self, linear: Array, squares: Array, deadline: float, accuracy: float, **options: Any
+    ) -> ConeAnswer | None:
+        """The objective weighs the variables by `linear`, and their squares by `squares`. None after a breakdown."""
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         constants = np.concatenate(self._constants)
         if not (np.isfinite(values).all() and np.isfinite(constants).all()):
             return None
         hessian = sparse.csc_array((squares, np.arange(self.size), np.arange(self.size + 1)))
         matrix = sparse.csc_array((values, (rows, columns)), shape=(self._height, self.size))
+        options = {"max_iter": _MOST_ITERATIONS} | dict.fromkeys(TOLERANCES, accuracy) | options
         program = ConeProgram(hessian, linear, matrix, constants, self._cones)
-        found = solve_cones(program, seconds, {"max_iter": _MOST_ITERATIONS, **options})
-        if not (np.isfinite(found.point).all() and np.isfinite(found.multipliers).all()):
-            return None
-        return found.point, found.multipliers, found.claims_infeasible
-
-
-def accuracy(tolerance: float) -> dict[str, float]:
-    """Options that stop at this relative error."""
-    return dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+        answer = solve_cones(program, deadline - time.perf_counter(), options)
+        return answer if np.isfinite(answer.point).all() and np.isfinite(answer.multipliers).all() else None

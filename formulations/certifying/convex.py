@@ -26,7 +26,7 @@ Term = tuple[list[Ball], Ball]
 _MOST_REFINED_GAPS = 40
 """Each gap in Q's support widens the elimination. With more, their multipliers are left to the solver."""
 _SAME_BOUND = 1e-11
-"""Multipliers are written with the fewest digits that lose no more than this share of the bound."""
+"""Multipliers are written with the fewest digits that lose no more than this fraction of the bound."""
 
 
 class Convex:
@@ -48,7 +48,7 @@ class Convex:
     def prove(self, enough: float, scale: float) -> tuple[Box, float]:
         """The best box and its bound. The limits are left out if that is `enough`; `scale` is the energy's size."""
         best = self._refined(Solved())
-        if best[1] < enough and (self.program.ranges or self.has_cuts or len(self.gaps) > _MOST_REFINED_GAPS):
+        if best[1] < enough and (self.program.limited or self.has_cuts or len(self.gaps) > _MOST_REFINED_GAPS):
             rows = orthonormal([slope for slope, _ in self.deadbeat], self.size - 1)
             equations = np.reshape([doubles(row, self.size) for row in rows], (-1, self.size))
             solved = Limited(self.program, self.energy, equations, math.sqrt(scale)).multipliers(self.deadline)
@@ -57,10 +57,10 @@ class Convex:
         return best
 
     def _term(self, box: Box) -> Term:
-        program, (own,) = self.program, box.multipliers
-        combined = program.on_loop(box, [self.sensing])[0] + program.on_signals(own)
-        if own.product:
-            combined += Affine(-arb_poly(balls(own.product)).left_shift(program.actuation.delays[0]))
+        program, (given,) = self.program, box.multipliers
+        combined = program.on_loop(box, [self.sensing])[0] + program.on_signals(given)
+        if given.product:
+            combined += Affine(-arb_poly(balls(given.product)).left_shift(program.actuation.delays[0]))
         return on_variables(combined.weights, self.base, self.size), combined.constant
 
     def _box(self, solved: Solved, factor: Ball, equations: list[Ball], digits: int | None) -> Box:
@@ -72,11 +72,10 @@ class Convex:
         on_gaps = scaled(solved.gaps) if len(self.gaps) > _MOST_REFINED_GAPS else rest[len(self.deadbeat) :]
         for gap, value in zip(self.gaps, on_gaps, strict=False):
             product[gap] = value
-        own = Multipliers(
-            tracking, *map(without_trailing_zeros, (scaled(solved.input), scaled(solved.output), product))
-        )
+        limits = {name: without_trailing_zeros(scaled(by_frame)) for name, by_frame in solved.limits.items()}
+        given = Multipliers(tracking, without_trailing_zeros(product), **limits)
         cuts = [(float(cut[0]), *scaled(cut[1:])) for cut in solved.cuts]
-        return Box(energy=self.energy, deadbeat=rest[: len(self.deadbeat)], cuts=cuts, multipliers=[own])  # type: ignore[arg-type]
+        return Box(energy=self.energy, deadbeat=rest[: len(self.deadbeat)], cuts=cuts, multipliers=[given])  # type: ignore[arg-type]
 
     def _refined(self, solved: Solved) -> tuple[Box, float]:
         """The box with the best multipliers of the equations, and the best factor on the solver's."""

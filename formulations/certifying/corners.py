@@ -50,10 +50,10 @@ class Corners:
         whitening = np.linalg.inv(upper)
         self.products = np.broadcast_to(products @ whitening, (len(sensing), *products.shape))
         """(sensing corner, actuation corner, coefficient of Q, variable)"""
-        self.moves = np.zeros((len(products), 0, products.shape[2]))
+        self.offsets = np.zeros((len(products), 0, products.shape[2]))
         """(actuation corner, entry of the signal, variable): how far the signal lies from where the tangent touches."""
         if len(products) > 1 and not self.sees_sensing:
-            self.moves = ((signals - middle) @ whitening)[0]
+            self.offsets = ((signals - middle) @ whitening)[0]
 
     def _relax(self, corners: Array | None) -> None:
         """Choose the coefficients of Q that get multipliers, and the hull that those must respect."""

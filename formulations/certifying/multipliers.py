@@ -5,7 +5,6 @@ corner. It may weigh the sensing corners differently, which is the same as scali
 """
 
 import math
-import time
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -14,13 +13,14 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.verify.certificate.format import Box, Multipliers
 
-from ..statement.sensitivity import peaks
-from .conic import Columns, Conic, accuracy
+from ..statement.sensitivity import peaks, with_more_frequencies
+from .conic import Columns, Conic
 from .corners import Corners
 from .precision import without_trailing_zeros
 
-_OPTIONS = accuracy(1e-8) | {"equilibrate_enable": False, "presolve_enable": False, "max_iter": 60}
-"""The program is already scaled."""
+_ACCURACY = 1e-8
+_OPTIONS = {"equilibrate_enable": False, "presolve_enable": False, "max_iter": 60}
+"""The program is scaled already, and Clarabel's scaling would undo that."""
 _ENOUGH_MARGIN = 0.5
 """Where a box holds no design the margin has no end."""
 _HUGE, _PENALTY = 1e6, 1e-12
@@ -34,13 +34,13 @@ _MOST_ROUNDS = 10
 _BROKEN = 1e-8
 """The relative excess over a limit that is taken for the solver's error."""
 _WORTH_A_ROUND = 0.1
-"""Mending an excess below this share of the lack of margin is not expected to close the box."""
+"""Mending an excess below this fraction of the lack of margin is not expected to close the box."""
 _BINDING = 1e-6
-"""A multiplier below this share of the largest of its kind does not bind."""
+"""A multiplier below this fraction of the largest of its kind does not bind."""
 _FEW_LIMITS = 100
 """So many rows cost less than the rounds that it takes to find those that bind."""
 _WORST_CONDITION = 1e-9
-"""Directions of (deadbeat)'s multipliers that act less than this share of the strongest are not magnified further."""
+"""A direction of (deadbeat)'s multipliers that acts less than this, relatively, is not magnified further."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Active:
     """The inequalities that get multipliers."""
 
     angles: Array = field(default_factory=lambda: np.zeros(0))
-    """Of the cuts on the sensitivity."""
+    """Where the sensitivity is cut."""
     limits: Columns = field(default_factory=lambda: np.arange(0))
     """Rows of the limits on signals."""
 
@@ -63,7 +63,7 @@ class Bounded:
     """Whether no inequality that was left out is expected to make the margin positive."""
 
 
-class _Own(NamedTuple):
+class _CornerVariables(NamedTuple):
     """The variables of one sensing corner, and where its cones stand."""
 
     tracking: Columns
@@ -76,27 +76,28 @@ class _Own(NamedTuple):
 def best_multipliers(corners: Corners, goal: float, active: Active, deadline: float) -> Bounded | None:
     """Start from these inequalities, and add those that the relaxation's solution breaks. None after a breakdown."""
     found, limits = None, corners.dense.limits
-    for _ in range(_MOST_ROUNDS):
-        if len(limits) <= _FEW_LIMITS:
-            active = replace(active, limits=np.arange(len(limits)))
-        answer = _ConeProgram(corners, goal, active).solve(deadline)
+    if len(limits) <= _FEW_LIMITS:
+        active = replace(active, limits=np.arange(len(limits)))
+
+    def tighten(answer: tuple[Bounded, Array] | None) -> bool:
+        nonlocal found, active
         if answer is None:
-            break
+            return False
         found, mixture = answer
         if found.margin > 0:
-            break
+            return False
         angles, excess = _breaking_angles(corners, mixture)
-        over = (mixture @ limits.T).max(axis=0)
-        rows = np.setdiff1d(np.flatnonzero(over > _BROKEN), active.limits)
-        if not (len(rows) or excess > -found.margin * _WORTH_A_ROUND):
-            break
-        found = replace(found, is_settled=False)
+        rows = np.setdiff1d(np.flatnonzero((mixture @ limits.T).max(axis=0) > _BROKEN), active.limits)
+        found = replace(found, is_settled=not (len(rows) or excess > -found.margin * _WORTH_A_ROUND))
         active = Active(np.concatenate([found.binding.angles, angles]), np.union1d(active.limits, rows))
+        return not found.is_settled
+
+    with_more_frequencies(lambda: _ConeProgram(corners, goal, active).solve(deadline), tighten, deadline, _MOST_ROUNDS)
     return found
 
 
 def _breaking_angles(corners: Corners, mixture: Array) -> tuple[Array, float]:
-    """Where the sensitivity peaks above its limit, and by what share at most."""
+    """Where the sensitivity peaks above its limit, and by what fraction at most."""
     ceiling = float(corners.allowances @ mixture.sum(axis=1)) * (1 + _BROKEN)
     if not (corners.has_sensing and ceiling > 0):
         return np.zeros(0), 0.0
@@ -115,7 +116,7 @@ class _ConeProgram:
         )
         self.basis, self.limit_units = _evening_basis(on_deadbeat), 1 / _sizes(on_limits)
         self.cut_unit = 1 / (_sizes(on_cuts).max(initial=0) or 1)
-        on_shift = np.broadcast_to(2 * corners.moves.swapaxes(1, 2), (*on_plain.shape[:3], corners.moves.shape[1]))
+        on_shift = np.broadcast_to(2 * corners.offsets.swapaxes(1, 2), (*on_plain.shape[:3], corners.offsets.shape[1]))
         pulls = [on_deadbeat @ self.basis, on_cuts * self.cut_unit, on_plain, on_limits * self.limit_units, on_shift]
 
         self.conic, self.margin, self.weights = conic, conic.variables(1), conic.variables(count)
@@ -127,14 +128,14 @@ class _ConeProgram:
         else:
             conic.zero(-np.ones(1), (self.weights, np.full((1, count), 1 / count)))
             conic.positive(np.full(count, -_LEAST_WEIGHT), (self.weights, np.eye(count)))
-        self.own = [
+        self.by_corner = [
             self._add_corner(*pair) for pair in zip(self.weights[:, None], np.concatenate(pulls, axis=3), strict=True)
         ]
 
-    def _add_corner(self, weight: Columns, pulls: Array) -> _Own:
+    def _add_corner(self, weight: Columns, pulls: Array) -> _CornerVariables:
         """At each actuation corner, |pulls|^2 <= 4 weight (tracking - weight - margin - the charge for the shift)."""
         conic, corners = self.conic, self.corners
-        counts = 1, len(corners.product_places), len(self.limit_units), corners.moves.shape[1]
+        counts = 1, len(corners.product_places), len(self.limit_units), corners.offsets.shape[1]
         tracking, product, limits, shift = map(conic.variables, counts)
         conic.positive(np.zeros(len(limits)), (limits, np.eye(len(limits))))
         if corners.hull is not None:
@@ -150,23 +151,27 @@ class _ConeProgram:
         rows[:, 2:, len(scalars) :] = pulls
         columns = np.concatenate([scalars, self.deadbeat, self.cuts, tracking, product, limits, shift])
         flat = rows.reshape(-1, len(columns))
-        return _Own(tracking, product, limits, shift, conic.cones(rows.shape[1], np.zeros(len(flat)), (columns, flat)))
+        return _CornerVariables(
+            tracking, product, limits, shift, conic.cones(rows.shape[1], np.zeros(len(flat)), (columns, flat))
+        )
 
     def solve(self, deadline: float) -> tuple[Bounded, Array] | None:
-        """Also, for each sensing corner, its share of the relaxation's Q."""
+        """The box with its multipliers, and for each sensing corner its part of the relaxation's Q."""
         corners, size = self.corners, self.conic.size
         for penalty in (0.0, _PENALTY):
-            seconds = deadline - time.perf_counter()
-            answer = self.conic.minimize(-np.eye(1, size)[0], np.full(size, penalty), seconds, **_OPTIONS)
-            if answer is not None and np.abs(answer[0]).max() < _HUGE:
+            answer = self.conic.minimize(-np.eye(1, size)[0], np.full(size, penalty), deadline, _ACCURACY, **_OPTIONS)
+            if answer is not None and np.abs(answer.point).max() < _HUGE:
                 break
-        if answer is None or answer[2] or answer[0][self.weights].min() <= 0:
+        if answer is None or answer.claims_infeasible or answer.point[self.weights].min() <= 0:
             return None
-        values, duals, _ = answer
-        by_corner = np.array([duals[own.cones].reshape(corners.products.shape[1], -1)[:, 2:] for own in self.own])
-        mixture = np.einsum("jiqn,jin->jq", corners.products, by_corner) * math.sqrt(self.goal)
-        on_cuts, on_limits = values[self.cuts][::3], np.max([values[own.limits] for own in self.own], axis=0)
-        angles, limits = (own > _BINDING * own.max(initial=0) for own in (on_cuts, on_limits))
+        values, count = answer.point, corners.products.shape[1]
+        duals = np.array([answer.multipliers[corner.cones].reshape(count, -1)[:, 2:] for corner in self.by_corner])
+        mixture = np.einsum("jiqn,jin->jq", corners.products, duals) * math.sqrt(self.goal)
+        on_cuts, on_limits = (
+            values[self.cuts][::3],
+            np.max([values[corner.limits] for corner in self.by_corner], axis=0),
+        )
+        angles, limits = (sizes > _BINDING * sizes.max(initial=0) for sizes in (on_cuts, on_limits))
         binding = Active(self.active.angles[angles], self.active.limits[limits])
         return Bounded(self._box(values), float(values[0]), binding), mixture
 
@@ -178,7 +183,7 @@ class _ConeProgram:
             corners.box,
             deadbeat=corners.dense.deadbeat_multipliers(self.basis @ values[self.deadbeat] * self.goal),
             cuts=[tuple(cut) for cut in np.column_stack([self.active.angles, cuts[:, 1:]]).tolist()],
-            multipliers=[self._multipliers(values, *own) for own in zip(self.own, weights, allowed, strict=True)],
+            multipliers=[self._multipliers(values, *row) for row in zip(self.by_corner, weights, allowed, strict=True)],
         )
         if box.sensing is not None:
             box.sensing = replace(box.sensing, scales=(corners.sensing_scales / weights).tolist())
@@ -186,22 +191,25 @@ class _ConeProgram:
             box.actuation = replace(box.actuation, scales=corners.actuation_scales.tolist())
         return box
 
-    def _multipliers(self, values: Array, own: _Own, weight: float, allowed: float) -> Multipliers:
+    def _multipliers(self, values: Array, corner: _CornerVariables, weight: float, allowed: float) -> Multipliers:
         dense, unit = self.corners.dense, self.goal / weight
         program = dense.program
         # Here each limit is a multiple of Q(1), and for the checker a constant. Tracking makes up the difference.
-        tracking = values[own.tracking][0] * unit + allowed
-        by_frame = {name: np.zeros(count) for name, count in program.frames.items()}
-        for row, value in zip(self.active.limits, values[own.limits].clip(0) * self.limit_units * unit, strict=True):
+        tracking = values[corner.tracking][0] * unit + allowed
+        lists = {name: np.zeros(program.frames[name]) for name in program.limited}
+        for row, value in zip(self.active.limits, values[corner.limits].clip(0) * self.limit_units * unit, strict=True):
             name, frame, sign = dense.limit_places[row]
-            by_frame[name][frame] += sign * value
-            tracking += sign * value * float(program.ranges[name][sign > 0])
-        product, shift = np.zeros(dense.length), np.zeros(0)
-        product[self.corners.product_places] = values[own.product] * unit
-        if len(own.shift):
-            shift = dense.frames[self.corners.box.energy] @ values[own.shift] * (math.sqrt(self.goal) / weight)
-        lists = by_frame["input"], by_frame["output"], product[program.actuation.delays[0] :], shift
-        return Multipliers(float(tracking), *(without_trailing_zeros(part.tolist()) for part in lists))
+            lists[name][frame] += sign * value
+            tracking += sign * value * float(program.responses[name].ends[sign] - program.responses[name].offset)
+        product = np.zeros(dense.length)
+        product[self.corners.product_places] = values[corner.product] * unit
+        lists["product"] = product[program.actuation.delays[0] :]
+        if len(corner.shift):
+            columns = dense.factored(self.corners.box.energy).Q
+            lists["shift"] = columns @ values[corner.shift] * (math.sqrt(self.goal) / weight)
+        return Multipliers(
+            float(tracking), **{key: without_trailing_zeros(part.tolist()) for key, part in lists.items()}
+        )
 
 
 def _sizes(pulls: Array) -> Array:

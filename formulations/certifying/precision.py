@@ -5,25 +5,26 @@ from collections.abc import Iterable
 
 import numpy as np
 from flint import arb, arb_poly
+from scipy import sparse
 
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.precision import working_precision
 from polyopt_mcn.problem import Problem
 from polyopt_mcn.verify.certificate.format import MOST_BITS
-from polyopt_mcn.verify.certificate.forms import dot
+from polyopt_mcn.verify.certificate.forms import Signal, dot
 from polyopt_mcn.verify.certificate.program import Program
 from polyopt_mcn.verify.transfer import Ball
 
 
-def precise_program(problem: Problem, bits: int) -> tuple[Program, int]:
+def precise_program(problem: Problem, bits: int, *, tolerant: bool) -> tuple[Program, int]:
     """The program, and a precision at which the recurrence of (deadbeat)'s weights keeps half of these bits."""
     wanted = arb(2) ** -(bits // 2)
     while True:
         with working_precision(bits):
-            program = Program(problem, bits)
-            weights = [own for start in unit_starts(program)[-1:] for own in program.deadbeat_sequence(start)]
-            size = min(max((own.abs_lower() for own in weights), default=1), arb(1))
-            if 2 * bits > MOST_BITS or all(own.rad() < wanted * size for own in weights):
+            program = Program(problem, bits, tolerant=tolerant)
+            weights = [weight for start in unit_starts(program)[-1:] for weight in program.deadbeat_sequence(start)]
+            size = min(max((weight.abs_lower() for weight in weights), default=1), arb(1))
+            if 2 * bits > MOST_BITS or all(weight.rad() < wanted * size for weight in weights):
                 return program, bits
         bits *= 2
 
@@ -37,9 +38,21 @@ def unit_starts(program: Program) -> list[list[Ball]]:
 def doubles(polynomial: Ball, length: int) -> Array:
     """The first coefficients of an exact or a ball polynomial."""
     values = np.zeros(length)
-    own = polynomial.coeffs()[:length]
-    values[: len(own)] = [float(value) for value in own]
+    coefficients = polynomial.coeffs()[:length]
+    values[: len(coefficients)] = [float(value) for value in coefficients]
     return values
+
+
+def signal_map(signal: Signal, frames: int, count: int) -> tuple[sparse.csr_array, Array]:
+    """The matrix from the first `count` variables to the signal, and the signal where they are 0 and p(1) is 1."""
+    return delayed_copies(doubles(signal.kernel, frames), count), doubles(signal.last, frames)
+
+
+def delayed_copies(kernel: Array, count: int) -> sparse.csr_array:
+    """Column k is the kernel, which ends in enough zeros, delayed by k."""
+    places, columns = np.flatnonzero(kernel), np.arange(count)
+    entries = np.tile(kernel[places], count), ((columns[:, None] + places).ravel(), columns.repeat(len(places)))
+    return sparse.csr_array(entries, shape=(len(kernel), count))
 
 
 def orthonormal(vectors: list[list[Ball]], length: int) -> list[Ball]:

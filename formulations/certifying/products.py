@@ -1,14 +1,15 @@
-"""Multipliers for a proof over all taps at once, from one semidefinite program.
+"""Multipliers for a proof over all taps at once: the product relaxation of the checker's forms.
 
-Its unknowns, the moments, stand for the products of two entries of v. It asks how much of the identity every known
-fact needs added before they can all hold. If that is positive they contradict each other, and the dual matrices show
-how. Each factor is written in a basis that evens out its sizes, and the matrices are taken back at the end.
+It asks how much of the identity every block needs added before they can all be semidefinite. If that is positive they
+contradict each other, and the dual matrices show how. Each factor is written in a basis that evens out its sizes, and
+the matrices are taken back to the checker's basis at the end.
 """
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import reduce
 
 import numpy as np
@@ -16,190 +17,154 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.verify.certificate.checker import program_axes
 from polyopt_mcn.verify.certificate.format import Products, UnprovedError
-from polyopt_mcn.verify.certificate.products import Fact, Statement, product_bound
-from polyopt_mcn.verify.transfer import Ball
+from polyopt_mcn.verify.certificate.products import Fact, ProductForms, product_bound
 
+from ..relaxations.products.factors import root_binomials
+from ..relaxations.products.lifting import (
+    DEPENDENT,
+    Lifting,
+    Solutions,
+    centred_basis,
+    dimensions,
+    level_set,
+    whitening,
+)
 from ..solvers.dense_semidefinite import iterates
 from .dense_program import DenseProgram
 from .precision import doubles
 from .tree import Plan
 
 _CONVERGED = 1e-13
-_DEPENDENT = 1e-9
-"""An equation that is this nearly a sum of others is dropped, which only relaxes."""
 
 
-@dataclass(frozen=True)
-class _Block:
-    """A matrix that is positive semidefinite at every design."""
-
-    slopes: Array
-    """(moment, row, column)"""
-    back: Array
-    """Takes a root of its dual matrix to the checker's basis."""
-
-
-def product_proof(dense: DenseProgram, plan: Plan, goal: float, room: float, deadline: float) -> Products | None:
+def product_proof(
+    dense: DenseProgram, plan: Plan, goal: float, floor: float, room: float, deadline: float
+) -> Products | None:
     """A proof that the checker has accepted, if the relaxation reaches the goal in time.
 
-    `room` is the most that the moments times the blocks' entries may come to.
+    `floor` is a known bound, and `room` the most that the moments times the blocks' entries may come to.
     """
     axes = program_axes(dense.program, list(plan.free_taps))
-    try:
-        relaxation = _Relaxation(dense, Statement(dense.program, axes, plan.roles), goal, room)
+    with suppress(UnprovedError, np.linalg.LinAlgError):
+        relaxation = _Contradiction(dense, ProductForms(dense.program, axes, plan.roles), goal, floor, room)
         for proof in relaxation.proofs(plan, deadline):
-            try:
+            with suppress(UnprovedError):
                 product_bound(dense.program, axes, proof)
-            except UnprovedError:
-                continue
-            return proof
-    except (UnprovedError, np.linalg.LinAlgError):
-        pass
+                return proof
     return None
 
 
-class _Relaxation:
-    def __init__(self, dense: DenseProgram, statement: Statement, goal: float, room: float) -> None:
-        self.dense, self.statement, self.goal = dense, statement, goal
-        split = statement.split
-        self.products = np.array([doubles(own, dense.length) for own in statement.products]).T
-        self.equations = np.zeros((0, len(statement.products), len(statement.sensing)))
+class _Contradiction:
+    def __init__(self, dense: DenseProgram, forms: ProductForms, goal: float, floor: float, room: float) -> None:
+        self.dense, self.forms, self.goal, split = dense, forms, goal, forms.split
+        products = np.array([doubles(product, dense.length) for product in forms.products]).T
+        self.residuals = dense.factored("cost").R @ products
+        self.equations = np.zeros((0, len(forms.products), len(forms.sensing)))
         """(condition, entry of Q's factors, entry of the sensing factors)"""
-        if statement.has_sensing:
-            sensing = np.array([doubles(own, dense.width) for own in statement.sensing])
-            self.equations = (dense.deadbeat(dense.sensitivity(sensing)) @ self.products).transpose(1, 2, 0)
+        if forms.has_sensing:
+            sensing = np.array([doubles(product, dense.width) for product in forms.sensing])
+            self.equations = (dense.deadbeat(dense.sensitivity(sensing)) @ products).transpose(1, 2, 0)
         self.bases = [
-            np.diag(_root_binomials(size - 1) if factor.real_zeros else np.ones(size))
-            for factor, size in zip(statement.factors, statement.shape, strict=True)
+            np.diag(root_binomials(size - 1) if factor.real_zeros else np.ones(size))
+            for factor, size in zip(forms.factors, forms.shape, strict=True)
         ]
-        self.bases[split - 1], seen = self._controller_basis()
+        seen, self.unseen_basis = self._controller_basis(floor, products.sum(axis=0)[0])
+        inverse = np.linalg.inv(np.hstack([seen, self.unseen_basis]))
         self.inverses = [np.linalg.inv(basis) for basis in self.bases]
-        self.unseen, self.inverses[split - 1] = self.inverses[split - 1][seen:], self.inverses[split - 1][:seen]
-        self.unseen_basis, self.bases[split - 1] = self.bases[split - 1][:, seen:], self.bases[split - 1][:, :seen]
+        self.bases[split - 1] = seen
+        self.inverses[split - 1], self.unseen = np.split(inverse, [seen.shape[1]])
 
-        sizes = [basis.shape[1] for basis in self.bases]
         self.limits = sorted({(name, frame) for name, frame, _ in dense.limit_places})
-        side = math.prod(sizes)
-        entries = side**2 + len(self.limits) * len(statement.sensing) ** 2
-        entries += sum((side // sizes[place] * fact.side) ** 2 for place, fact in statement.facts)
-        if math.prod(size * (size + 1) // 2 for size in sizes) * entries > room:
+        sizes, facts = [basis.shape[1] for basis in self.bases], [(place, fact.size**2) for place, fact in forms.facts]
+        if math.prod(dimensions(sizes, split, len(self.limits), facts)) > room:
             raise UnprovedError("the relaxation is too large")
-        self.moments = [_symmetric_basis(size) for size in sizes]
-        self.squares = _Block(_product(self.moments), _product(self.inverses).T)
-        rooms = [statement.limit_room(name, frame) for name, frame in self.limits]
-        rooms += [statement.cost_room(goal)] if goal < math.inf else []
-        self.blocks = [self._fact_block(*own) for own in statement.facts] + [self._room_block(own) for own in rooms]
+        self.lifting = Lifting(sizes, split)
+        self.stacks: list[Array] = []
+        self.backs: list[Array] = []
+        """For each block of the stacks, what takes a root of its dual matrix to the checker's basis."""
+        for (place, _), alike in itertools.groupby(forms.facts, key=lambda pair: (pair[0], pair[1].size)):
+            self._add_facts(place, [fact for _, fact in alike])
+        self._add_rooms()
 
-    def _controller_basis(self) -> tuple[Array, int]:
-        """Columns that even out the cost, and how many of them anything but the cost depends on."""
-        split, size = self.statement.split, self.statement.shape[self.statement.split - 1]
-        errors = self.dense.factors["cost"] @ self.products
+    def _controller_basis(self, floor: float, gain: float) -> tuple[Array, Array]:
+        """Columns that even out the cost, and those on which nothing but the cost depends."""
+        split, size = self.forms.split, self.forms.shape[self.forms.split - 1]
         if split > 1 or self.goal == math.inf:
-            stacked = errors @ _product([*self.bases[: split - 1], np.eye(size)])
-            return np.linalg.inv(np.linalg.qr(stacked.reshape(-1, size), mode="r")), size
-        # The first column is the best controller without any condition. The others keep Q(1), and add their squares.
-        whitening = np.linalg.inv(np.linalg.qr(errors, mode="r"))
-        gains = self.products.sum(axis=0) @ whitening
-        floor = 1 / (gains @ gains)
-        others = whitening @ np.linalg.qr(gains[:, None], mode="complete")[0][:, 1:]
-        seen = size
-        if not self.dense.program.ranges and 0 < len(self.equations) < size - 1:
-            seen = len(self.equations) + 1
-            others = others @ np.linalg.svd((self.equations.swapaxes(1, 2) @ others).reshape(-1, size - 1))[2].T
-        return np.column_stack([whitening @ gains * floor, others * math.sqrt(abs(self.goal - floor))]), seen
+            return whitening((self.residuals @ _product(self.bases[:split])).reshape(-1, size)), np.zeros((size, 0))
+        from_sums = (np.eye(size) - np.eye(size, k=-1)) / gain
+        is_alone = len(self.equations) and not self.dense.program.limited
+        deadbeat = self.equations.transpose(2, 0, 1) @ from_sums if is_alone else None
+        seen, unseen = centred_basis(self.residuals @ from_sums, deadbeat, math.sqrt(abs(self.goal - floor)))
+        return from_sums @ seen, from_sums @ unseen
 
-    def _fact_block(self, place: int, fact: Fact) -> _Block:
-        basis, scaling = self.bases[place], np.diag(1 / _root_binomials(fact.side - 1))
-        form = np.zeros((len(basis), len(basis), fact.side, fact.side))
-        for row, column, i, j, factor in fact.terms:
-            form[i, j, row, column] += factor
-        slopes = scaling @ np.tensordot(basis @ self.moments[place] @ basis.T, form, 2) @ scaling
-        size = np.abs(slopes).max()
-        slopes = _product([*self.moments[:place], slopes / size, *self.moments[place + 1 :]])
-        return _Block(
-            slopes, _product([*self.inverses[:place], scaling / math.sqrt(size), *self.inverses[place + 1 :]]).T
-        )
+    def _add_facts(self, place: int, facts: list[Fact]) -> None:
+        basis, size = self.bases[place], facts[0].size
+        forms, scaling = np.zeros((len(basis), len(basis), len(facts), size, size)), 1 / root_binomials(size - 1)
+        for number, fact in enumerate(facts):
+            for row, column, i, j, factor in fact.terms:
+                forms[i, j, number, row, column] += factor * basis[i, i] * basis[j, j] * scaling[row] * scaling[column]
+        largest = np.abs(forms).max(axis=(0, 1, 3, 4))
+        self.stacks.append(self.lifting.fact_blocks(place, forms / largest[:, None, None]))
+        back = _product([*self.inverses[:place], np.diag(scaling), *self.inverses[place + 1 :]]).T
+        self.backs += [back / math.sqrt(scale) for scale in largest]
 
-    def _room_block(self, room: Ball) -> _Block:
-        split = self.statement.split
-        basis = _product(self.bases[:split])
-        form = basis.T @ np.array(room.tolist(), dtype=float) @ basis
-        slopes = np.tensordot(_product(self.moments[:split]), form, 2)
-        size = np.abs(slopes).max() or 1.0
-        slopes = _product([slopes[:, None, None] / size, *self.moments[split:]])
-        return _Block(slopes, _product(self.inverses[split:]).T / math.sqrt(size))
+    def _add_rooms(self) -> None:
+        rooms = [self.forms.limit_room(name, frame) for name, frame in self.limits]
+        rooms += [self.forms.cost_room(self.goal)] if self.goal < math.inf else []
+        if rooms:
+            basis = _product(self.bases[: self.forms.split])
+            in_basis = basis.T @ np.array([room.tolist() for room in rooms], dtype=float) @ basis
+            slopes = np.tensordot(self.lifting.driven, in_basis, ((1, 2), (1, 2)))
+            largest = np.where(slopes.any(axis=0), np.abs(slopes).max(axis=0), 1.0)
+            self.stacks.append(self.lifting.room_blocks(slopes / largest))
+            self.backs += [_product(self.inverses[self.forms.split :]).T / math.sqrt(scale) for scale in largest]
 
     def proofs(self, plan: Plan, deadline: float) -> Iterator[Products]:
         """One for each step of the method at which the contradiction outweighs the dual matrices' error."""
-        whole = self.squares.slopes
-        count, side = whole.shape[:2]
-        mixing, sizes, right = np.linalg.svd(self.equations.reshape(-1, len(self.squares.back)) @ _product(self.bases))
-        rank = int(np.count_nonzero(sizes > _DEPENDENT * sizes[:1]))
-        kept = right[rank:].T
-        # Each equation, times each entry of v, is an equation on the moments.
-        left, strengths, back = np.linalg.svd((right[:rank] @ whole).reshape(count, -1))
-        used = int(np.count_nonzero(strengths > _DEPENDENT))
-        span, trace = left[:, used:], np.trace(whole, axis1=1, axis2=2)
-        unit = trace @ span
-        blocks = [kept.T @ whole @ kept, *(block.slopes for block in self.blocks)]
-        if unit @ unit > _DEPENDENT:
-            start = span @ unit / (unit @ unit)
-            moves = span @ np.linalg.qr(unit[:, None], mode="complete")[0][:, 1:]
-            steps = _dual_roots(blocks, start, moves, deadline)
-        else:
-            # The equations alone leave only v = 0.
-            start = None
-            steps = iter([[np.zeros(block.shape[1:]) for block in blocks]])
-        for main, *roots in steps:
-            total = sum(
-                np.tensordot(block, root @ root.T, 2) for block, root in zip(blocks, [main, *roots], strict=True)
-            )
+        whole, back = self.lifting.whole(), _product(self.inverses).T
+        solutions = Solutions(self.equations.reshape(-1, len(back)) @ _product(self.bases), whole[:, 0])
+        kept, trace = solutions.kept, np.trace(whole[:, 0], axis1=1, axis2=2)
+        stacks = [kept.T @ whole @ kept, *self.stacks]
+        # Where the equations alone leave only w = 0, no block needs a dual matrix.
+        start, steps = None, iter([[np.zeros(stack.shape[1:]) for stack in stacks]])
+        if np.linalg.norm(trace @ solutions.span) ** 2 > DEPENDENT:
+            start, directions = level_set(trace, solutions.span)
+            steps = _dual_roots(stacks, start, directions, deadline)
+        for roots in steps:
+            total = sum(np.tensordot(stack, root @ root.mT, 3) for stack, root in zip(stacks, roots, strict=True))
             margin = 1.0 if start is None else -float(total @ start)
             total = total + margin * trace
-            if not margin > 2 * np.linalg.norm(total @ span):
-                continue
-            on_rows = -((total @ left[:, :used] / strengths[:used]) @ back[:used]).reshape(rank, side)
-            on_equations = self.squares.back @ on_rows.T @ (mixing[:, :rank] / sizes[:rank]).T
-            squares = self.squares.back @ np.column_stack([kept @ main, math.sqrt(margin) * np.eye(side)])
-            yield self._proof(
-                plan, squares, [block.back @ root for block, root in zip(self.blocks, roots, strict=True)], on_equations
-            )
+            if margin > 2 * np.linalg.norm(total @ solutions.span):
+                main, *others = itertools.chain(*roots)
+                squares = back @ np.column_stack([kept @ main, math.sqrt(margin) * np.eye(len(kept))])
+                taken_back = [matrix @ root for matrix, root in zip(self.backs, others, strict=True)]
+                yield self._proof(plan, squares, taken_back, -back @ solutions.multipliers(total))
 
     def _proof(self, plan: Plan, squares: Array, roots: list[Array], on_equations: Array) -> Products:
-        facts, rooms = roots[: len(self.statement.facts)], roots[len(self.statement.facts) :]
+        facts, rooms = roots[: len(self.forms.facts)], roots[len(self.forms.facts) :]
         if len(self.unseen):
-            errors = self.dense.factors["cost"] @ self.products @ self.unseen_basis
-            squares = np.column_stack([squares, np.kron((np.linalg.qr(errors, mode="r") @ self.unseen).T, rooms[-1])])
+            left_out = np.linalg.qr(self.residuals @ self.unseen_basis, mode="r") @ self.unseen
+            squares = np.column_stack([squares, np.kron(left_out.T, rooms[-1])])
         return Products(
             networks=list(plan.roles),
             bound=self.goal if self.goal < math.inf else None,
             cost=_triangle(rooms[-1]) if self.goal < math.inf else [],
-            limits=[(name, frame, _triangle(root)) for (name, frame), root in zip(self.limits, rooms, strict=False)],  # type: ignore[misc]
+            limits=[(name, frame, _triangle(root)) for (name, frame), root in zip(self.limits, rooms, strict=False)],
             facts=[_triangle(root) for root in facts],
-            deadbeat=[self.dense.deadbeat_multipliers(own) for own in on_equations] if len(self.equations) else [],
+            deadbeat=[self.dense.deadbeat_multipliers(row) for row in on_equations] if len(self.equations) else [],
             squares=_triangle(squares),
         )
 
 
-def _dual_roots(blocks: list[Array], start: Array, moves: Array, deadline: float) -> Iterator[list[Array]]:
-    """For each step, a root of each block's dual matrix. The last unknown is the share of the identity."""
-    sides = sorted({block.shape[1] for block in blocks})
-    groups = [[number for number, block in enumerate(blocks) if block.shape[1] == side] for side in sides]
-    constants, slopes = [], []
-    for side, group in zip(sides, groups, strict=True):
-        stack = np.stack([blocks[number] for number in group], axis=1)
-        constants.append(np.tensordot(start, stack, 1))
-        slopes.append(np.concatenate([np.tensordot(moves.T, stack, 1), np.broadcast_to(np.eye(side), stack[:1].shape)]))
-    objective = np.eye(1, moves.shape[1] + 1, moves.shape[1])[0]
-    for iterate in iterates(objective, constants, slopes):
+def _dual_roots(stacks: list[Array], start: Array, directions: Array, deadline: float) -> Iterator[list[Array]]:
+    """For each step, roots of each stack's dual matrices. The last unknown is the multiple of the identity."""
+    constants = [np.tensordot(start, stack, 1) for stack in stacks]
+    identities = (np.broadcast_to(np.eye(stack.shape[2]), stack[:1].shape) for stack in stacks)
+    slopes = [np.concatenate([np.tensordot(directions.T, stack, 1), next(identities)]) for stack in stacks]
+    for iterate in iterates(np.eye(directions.shape[1] + 1)[-1], constants, slopes):
         if time.perf_counter() > deadline or iterate.gap < _CONVERGED:
             return
-        roots = {
-            number: root
-            for group, own in zip(groups, iterate.dual_roots, strict=True)
-            for number, root in zip(group, own, strict=True)
-        }
-        yield [roots[number] for number in range(len(blocks))]
+        yield iterate.dual_roots
 
 
 def _triangle(root: Array) -> list[list[float]]:
@@ -208,18 +173,5 @@ def _triangle(root: Array) -> list[list[float]]:
     return [row[: number + 1] for number, row in enumerate(lower.tolist())]
 
 
-def _root_binomials(degree: int) -> Array:
-    """Coefficients over these weigh all of a polynomial's zeros alike."""
-    return np.sqrt([float(math.comb(degree, power)) for power in range(degree + 1)])
-
-
 def _product(matrices: list[Array]) -> Array:
     return reduce(np.kron, matrices, np.ones((1, 1)))
-
-
-def _symmetric_basis(size: int) -> Array:
-    """(pair, row, column): orthonormal symmetric matrices."""
-    rows, columns = np.triu_indices(size)
-    basis = np.zeros((len(rows), size, size))
-    basis[np.arange(len(rows)), rows, columns] = np.where(rows == columns, 0.5, math.sqrt(0.5))
-    return np.asarray(basis + basis.swapaxes(1, 2))

@@ -12,7 +12,7 @@ from flint import arb_poly
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.verify.certificate.boxes import box_bound
 from polyopt_mcn.verify.certificate.checker import program_axes
-from polyopt_mcn.verify.certificate.format import Box, Energy, Range, Role, UnprovedError
+from polyopt_mcn.verify.certificate.format import LOOP_ENERGIES, Box, Energy, Range, Role, UnprovedError
 
 from .corners import Corners
 from .dense_program import DenseProgram
@@ -22,12 +22,12 @@ from .precision import doubles
 _NARROWEST = 1e-8
 """The angle between taps below which doubles no longer tell the halves of a box apart."""
 _PROBE_EVERY = 8
-"""So often the worst box's centre is solved on its own: if it falls short of the goal, no halving can help."""
+"""So often the worst box's centre is solved alone: if it falls short of the goal, no halving can help."""
 _SHORT = -1e-7
 """A margin below this is not the solver's error."""
 _MOST_CORNER_PAIRS = 1024
 _LOPSIDED = 4.0
-"""A cut is moved from the middle while the taps turn so many times further on one side as on the other."""
+"""A cut is moved from the middle while the taps turn so many times as far in one half as in the other."""
 _ENERGY_MARGIN = 1.001
 """To show that a box holds no design, the goal is this multiple of the energy that the limits allow."""
 
@@ -39,7 +39,8 @@ class Plan:
     roles: tuple[Role, ...]
     """The networks whose taps are branched on."""
     free_taps: tuple[Role, ...]
-    energy: Energy
+    energy: Energy | None
+    """None where no sum of squares has a ceiling, so that boxes cannot show infeasibility."""
     dimension: int
     """How many shares it leaves free."""
 
@@ -55,12 +56,12 @@ class Tree:
         self.closed: list[Box] = []
         self.bound = math.inf
         self._open: list[tuple[float, int, Box, Active]] = []
-        self.is_hopeless = False
+        self.is_hopeless = plan.energy is None
         self._numbers = itertools.count(0, -1)
 
     def grow(self, most_cuts: int) -> bool:
         """Whether `closed` covers all taps, after at most so many more cuts. It may be called again."""
-        if not (self._open or self.closed or self.is_hopeless):
+        if self.plan.energy and not (self._open or self.closed or self.is_hopeless):
             whole = {role: self.axes[role].whole for role in self.plan.roles}
             self._visit(Box(whole.get("actuation"), whole.get("sensing"), energy=self.plan.energy), Active())
         for count in range(most_cuts):
@@ -126,7 +127,7 @@ class Tree:
             return None
 
     def _tangent(self, actuation: Array | None, sensing: Array | None) -> float | None:
-        if self.plan.energy in ("sensitivity", "remainder"):
+        if self.plan.energy in LOOP_ENERGIES:
             return 1.0
         if actuation is None:
             return None
@@ -173,7 +174,7 @@ class Tree:
             centre = self._centre(role, extent)
             for place in self.axes[role].places:
                 for axis in range(place.start + 1, place.stop):
-                    ends = [self._direction(role, centre, axis, own[axis]) for own in (extent.low, extent.high)]
+                    ends = [self._direction(role, centre, axis, corner[axis]) for corner in (extent.low, extent.high)]
                     choices.append((float(np.linalg.norm(ends[0] - ends[1])), role, axis, centre, ends))
         if not choices or max(choice[0] for choice in choices) < _NARROWEST:
             return []

@@ -17,9 +17,12 @@ from polyopt_mcn.problem import Problem
 from polyopt_mcn.verify.certificate import Certificate, UnprovedError, obstacle_certificate
 from polyopt_mcn.verify.certificate.checker import TOLERANCE
 from polyopt_mcn.verify.certificate.format import FORMAT, Energy, Role
+from polyopt_mcn.verify.certificate.forms import dot
 from polyopt_mcn.verify.certificate.junctions import MOST_CORNERS, Axes
 from polyopt_mcn.verify.certificate.merging import merged
+from polyopt_mcn.verify.certificate.obstacles import refusals
 from polyopt_mcn.verify.certificate.program import Program
+from polyopt_mcn.verify.signals import SIGNALS
 
 from .convex import Convex
 from .dense_program import DenseProgram
@@ -28,7 +31,7 @@ from .products import product_proof
 from .tree import Plan, Tree
 
 Proof = tuple[Certificate, float]
-"""With the bound that it proves, in units of the reference squared."""
+"""A certificate, and the bound that it proves, in units of the reference squared."""
 
 _CONVEX_BITS = 512
 """One box is cheap at any precision, and the equations of a violently unstable plant use hundreds of bits."""
@@ -39,7 +42,9 @@ _FEW_NUMBERS, _MOST_NUMBERS = 4e6, 2.5e7
 """The largest semidefinite program while boxes may do, and at all. It holds three arrays of so many doubles."""
 _MOST_CUTS = 100_000
 _MOST_DENSE_ENTRIES = 2e6
-"""Of the matrix from Q to the error."""
+"""The most entries of the matrix from Q to the sensitivity for which the taps are searched."""
+_FAR = 1e12
+"""A ceiling that is so many times the energy of the plainest Q comes from a far end, and is no use in doubles."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,8 @@ def certified(problem: Problem, candidate: Candidate, run: Run) -> Candidate:
     """The candidate with a certificate, and its bound lowered to what that proves; or with the reason for none."""
     if candidate.lower_bound is None and not candidate.infeasible:
         return candidate
+    if reason := next(refusals(problem), None):
+        return replace(candidate, details=candidate.details | {"no_certificate": reason})
     aim, unit = _aim(problem, candidate, run), problem.reference**2
     if aim.claimed == math.inf and (obstacle := obstacle_certificate(problem)):
         return replace(candidate, certificate=obstacle)
@@ -81,19 +88,18 @@ def _aim(problem: Problem, candidate: Candidate, run: Run) -> Aim:
     top = run.best_cost if closes_gap(problem, run.best_cost, claimed, gap) else claimed
     if closes_gap(problem, top, 0.0, 0.0):
         return Aim(claimed / unit, 0.0, 0.0)
-    goal, least = (min(claimed * (1 - TOLERANCE / 10), top * (1 - share * gap)) for share in (0.5, 0.999))
+    goal, least = (min(claimed * (1 - TOLERANCE / 10), top * (1 - part * gap)) for part in (0.5, 0.999))
     return Aim(claimed / unit, goal / unit, least / unit)
 
 
 def prove(problem: Problem, aim: Aim, deadline: float) -> Proof | None:
     """A certificate that the checker has accepted, if one is found in time."""
-    program, bits = precise_program(problem, _CONVEX_BITS)
+    tolerant = aim.claimed == math.inf
+    program, bits = precise_program(problem, _CONVEX_BITS, tolerant=tolerant)
     floor = 0.0
     with working_precision(bits):
         for energy in _energies(program, aim.goal, program.sensing.known_taps is not None):
-            scale = aim.claimed
-            if scale == math.inf:
-                scale = float(program.ceiling(energy, [arb_poly([1])]) or 1)
+            scale = (_ceiling(program, energy) or _plain_energy(program, energy)) if tolerant else aim.claimed
             box, floor = Convex(program, energy, deadline).prove(aim.claimed * (1 - TOLERANCE / 10), scale or 1.0)
             if floor >= aim.least:
                 return Certificate(bits, boxes=[box]), floor
@@ -106,7 +112,7 @@ def prove(problem: Problem, aim: Aim, deadline: float) -> Proof | None:
         return replace(proof[0], merged=True), math.inf
     if program.length * program.loop_length > _MOST_DENSE_ENTRIES:
         return None
-    program, bits = precise_program(problem, _BRANCHING_BITS)
+    program, bits = precise_program(problem, _BRANCHING_BITS, tolerant=tolerant)
     with working_precision(bits):
         return _prove_over_taps(DenseProgram(program), bits, aim.goal, floor, deadline)
 
@@ -126,9 +132,10 @@ def _prove_over_taps(dense: DenseProgram, bits: int, goal: float, floor: float, 
             return proof
         if time.perf_counter() > deadline:
             return None
-        boxes_may_do = any(own.plan.dimension < _FEW_SHARES and not own.is_hopeless for own in trees)
+        boxes_may_do = any(other.plan.dimension < _FEW_SHARES and not other.is_hopeless for other in trees)
         room = _FEW_NUMBERS if boxes_may_do else _MOST_NUMBERS
-        if not tree.is_hopeless and (products := product_proof(dense, plan, goal, room, deadline)):
+        may_reach = plan.energy is None or not tree.is_hopeless
+        if may_reach and (products := product_proof(dense, plan, goal, floor, room, deadline)):
             return Certificate(bits, free_taps=list(plan.free_taps), products=products), goal
     # The relaxations take turns, since a weak one can take long to show that it falls short. Small ones get more.
     trees = [tree for tree in trees if 2 ** (tree.plan.dimension + 1) <= MOST_CORNERS]
@@ -143,15 +150,24 @@ def _prove_over_taps(dense: DenseProgram, bits: int, goal: float, floor: float, 
 
 
 def _energies(program: Program, goal: float, has_sensing: bool) -> list[Energy]:
-    """Those worth bounding. To show that there is no design, they are those that a limit keeps down."""
+    """The sums of squares that are worth bounding. To show that there is no design, those are the limited ones."""
     if goal < math.inf:
         return ["cost"]
-    caps: dict[Energy, bool] = {
-        "input": "input" in program.ranges,
-        "cost": "output" in program.ranges,
-        "sensitivity": has_sensing and program.peak is not None,
-    }
-    return [energy for energy, is_capped in caps.items() if is_capped]
+    # A row with an offset only repeats another row's limits, with a larger energy.
+    limited = [name for name, row in SIGNALS.items() if program.responses[name].ends and not row.offset]
+    return limited + ["sensitivity"] * (has_sensing and program.peak is not None)
+
+
+def _plain_energy(program: Program, energy: Energy) -> float:
+    """The energy where Q is a bare delay."""
+    sequence = program.signal(energy, arb_poly([1]).left_shift(program.actuation.delays[0]), arb_poly([1])).last
+    return float(dot(sequence, sequence))
+
+
+def _ceiling(program: Program, energy: Energy) -> float | None:
+    """The most energy that the limits allow, unless an end is free or far."""
+    ceiling = program.ceiling(energy, [arb_poly([1])])
+    return None if ceiling is None or ceiling > _FAR * max(_plain_energy(program, energy), 1) else float(ceiling)
 
 
 def _plans(program: Program, goal: float) -> list[Plan]:
@@ -161,12 +177,14 @@ def _plans(program: Program, goal: float) -> list[Plan]:
         roles = tuple(role for role, dimension, _ in choice if dimension)
         free_taps = tuple(role for role, _, is_free in choice if is_free)
         has_sensing = "sensing" in roles or program.sensing.known_taps is not None
-        energies = _energies(program, goal, has_sensing)[:1]
+        energies = _energies(program, goal, has_sensing)
+        energy = next((name for name in energies if goal < math.inf or _ceiling(program, name) is not None), None)
         is_free = "actuation" not in roles and program.actuation.known_taps is None
         unknowns = program.length - program.actuation.delays[0] if is_free else program.order + 1
-        if not energies and has_sensing and unknowns < len(program.kept):
-            energies = ["remainder"]
-        plans += [Plan(roles, free_taps, energy, sum(own[1] for own in choice)) for energy in energies]
+        if energy is None and has_sensing and unknowns < len(program.kept):
+            energy = "remainder"
+        if energy or energies:
+            plans.append(Plan(roles, free_taps, energy, sum(dimension for _, dimension, _ in choice)))
     return sorted(plans, key=lambda plan: plan.dimension)
 
 
@@ -187,10 +205,10 @@ def _descriptions(program: Program, role: Role) -> Iterator[tuple[Role, int, boo
 def _plain(value: Any) -> Any:
     """As JSON data, without the fields that have their defaults."""
     if is_dataclass(value):
-        given = ((own, getattr(value, own.name)) for own in fields(value))
+        given = ((field, getattr(value, field.name)) for field in fields(value))
         return {
-            own.name: _plain(item)
-            for own, item in given
-            if item not in (own.default, []) or own.name in ("low", "high")
+            field.name: _plain(item)
+            for field, item in given
+            if item not in (field.default, []) or field.name in ("low", "high")
         }
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -186,8 +186,8 @@ def test_simplified_parameters_give_the_taps_of_the_network():
         assert angle_between(routes.taps(weights)[list(routes.delays)], wanted) < 1e-12
         merged += space.size < mixing.size
         for factor in factors(space):
-            before = [parameters[place].copy() for place in factor.stages]
-            for place, own in zip(factor.stages, before[::-1], strict=True):
+            before = [parameters[place].copy() for place in factor.places]
+            for place, own in zip(factor.places, before[::-1], strict=True):
                 parameters[place] = own
             swapped += len(before) > 1
         assert angle_between(space.taps(parameters[None])[0], wanted) < 1e-12

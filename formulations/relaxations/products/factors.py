@@ -1,6 +1,6 @@
 """A network's taps as a multilinear function of a few vectors, its factors, and the quadratic facts about each.
 
-A factor is one junction's shares. Equal stages make a single factor: the polynomial that is their product, whose
+A factor is one junction's shares. Equal rungs make a single factor: the polynomial that is their product, whose
 zeros are all real.
 """
 
@@ -18,40 +18,40 @@ from polyopt_mcn.model.series import Array
 from ...statement.tap_space import TapSpace, places
 
 PARTING = 0.01
-"""Stages that start exactly equal would stay equal in a descent, so they start this far apart."""
+"""Rungs that start exactly equal would stay equal in a descent, so they start this far apart."""
 
 
 @dataclass(frozen=True)
 class Factor:
     cone: Cone
-    stages: list[slice]
-    """Where its shares stand among the side's parameters: one place, or one for each equal stage."""
+    places: list[slice]
+    """Where its shares stand among the network's parameters: one place, or one for each equal rung."""
 
     @property
     def size(self) -> int:
         """The length of its vector."""
-        return len(self.cone.sizes) if len(self.stages) == 1 else len(self.stages) + 1
+        return len(self.cone.sizes) if len(self.places) == 1 else len(self.places) + 1
 
     def units(self) -> Array:
-        """(entry, stage, share): the shares that give each unit vector."""
-        if len(self.stages) == 1:
+        """(entry, rung, share): the shares that give each unit vector."""
+        if len(self.places) == 1:
             return np.eye(self.size)[:, None]
-        late = np.tri(self.size, len(self.stages), -1)
+        late = np.tri(self.size, len(self.places), -1)
         return np.stack([1 - late, late], axis=2)
 
     def weights(self) -> Array:
         """A polynomial's vector is its coefficients over these, which puts its zeros on an equal footing."""
-        return np.ones(self.size) if len(self.stages) == 1 else _root_binomials(len(self.stages))
+        return np.ones(self.size) if len(self.places) == 1 else root_binomials(len(self.places))
 
     def facts(self) -> list[Array]:
-        """Linear maps, as stacks (entry, entry, block, side, side), that take v v' to semidefinite matrices."""
+        """Linear maps, as stacks (entry, entry, block, row, column), that take v v' to semidefinite matrices."""
         found, unit = [], np.eye(self.size)
-        if len(self.stages) > 1:
-            found.append(_bezoutian(len(self.stages))[:, :, None])
+        if len(self.places) > 1:
+            found.append(_bezoutian(len(self.places))[:, :, None])
         forms = []
         if self.cone.positive:
             forms += [np.outer(first, second) for first, second in itertools.combinations(unit, 2)]
-        if self.cone.kappas is not None and len(self.stages) == 1:
+        if self.cone.kappas is not None and len(self.places) == 1:
             # Each link's gain lies between m and kappa m, which bounds the ratio of two shares.
             power = 1 if self.cone.positive else 2
             for larger, smaller in itertools.permutations(range(self.size), 2):
@@ -64,49 +64,50 @@ class Factor:
         return found
 
     def shares(self, vector: Array) -> Array:
-        """(stage, share): shares whose vector is this one or near it."""
-        if len(self.stages) == 1:
+        """(rung, share): shares whose vector is this one or near it."""
+        if len(self.places) == 1:
             return self.cone.nearest(vector if vector.sum() >= 0 else -vector)[0][None]
-        return rung_shares(vector * self.weights(), len(self.stages), self.cone)
+        return rung_shares(vector * self.weights(), len(self.places), self.cone)
 
 
-def factors(side: TapSpace) -> list[Factor]:
-    """The side's factors."""
-    where, grouped = places(side.cones), {member for members in side.equal_rungs for member in members}
-    sets = side.equal_rungs + [[member] for member in range(len(side.cones)) if member not in grouped]
-    return [Factor(side.cones[members[0]], [where[member] for member in members]) for members in sets]
+def factors(space: TapSpace) -> list[Factor]:
+    """The network's factors."""
+    where, grouped = places(space.cones), {member for members in space.equal_rungs for member in members}
+    sets = space.equal_rungs + [[member] for member in range(len(space.cones)) if member not in grouped]
+    return [Factor(space.cones[members[0]], [where[member] for member in members]) for members in sets]
 
 
-def tap_tensor(side: TapSpace) -> Array:
+def tap_tensor(space: TapSpace) -> Array:
     """(product entry, tap): the taps are the Kronecker product of the factors' vectors times this."""
-    own = factors(side)
-    entries = np.array(list(itertools.product(*(range(factor.size) for factor in own))), dtype=int)
-    parameters, weights = np.empty((len(entries), side.size)), np.ones(len(entries))
-    for factor, chosen in zip(own, entries.T, strict=True):
+    parts = factors(space)
+    entries = np.array(list(itertools.product(*(range(factor.size) for factor in parts))), dtype=int)
+    parameters, weights = np.empty((len(entries), space.size)), np.ones(len(entries))
+    for factor, chosen in zip(parts, entries.T, strict=True):
         weights *= factor.weights()[chosen]
-        for place, shares in zip(factor.stages, factor.units()[chosen].swapaxes(0, 1), strict=True):
+        for place, shares in zip(factor.places, factor.units()[chosen].swapaxes(0, 1), strict=True):
             parameters[:, place] = shares
-    return np.asarray(side.taps(parameters) * weights[:, None])
+    return np.asarray(space.taps(parameters) * weights[:, None])
 
 
 def rung_shares(polynomial: Array, count: int, cone: Cone) -> Array:
-    """(stage, share): `count` factors a + b y whose zeros lie near the most nearly real zeros of the polynomial."""
+    """(rung, share): `count` factors a + b y whose zeros lie near the most nearly real zeros of the polynomial."""
     zeros = np.roots(polynomial[::-1])
     zeros = zeros[np.argsort(np.abs(zeros.imag) / (1 + np.abs(zeros) ** 2), kind="stable")[:count]]
     # On the sphere of zeros, the nearest real one.
     angles = np.arctan2(-2 * zeros.real, 1 - np.abs(zeros) ** 2) / 2 + PARTING * np.sign(zeros.imag)
     angles = np.concatenate([angles, np.full(count - len(angles), np.pi / 2)])
     shares = np.column_stack([np.sin(angles), np.cos(angles)])
-    return np.array([cone.nearest(own if own.sum() >= 0 else -own)[0] for own in shares])
+    return np.array([cone.nearest(pair if pair.sum() >= 0 else -pair)[0] for pair in shares])
 
 
-def _root_binomials(degree: int) -> Array:
+def root_binomials(degree: int) -> Array:
+    """Coefficients over these weigh all of a polynomial's zeros alike."""
     return np.sqrt([float(math.comb(degree, power)) for power in range(degree + 1)])
 
 
 @cache
 def _bezoutian(degree: int) -> Array:
-    """(entry, entry, side, side): Bezout's matrix of the two partial derivatives of the polynomial, made homogeneous.
+    """(entry, entry, row, column): Bezout's matrix of the two partial derivatives of the polynomial, made homogeneous.
 
     By Hermite's theorem it is positive semidefinite exactly when all the zeros are real.
     """
@@ -116,7 +117,7 @@ def _bezoutian(degree: int) -> Array:
             high, low = row + 1 + shift, column - shift
             form[high, low + 1, row, column] += (degree - high) * (low + 1)
             form[low, high + 1, row, column] -= (degree - low) * (high + 1)
-    outer, inner = _root_binomials(degree), _root_binomials(degree - 2)
+    outer, inner = root_binomials(degree), root_binomials(degree - 2)
     form *= np.outer(outer, outer)[..., None, None] / np.outer(inner, inner) / degree**2
     form = form + form.swapaxes(0, 1)
     return np.asarray(form + form.swapaxes(2, 3)) / 4

@@ -1,18 +1,15 @@
 """The product relaxation: one semidefinite program that bounds the cost over all the taps at once.
 
-Let w be the Kronecker product of the actuation side's factors, z, and the sensing side's factors. (deadbeat) is linear
-in w. Times the squared length of the sensing part, the cost and (tracking) are linear in w w', and so is each quadratic
-fact about one factor, times v v' for all the others. The relaxation keeps all that, and that w w' is semidefinite and
-symmetric in each factor. It forgets only that the rank is one, and is usually tight.
-
-The unknowns, its moments, are the coordinates of w w' in an orthonormal basis of the matrices with those symmetries.
+With w as in `lifting`, (deadbeat) is linear in w. Times the squared length of the sensing part, the cost and (tracking)
+are linear in w w', and so is each quadratic fact about one factor, times v v' for all the others. The relaxation keeps
+all that, and that w w' is semidefinite and symmetric in each factor. It forgets only that the rank is one, and is
+usually tight. The controller is written as z, its running sum.
 """
 
 import math
 import time
 from collections.abc import Iterator
 from contextlib import nullcontext
-from functools import cache, reduce
 
 import numpy as np
 
@@ -24,15 +21,12 @@ from ...solvers.dense_semidefinite import Iterate, iterates
 from ..contract import Bound, Relaxation, infeasible_or
 from ..tap_model import ROUNDING, TapModel, mixed
 from .factors import factors, tap_tensor
+from .lifting import Lifting, Solutions, centred_basis, dimensions, level_set, whitening
 
 _MOST_ENTRIES = 2e7
 """Moments times the blocks' entries. The method holds about three arrays of that size, of 160 MB each."""
 _WORTH_THREADS = 1e6
 """The main block's entries from which setting it up takes longer than starting threads."""
-_UNSEEN = 1e-13
-"""A direction of z that moves (deadbeat) less than this, relatively, is minimized away."""
-_DEPENDENT = 1e-9
-"""An equation on the moments that is this nearly a sum of others is dropped, which only relaxes."""
 _DEAREST = 1e6
 """With no design known, the bound is sought up to this many times the floor."""
 _CONVERGED = 1e-10
@@ -52,6 +46,9 @@ class ProductRelaxation(Relaxation):
         self._crew = crew
         self.model, self.floor, self.known = model, floor, min(known, _DEAREST * max(floor, 1))
         self._actuation, self._sensing = factors(model.actuation), factors(model.sensing)
+        self._split = len(self._actuation) + 1
+        self._factors = dict(enumerate(self._actuation)) | dict(enumerate(self._sensing, self._split))
+        """The networks' factors, by their places in w."""
         self._ends: dict[object, list[slice]] = {}
         """For each limited signal, the places of its one or two ends among the model's limits."""
         for end, place in zip(model.statement.ends, model.end_rows, strict=True):
@@ -67,16 +64,15 @@ class ProductRelaxation(Relaxation):
         self._blocks: list[Array] = []
 
     def operations(self) -> float:
-        count, side = (math.prod(float(own) for own in sizes) for sizes in (map(_pairs, self._sizes), self._sizes))
-        if count * side**2 > _MOST_ENTRIES:
+        if math.prod(dimensions(self._sizes, self._split, 0, ())) > _MOST_ENTRIES:
             return np.inf
-        entries = side**2 + self._ranges * math.prod(factor.size for factor in self._sensing) ** 2
-        for factor in self._actuation + self._sensing:
-            entries += sum(fact[0, 0].size for fact in factor.facts()) * (side / factor.size) ** 2
+        facts = [(place, fact[0, 0].size) for place, factor in self._factors.items() for fact in factor.facts()]
+        count, entries = dimensions(self._sizes, self._split, self._ranges, facts)
         if count * entries > _MOST_ENTRIES:
             return np.inf
-        free = count * max(1 - self.model.deadbeat.shape[2] / side, 0) ** 4
-        return _STEPS * free * (entries * (4 * side + free / 2) + free**2 / 3) + 2 * count**2 * entries
+        length = math.prod(self._sizes)
+        free = count * max(1 - self.model.deadbeat.shape[2] / length, 0) ** 4
+        return _STEPS * free * (entries * (4 * length + free / 2) + free**2 / 3) + 2 * count**2 * entries
 
     def bounds(self) -> Iterator[Bound]:
         try:
@@ -86,20 +82,12 @@ class ProductRelaxation(Relaxation):
 
     def _parameters(self, moments: Array) -> Array:
         """The parameters that the moments point to."""
-        moments = moments.reshape([_pairs(size) for size in self._sizes])
-        parts, first = [], 0
-        for side, own in ((self.model.actuation, self._actuation), (self.model.sensing, self._sensing)):
-            parameters = np.empty(side.size)
-            for position, factor in enumerate(own, first):
-                marginal = np.moveaxis(moments, position, 0)
-                for size in reversed(self._sizes[:position] + self._sizes[position + 1 :]):
-                    marginal = marginal @ np.trace(_symmetric_basis(size), axis1=1, axis2=2)
-                vector = np.linalg.eigh(mixed(marginal, _symmetric_basis(factor.size)))[1][:, -1]
-                for place, shares in zip(factor.stages, factor.shares(vector), strict=True):
-                    parameters[place] = shares
-            parts.append(parameters)
-            first += len(own) + 1
-        return np.concatenate(parts)
+        actuation, sensing = np.empty(self.model.actuation.size), np.empty(self.model.sensing.size)
+        for place, factor in self._factors.items():
+            vector = self._lifting.leading_vector(moments, place)
+            for rung, shares in zip(factor.places, factor.shares(vector), strict=True):
+                (actuation if place < self._split else sensing)[rung] = shares
+        return np.concatenate([actuation, sensing])
 
     def _bounds(self, crew: Crew) -> Iterator[Bound]:
         self._state()
@@ -113,13 +101,11 @@ class ProductRelaxation(Relaxation):
         unit = self._unit if span is None else self._unit @ span
         if not (kept.shape[1] and len(unit) > 1 and unit.any()):
             return
-        self._span, start = span, unit / (unit @ unit)
-        moves = np.linalg.qr(unit[:, None], mode="complete")[0][:, 1:]
-        self._start, moves = (start, moves) if span is None else (span @ start, span @ moves)
-        constants, slopes = ([mixed(weights, block) for block in blocks] for weights in (self._start, moves.T))
-        for iterate in iterates(self._cost @ moves, constants, slopes, crew.map):
+        self._span, (self._start, directions) = span, level_set(self._unit, span)
+        constants, slopes = ([mixed(weights, block) for block in blocks] for weights in (self._start, directions.T))
+        for iterate in iterates(self._cost @ directions, constants, slopes, crew.map):
             bound = self._proved(iterate)
-            point = self._parameters(self._start + moves @ iterate.point)
+            point = self._parameters(self._start + directions @ iterate.point)
             yield Bound(min(bound, self._valid_up_to), point, lacking=iterate.gap)
             if iterate.gap < _CONVERGED * max(bound, self.floor) or bound >= min(self._valid_up_to, _DIVERGED):
                 return
@@ -134,34 +120,30 @@ class ProductRelaxation(Relaxation):
         magnitude = np.abs(on_actuation).sum(axis=1).max() * np.sqrt(len(on_actuation))
 
         def lifted(matrices: Array) -> Array:
-            """From (k, row, n) to rows for the product of the actuation side's factors and z."""
+            """From (k, row, n) to rows for the product of the actuation network's factors and z."""
             return np.asarray(np.concatenate(list(mixed(on_actuation, matrices) @ basis), axis=-1))
 
         def blur(matrices: Array) -> float:
             """The error of `lifted`."""
             return ROUNDING * float(magnitude * np.linalg.norm(np.abs(matrices) @ np.abs(basis)))
 
-        bases = [_symmetric_basis(size)[:, None] for size in self._sizes]
-        driven = reduce(_kronecker, bases[: len(self._actuation) + 1])[:, 0]
-        sensed = reduce(_kronecker, bases[len(self._actuation) + 1 :], np.ones((1, 1, 1, 1)))
-        length = np.trace(sensed[:, 0], axis1=1, axis2=2)
+        lifting = self._lifting = Lifting(self._sizes, self._split)
+        driven = lifting.driven
         errors, tracking = lifted(model.residuals), lifted(model.tracking[:, None])[0]
         unseen_blur = ROUNDING * float(np.linalg.norm(np.abs(model.cost.matrices) @ np.abs(unseen)))
         if unseen.shape[1]:
             others = np.linalg.qr(mixed(on_actuation[0], model.residuals) @ unseen)[0]
             errors = errors - others @ (others.T @ errors)
-        self._unit = np.kron(driven @ tracking @ tracking, length)
-        self._cost = np.kron(np.tensordot(driven, errors.T @ errors, 2), length)
+        self._unit = lifting.times_sensing_length(driven @ tracking @ tracking)
+        self._cost = lifting.times_sensing_length(np.tensordot(driven, errors.T @ errors, 2))
         self._cost_blur = 4 * blur(model.cost.matrices) * float(np.linalg.norm(errors))
         self._cost_blur += 4 * unseen_blur * float(np.linalg.norm(errors)) ** 2
         self._unit_blur = 4 * blur(model.tracking[:, None]) * float(np.linalg.norm(tracking))
 
-        self._blocks, self._block_blurs = [_kronecker(driven[:, None], sensed)], [0.0]
-        numbers = [number for number in range(len(bases)) if number != len(self._actuation)]
-        for number, factor in zip(numbers, self._actuation + self._sensing, strict=True):
+        self._blocks, self._block_blurs = [lifting.whole()], [0.0]
+        for place, factor in self._factors.items():
             for fact in factor.facts():
-                own = np.tensordot(bases[number][:, 0], fact, 2)
-                self._blocks.append(reduce(_kronecker, [*bases[:number], own, *bases[number + 1 :]]))
+                self._blocks.append(lifting.fact_blocks(place, fact))
                 self._block_blurs.append(ROUNDING * float(np.linalg.norm(fact)))
         self._loosening = [np.zeros(block.shape[1]) for block in self._blocks]
         for places in self._ends.values():
@@ -169,13 +151,13 @@ class ProductRelaxation(Relaxation):
                 model.ceilings[place, None] * model.tracking[:, None] - model.limits[:, place] for place in places
             ]
             if slacks[0].shape[1]:
-                # The slacks at a limit's two ends have a product that is not negative. A free end's is the final output.
+                # The product of the slacks at a limit's ends is not negative. A free end's is the final output.
                 first, second = (*map(lifted, slacks), np.broadcast_to(tracking, (slacks[0].shape[1], len(tracking))))[
                     :2
                 ]
                 lengths = [np.hypot(np.linalg.norm(rows, axis=1), np.linalg.norm(tracking)) for rows in (first, second)]
                 room = ((driven @ first.T) * second.T).sum(axis=1) / (lengths[0] * lengths[1])
-                self._blocks.append(_kronecker(room[..., None, None], sensed))
+                self._blocks.append(lifting.room_blocks(room))
                 self._loosening.append(np.linalg.norm(tracking) * (1 / lengths[0] + 1 / lengths[1]))
                 errors_of_rows = [
                     blur(model.limits[:, place])
@@ -200,33 +182,22 @@ class ProductRelaxation(Relaxation):
         model, size = self.model, len(self.model.support)
         if self._actuation:
             stacked = mixed(on_actuation, model.cost.matrices).reshape(-1, size) / np.sqrt(len(on_actuation))
-            return np.linalg.inv(np.linalg.qr(stacked, mode="r")), np.zeros((size, 0))
-        # The last entry of z is the final output. With it at 1, the cost is the least plus the others' squares.
-        errors = model.residuals[0]
-        whitening = np.linalg.inv(np.linalg.qr(errors[:, :-1], mode="r"))
-        best = np.append(-whitening @ (errors[:, :-1] @ whitening).T @ errors[:, -1], 1)
-        others = np.vstack([whitening, np.zeros(size - 1)])
-        seen = size - 1
-        if self._reduces and size > 1:
-            _, sizes, right = np.linalg.svd((model.deadbeat[0] @ others).reshape(-1, size - 1))
-            others, seen = others @ right.T, min(int(np.count_nonzero(sizes > _UNSEEN * sizes[:1])), self._sizes[0] - 1)
+            return whitening(stacked), np.zeros((size, 0))
         reach = np.sqrt(min(self.known - self.floor, max(self.floor, 1)))
-        return np.column_stack([best, reach * others[:, :seen]]), others[:, seen:]
+        return centred_basis(model.residuals[0], model.deadbeat[0] if self._reduces else None, reach)
 
     def _solutions(self, products: Array) -> tuple[Array | None, Array, tuple[float, Array]]:
         """Orthonormal bases of the moments and of the w that meet (deadbeat), and how far a true point may stray.
 
-        That is the share of its squared length outside the second basis, and rows that give the worst effect of its
+        That is the fraction of its squared length outside the second basis, and rows that give the worst effect of its
         part outside the first on a linear function.
         """
         if not len(self._equations):
             return None, np.eye(products.shape[1]), (0.0, np.zeros((0, len(products))))
-        _, sizes, right = np.linalg.svd(self._equations)
-        rank = int(np.count_nonzero(sizes > _DEPENDENT * sizes[0]))
-        stray = (self._equation_blur + ROUNDING * sizes[0]) / sizes[max(rank - 1, 0)]
-        left, strengths, _ = np.linalg.svd((right[:rank] @ products).reshape(len(products), -1))
-        count = int(np.count_nonzero(strengths > _DEPENDENT))
-        return left[:, count:], right[rank:].T, (stray**2, (left[:, :count] / strengths[:count]).T * 2 * stray)
+        solutions = Solutions(self._equations, products)
+        sizes = solutions.sizes if len(solutions.sizes) else np.zeros(1)
+        stray = (self._equation_blur + ROUNDING * sizes[0]) / sizes[-1]
+        return solutions.span, solutions.kept, (stray**2, solutions.inverse * 2 * stray)
 
     def _proved(self, iterate: Iterate) -> float:
         """The bound that the dual matrices prove, which may be infinite either way.
@@ -259,22 +230,3 @@ class ProductRelaxation(Relaxation):
         # Where the margin outweighs the tolerance, the bound holds for loose limits too.
         ceiling = self.model.cost.ceiling
         return infeasible_or(bound, 0.0, ceiling) if margin > LIMIT_TOLERANCE * on_limits else min(bound, ceiling)
-
-
-def _pairs(size: int) -> int:
-    return size * (size + 1) // 2
-
-
-@cache
-def _symmetric_basis(size: int) -> Array:
-    """(pair, entry, entry): an orthonormal basis of the symmetric matrices."""
-    first, second = np.triu_indices(size)
-    basis = np.zeros((len(first), size, size))
-    basis[np.arange(len(first)), first, second] = basis[np.arange(len(first)), second, first] = 1
-    return np.asarray(basis / np.linalg.norm(basis, axis=(1, 2), keepdims=True))
-
-
-def _kronecker(first: Array, second: Array) -> Array:
-    """Of two stacks (moment, block, side, side), along every axis."""
-    product = first[:, None, :, None, :, None, :, None] * second[None, :, None, :, None, :, None, :]
-    return np.asarray(product.reshape([own * other for own, other in zip(first.shape, second.shape, strict=True)]))

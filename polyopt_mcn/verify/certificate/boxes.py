@@ -7,17 +7,27 @@ network's taps, so its least value over the box is taken at a corner, where it i
 
 import math
 from collections.abc import Iterator
+from functools import reduce
+from typing import NamedTuple
 
 from flint import arb, arb_poly
 
 from ..transfer import Ball
-from .format import Box, Multipliers, Range, UnprovedError, balls
+from .format import LOOP_ENERGIES, Box, Multipliers, Range, UnprovedError, balls
 from .forms import dot, least
 from .junctions import Axes
 from .program import Program, on_variables
+from .responses import RANGE_HOLDERS
 
 _LARGEST = 1e300
 """A finite bound must not overflow into a proof of infeasibility."""
+
+
+class _Corner(NamedTuple):
+    """With all multipliers times t, the Lagrangian at this corner is at least t `constant` - t^2 `drop`."""
+
+    constant: Ball
+    drop: Ball
 
 
 def box_bound(program: Program, axes: dict[str, Axes], box: Box) -> float:
@@ -26,13 +36,16 @@ def box_bound(program: Program, axes: dict[str, Axes], box: Box) -> float:
         return 0.0
     sensing = _corners(axes["sensing"], box.sensing)
     if sensing is None:
-        if box.deadbeat or box.cuts or box.energy in ("sensitivity", "remainder"):
+        if box.deadbeat or box.cuts or box.energy in LOOP_ENERGIES:
             raise UnprovedError("it rests on the sensing taps, but gives them no range")
         sensing = [arb_poly([1])]
-    lowest = min(_corner_bounds(program, axes["actuation"], box, sensing))
+    corners = list(_lagrangians(program, axes["actuation"], box, sensing))
+    lowest = min((corner.constant - corner.drop).lower() for corner in corners)
     ceiling = program.ceiling(box.energy, sensing)
+    # A remainder that is positive definite is zero only for Q = 0.
     if box.energy == "remainder" or (ceiling is not None and lowest > ceiling):
-        # A remainder that is positive definite is zero only for Q = 0.
+        return math.inf
+    if box.energy in program.responses and _slack_is_too_dear(program, box, corners):
         return math.inf
     return min(float(lowest), _LARGEST) if box.energy == "cost" and lowest > 0 else 0.0
 
@@ -57,12 +70,12 @@ def _corners(axes: Axes, extent: Range | None) -> list[Ball] | None:
     return [arb_poly(taps) * scale for taps, scale in zip(corners, scales, strict=True)]
 
 
-def _corner_bounds(program: Program, axes: Axes, box: Box, sensing: list[Ball]) -> Iterator[Ball]:
-    sees_sensing = box.energy in ("sensitivity", "remainder")
+def _lagrangians(program: Program, axes: Axes, box: Box, sensing: list[Ball]) -> Iterator[_Corner]:
+    sees_sensing = box.energy in LOOP_ENERGIES
     sets = [Multipliers()] * len(sensing) if box.energy == "remainder" else box.multipliers
     if len(sets) != len(sensing):
         raise UnprovedError(f"it needs a set of multipliers for each of {len(sensing)} sensing corners")
-    if sees_sensing and (any(own.shift for own in sets) or (box.tangent is None and len(sensing) > 1)):
+    if sees_sensing and (any(given.shift for given in sets) or (box.tangent is None and len(sensing) > 1)):
         raise UnprovedError("an energy that varies with the sensing taps needs a tangent, without a shift")
     base, size = unknown(program)
     actuation = None if box.tangent is None else _corners(axes, box.actuation)
@@ -73,16 +86,15 @@ def _corner_bounds(program: Program, axes: Axes, box: Box, sensing: list[Ball]) 
         hull = axes.corners(box.actuation.low, box.actuation.high)
 
     conditions = []
-    for own, combined in zip(sets, program.on_loop(box, sensing), strict=True):
-        combined += program.on_signals(own)
-        if own.product:
-            combined += program.on_product(own, hull)
-        shift = arb_poly(balls(own.shift))
-        conditions.append((combined.weights, shift, combined.constant - dot(shift, shift)))
+    for given, combined in zip(sets, program.on_loop(box, sensing), strict=True):
+        combined += program.on_signals(given)
+        if given.product:
+            combined += program.on_product(given, hull)
+        conditions.append((combined.weights, arb_poly(balls(given.shift)), combined.constant))
 
     actuation = actuation or [base]
-    share = 1.0 if box.tangent is None else box.tangent
-    middle = program.signal(box.energy, _mean(actuation) * share, _mean(sensing))
+    touching = _mean(actuation) * (1.0 if box.tangent is None else box.tangent)
+    middle = program.signal(box.energy, touching, _mean(sensing))
     for taps in actuation:
         for corner, (weights, shift, constant) in enumerate(conditions):
             if sees_sensing or corner == 0:
@@ -93,9 +105,31 @@ def _corner_bounds(program: Program, axes: Axes, box: Box, sensing: list[Ball]) 
                 moved = signal.combined(2, middle, -2).weighted(shift, size)
                 slope = [a + b for a, b in zip(slope, moved, strict=True)]
             rest = least(form, [slope])
-            if rest is None or not (rest[0][0] + constant).is_finite():
+            drop = None if rest is None else dot(shift, shift) - rest[0][0]
+            if drop is None or not (constant - drop).is_finite():
                 raise UnprovedError("the Lagrangian has no least value at one of its corners")
-            yield (rest[0][0] + constant).lower()
+            yield _Corner(arb(constant), drop)
+
+
+def _slack_is_too_dear(program: Program, box: Box, corners: list[_Corner]) -> bool:
+    """Whether the box is empty although a free or far end leaves the signal's energy E no useful ceiling.
+
+    Let r^2 be the largest drop, and s a frame's distance from the end that its multiplier m rests on. The best t gives
+    2 r sqrt(E) >= constant + the sum of |m| s. In a frame with |m| >= 2 r, s adds more to the right than to the left,
+    so the signal can be taken to lie on that end.
+    """
+    name = box.energy
+    response, frames = program.responses[name], program.moving_frames(name)
+    ends = response.ends
+    price = 2 * reduce(arb.max, (abs(corner.drop) for corner in corners)).upper().sqrt()
+    lists = [arb_poly(balls(given.on_limits.get(RANGE_HOLDERS[name], []))) for given in box.multipliers]
+    energy = frames.start * response.offset**2 + response.final * response.final
+    for frame in frames:
+        reached = [end for sign, end in ends.items() if all(sign * given[frame] > price for given in lists)]
+        if not reached and len(ends) < 2:
+            return False
+        energy += max(end**2 for end in reached or ends.values())
+    return all(corner.constant > price * energy.upper().sqrt() for corner in corners)
 
 
 def _mean(corners: list[Ball]) -> Ball:

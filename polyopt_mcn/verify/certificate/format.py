@@ -1,8 +1,8 @@
 """What a certificate holds. Any numbers in it give a valid bound, and good ones a high one."""
 
 import re
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, field, make_dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from flint import arb
 from pydantic import Field, PlainValidator, StrictBool
@@ -11,6 +11,7 @@ from pydantic_core import PydanticCustomError
 from ...errors import InputError
 from ...problem.faults import printable
 from ...problem.records import read_record
+from ..signals import SIGNALS
 from ..transfer import Ball
 
 FORMAT = 1
@@ -40,7 +41,18 @@ Number = Annotated[float | str, PlainValidator(_number)]
 Root = list[list[Float]]
 """The rows of a lower triangular matrix L, which stands for L L'."""
 Role = Literal["actuation", "sensing"]
-Energy = Literal["cost", "input", "sensitivity", "remainder"]
+LOOP_ENERGIES = ("sensitivity", "remainder")
+"""The sums of squares that vary with the sensing taps. The others are the cost, and those of the signals."""
+
+if TYPE_CHECKING:
+    SignalName = Energy = str
+    _OnLimits = object
+else:
+    # These follow the verifier's table, so that a new row there needs no change here.
+    SignalName, Energy = Literal[*SIGNALS], Literal["cost", *SIGNALS, *LOOP_ENERGIES]
+    _OnLimits = make_dataclass(
+        "_OnLimits", [(name, list[Number], field(default_factory=list)) for name in SIGNALS], kw_only=True
+    )
 
 
 def balls(numbers: list[float | str]) -> list[Ball]:
@@ -59,18 +71,22 @@ class Range:
 
 
 @dataclass
-class Multipliers:
-    """For the conditions that do not involve the sensing taps."""
+class Multipliers(_OnLimits):
+    """The multipliers of the conditions that do not involve the sensing taps.
+
+    Under a signal's name stands one for each frame from 0 on: positive on the upper end, negative on the lower.
+    """
 
     tracking: Number = 0.0
-    input: list[Number] = field(default_factory=list)
-    """One for each frame from 0 on: positive on the upper limit, negative on the lower."""
-    output: list[Number] = field(default_factory=list)
-    """The same, for the limits on the output and the error together."""
     product: list[Number] = field(default_factory=list)
     """One for each coefficient of Q from the least actuation delay on."""
     shift: list[Number] = field(default_factory=list)
-    """One for each frame: it moves the point at which the tangent touches."""
+    """One for each entry of the energy's sequence: it moves the point at which the tangent touches."""
+
+    @property
+    def on_limits(self) -> dict[str, list[float | str]]:
+        """The lists that are not empty, by their signals' names."""
+        return {name: given for name in SIGNALS if (given := getattr(self, name, None))}
 
 
 @dataclass
@@ -100,12 +116,12 @@ class Products:
     squares: Root
     """The positive definite form."""
     networks: list[Role] = field(default_factory=list)
-    """Those that are written as factors. Any other is relaxed."""
+    """The networks that are written as factors. Any other is relaxed."""
     bound: Float | None = None
     """The cost, over the reference squared, that a design is assumed to reach. None assumes nothing."""
     cost: Root = field(default_factory=list)
-    limits: list[tuple[Literal["input", "output"], int, Root]] = field(default_factory=list)
-    """Each for one signal in one frame."""
+    limits: list[tuple[SignalName, int, Root]] = field(default_factory=list)
+    """Each entry is for one signal in one frame."""
     facts: list[Root] = field(default_factory=list)
     """One for each fact about a factor: real zeros, or two coefficients of one sign."""
     deadbeat: list[list[Number]] = field(default_factory=list)

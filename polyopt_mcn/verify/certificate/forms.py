@@ -32,9 +32,9 @@ class Signal:
     kernel: Ball
     last: Ball
 
-    def combined(self, own: float, other: "Signal", others: float) -> "Signal":
-        """`own` times this signal plus `others` times the other."""
-        return Signal(self.kernel * own + other.kernel * others, self.last * own + other.last * others)
+    def combined(self, factor: float, other: "Signal", on_other: float) -> "Signal":
+        """`factor` times this signal plus `on_other` times the other."""
+        return Signal(self.kernel * factor + other.kernel * on_other, self.last * factor + other.last * on_other)
 
     def weighted(self, weights: Ball, size: int) -> list[Ball]:
         """The weighted sum of the sequence, as a coefficient for each of `size` variables."""
@@ -59,7 +59,7 @@ def least(form: Rows, slopes: list[list[Ball]]) -> Rows | None:
     step to step, each pivot's row is taken at its midpoints, which 2 |a b| <= a^2 + b^2 charges to the diagonal.
     """
     size, count = len(form), len(slopes)
-    rows = [row | {size + a: own[k] / 2 for a, own in enumerate(slopes)} for k, row in enumerate(form)]
+    rows = [row | {size + a: slope[k] / 2 for a, slope in enumerate(slopes)} for k, row in enumerate(form)]
     rows += [{size + b: arb(0) for b in range(a, count)} for a in range(count)]
     for k in range(size):
         pivot, entries = rows[k].pop(k, arb(0)), []

@@ -19,13 +19,13 @@ from ...problem import Link
 from .format import Range, UnprovedError
 from .networks import Exact, Ratio, Scheduled, waits
 
-Signal = tuple[int, int]
+Delayed = tuple[int, int]
 """A waveform's number and its delay. Waveform 0 is the source's sample."""
 Interval = tuple[Ratio, Ratio]
 
 MOST_CORNERS = 1 << 12
 _MOST_TERMS = 1 << 18
-"""Of the taps written out in the shares."""
+"""The most terms that the taps may have when they are written out in the shares."""
 _WIDEST = 1 << 30
 """Stands in for a share without an upper end. It is beyond the number of links, and so beyond any lower end."""
 
@@ -34,8 +34,8 @@ _WIDEST = 1 << 30
 class Junction:
     sums: tuple[tuple[Interval, ...], ...]
     """For each share, the intervals that it lies in, after one scaling of them all."""
-    waveforms: tuple[tuple[Signal, ...], ...]
-    """Those that it makes, each as one signal for each share. The least delay in each is 0."""
+    waveforms: tuple[tuple[Delayed, ...], ...]
+    """The waveforms that it makes, each as one signal for each share. The least delay in each is 0."""
     levels: bool = False
     """Whether it scales the earlier waveforms to the steady-state gain of its own, so that shares are gains."""
 
@@ -48,9 +48,9 @@ class Junction:
         return faces
 
     def _faces(self) -> Iterator[tuple[int, tuple[Interval, ...]]]:
-        clipped = [[(max(low, -_WIDEST), min(high, _WIDEST)) for low, high in own] for own in self.sums]
-        for pinned, own in enumerate(clipped):
-            for end in (high for _, high in own if high > 0):
+        clipped = [[(max(low, -_WIDEST), min(high, _WIDEST)) for low, high in intervals] for intervals in self.sums]
+        for pinned, intervals in enumerate(clipped):
+            for end in (high for _, high in intervals if high > 0):
                 # A share that lies further out is scaled down instead, and takes the others towards 0.
                 ranges = [[(min(other[0][0], 0), other[-1][1])] for other in clipped] if end == _WIDEST else clipped
                 for face in itertools.product(*ranges[:pinned], [(end, end)], *ranges[pinned + 1 :]):
@@ -65,17 +65,18 @@ class Junction:
             places = list(zip(low[1:], high[1:], strict=True))
             places.insert(pinned, (0, 0))
             ends = [
-                [a + (b - a) * Fraction(t) for t in sorted(set(own))] for (a, b), own in zip(face, places, strict=True)
+                [a + (b - a) * Fraction(t) for t in sorted(set(span))]
+                for (a, b), span in zip(face, places, strict=True)
             ]
             found |= dict.fromkeys(itertools.product(*ends))
         return [[fmpq(*share.as_integer_ratio()) for share in shares] for shares in found]
 
     def mix(self, waveforms: list[Exact], shares: Sequence[Exact], delay: Exact) -> list[Exact]:
-        """The waveforms so far and its own, in any ring in which `delay` is one frame."""
-        earlier = [own * sum(shares) for own in waveforms] if self.levels else waveforms
+        """The waveforms so far and those that this junction makes, in any ring in which `delay` is one frame."""
+        earlier = [waveform * sum(shares) for waveform in waveforms] if self.levels else waveforms
         return earlier + [
-            sum(share * waveforms[number] * delay**frames for share, (number, frames) in zip(shares, own, strict=True))
-            for own in self.waveforms
+            sum(share * waveforms[number] * delay**frames for share, (number, frames) in zip(shares, made, strict=True))
+            for made in self.waveforms
         ]
 
 
@@ -85,7 +86,7 @@ class Axes:
     def __init__(self, network: Scheduled, free_taps: bool = False) -> None:
         self.network = network
         self.junctions: list[Junction] = []
-        self.output: Signal = (0, 0)
+        self.output: Delayed = (0, 0)
         """The signal at the sink."""
         if network.known_taps is None and free_taps:
             signals = tuple((0, delay - network.delays[0]) for delay in network.delays)
@@ -93,7 +94,7 @@ class Axes:
             self.output = 1, network.delays[0]
         elif network.known_taps is None:
             self._find_junctions()
-        stops = list(itertools.accumulate((len(own.sums) for own in self.junctions), initial=0))
+        stops = list(itertools.accumulate((len(junction.sums) for junction in self.junctions), initial=0))
         self.places = [slice(start, stop) for start, stop in itertools.pairwise(stops)]
         """Where each junction's axes stand among the network's."""
         self.are_interchangeable = cache(self._are_interchangeable)
@@ -102,20 +103,20 @@ class Axes:
         network, count = self.network, 1
         # Under such a limit no gain is zero, so each waveform can be taken at the same steady-state gain.
         is_limited = network.problem.node_model == 1 and any(
-            network.kappa(own.max_rate) < math.inf for own in network.links
+            network.kappa(link.max_rate) < math.inf for link in network.links
         )
-        carried: dict[Link, Signal] = dict.fromkeys(network.out_of[network.nodes[0]], (0, 1))
+        carried: dict[Link, Delayed] = dict.fromkeys(network.out_of[network.nodes[0]], (0, 1))
         for node in network.nodes[1:]:
             # The sink is read after the last slot.
             slots = sorted({link.slot or 0 for link in network.out_of[node]}) or [network.problem.period + 1]
-            groups: dict[tuple[Signal, ...], list[Link]] = {}
+            groups: dict[tuple[Delayed, ...], list[Link]] = {}
             for link in network.into[node]:
                 number, delay = carried[link]
                 groups.setdefault(tuple((number, delay + waits(link, slot)) for slot in slots), []).append(link)
             keys = sorted(groups)
             leaving = dict(zip(slots, keys[0], strict=True))
             if len(keys) > 1:
-                made: dict[tuple[Signal, ...], int] = {}
+                made: dict[tuple[Delayed, ...], int] = {}
                 for slot, signals in zip(slots, zip(*keys, strict=True), strict=True):
                     lead = min(delay for _, delay in signals)
                     waveform = tuple((number, delay - lead) for number, delay in signals)
@@ -130,9 +131,10 @@ class Axes:
         """The ranges of shares that are sums of link gains, in units of the least gain."""
         network = self.network
         kappas = [sorted(max(network.kappa(link.max_rate), 1) for link in group) for group in groups]
-        sums = tuple(_gain_sums(own, network.positive) for own in kappas)
-        is_free = not network.positive and all(any(low < 0 < high for low, high in own) for own in sums)
-        return _cube(len(groups), network.positive) if is_free or min(own[-1][1] for own in sums) >= _WIDEST else sums
+        sums = tuple(_gain_sums(group, network.positive) for group in kappas)
+        is_free = not network.positive and all(any(low < 0 < high for low, high in share) for share in sums)
+        is_wide = min(share[-1][1] for share in sums) >= _WIDEST
+        return _cube(len(groups), network.positive) if is_free or is_wide else sums
 
     @property
     def is_chain(self) -> bool:
@@ -145,7 +147,8 @@ class Axes:
     @cached_property
     def ends(self) -> list[float]:
         """The upper end of each axis. All start at 0."""
-        return [float(end) for own in self.junctions for end in (len(own.faces), *[1] * (len(own.sums) - 1))]
+        counts = ((len(junction.faces), len(junction.sums) - 1) for junction in self.junctions)
+        return [end for faces, free_shares in counts for end in (float(faces), *[1.0] * free_shares)]
 
     @property
     def whole(self) -> Range:
@@ -157,7 +160,7 @@ class Axes:
         return (
             len(low) == len(high) == len(self.ends)
             and all(0 <= a < b <= end for a, b, end in zip(low, high, self.ends, strict=True))
-            and all(own[place.start].is_integer() for own in (low, high) for place in self.places)
+            and all(corner[place.start].is_integer() for corner in (low, high) for place in self.places)
         )
 
     def corners(self, low: Sequence[float], high: Sequence[float]) -> list[Exact]:
@@ -178,7 +181,7 @@ class Axes:
         """Whether two junctions have the same faces, and exchanging their shares never changes the taps."""
         if self.junctions[first].sums != self.junctions[second].sums:
             return False
-        if math.prod(len(own.sums) for own in self.junctions) > _MOST_TERMS:
+        if math.prod(len(junction.sums) for junction in self.junctions) > _MOST_TERMS:
             return False
         *symbols, frame = fmpz_mpoly_ctx.get(("v", len(self.ends) + 1)).gens()
         exchanged, taps = list(self.places), []

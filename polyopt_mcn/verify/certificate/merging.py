@@ -11,7 +11,7 @@ def merged(problem: Problem) -> Problem:
     It has every sensitivity that this one has, so if it has no design, nor has this one. Its costs mean nothing.
     """
     delays = [Scheduled(problem, role).delays for role in problem.networks]
-    least, spread = sum(own[0] for own in delays), sum(own[-1] - own[0] for own in delays)
+    least, spread = sum(map(min, delays)), sum(map(max, delays)) - sum(map(min, delays))
     links = tuple(Link.model_construct(tail=str(hop), head=str(hop + 1), slot=1) for hop in range(least))
     changes = {
         "actuation": Network.model_construct(source="0", sink=str(least), links=links) if links else None,

@@ -18,7 +18,7 @@ Ratio = Fraction | float
 """Only infinity is a float."""
 
 RATE_ROUNDING = Fraction(2, 10**12)
-"""The verifier lets a rate, or a ratio of gains, exceed its limit by this share."""
+"""The verifier lets a rate, or a ratio of gains, exceed its limit by this fraction."""
 _MOST_BITS = 900
 """A ratio of gains with more bits limits nothing that floating point can hold."""
 
@@ -65,12 +65,12 @@ class Scheduled:
                 for slot in {link.slot or 0 for link in self.out_of[node]}
             }
             sent |= {link: held[link.slot or 0] * weight_of[link] for link in self.out_of[node]}
-        return sum(sent[link] for link in self.into[self.nodes[-1]]), {link: own(1) for link, own in sent.items()}
+        return sum(sent[link] for link in self.into[self.nodes[-1]]), {link: sent[link](1) for link in sent}
 
-    def kappa(self, own_rate: float | None) -> Ratio:
-        """The largest ratio of an item's gain to the least gain, under its own limit or else the network's."""
+    def kappa(self, item_rate: float | None) -> Ratio:
+        """The largest ratio of an item's gain to the least gain, under the item's limit or else the network's."""
         network = self.network
-        if network is None or network.quantizer is None or (rate := own_rate or network.max_rate) is None:
+        if network is None or network.quantizer is None or (rate := item_rate or network.max_rate) is None:
             return math.inf
         bits = math.floor(Fraction(repr(rate)) * Fraction(repr(self.problem.slot)) * (1 + RATE_ROUNDING))
         levels = 2 * Fraction(repr(network.quantizer.range)) / Fraction(repr(network.quantizer.step))

@@ -1,26 +1,24 @@
 """Reasons for infeasibility that need no multipliers."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
-from flint import fmpq, fmpq_poly
+from flint import fmpq_poly
 
 from ...precision import working_precision
 from ...problem import Problem
 from ..plant import ball_plant
+from ..signals import SENSING_GAIN_TOLERANCE, unknown_demands
 from ..transfer import Transfer, roots_by_factor
 from .format import FORMAT, LEAST_BITS
 from .networks import RATE_ROUNDING, Scheduled
-from .program import signal_ranges
-
-_TRACKING = fmpq(1, 10**6)
-"""The verifier accepts a sensing gain that is this near to 1."""
+from .responses import responses
 
 
 def _plant(problem: Problem) -> bool:
-    """It has an unstable hidden mode, or no steady-state gain."""
+    """The plant has an unstable hidden mode, or no steady-state gain."""
     return ball_plant(problem).obstacle is not None
 
 
@@ -37,7 +35,9 @@ def _rates(problem: Problem) -> bool:
             continue
         gains = [Fraction(1)] * len(items)
         if network.is_fixed:
-            gains = [abs(Fraction(str(sum(network.gains[link] for link in own) if own else 1))) for _, own in items]
+            gains = [
+                abs(Fraction(str(sum(map(network.gains.__getitem__, links)) if links else 1))) for _, links in items
+            ]
         least = min(gains) * (1 + RATE_ROUNDING)
         if not least or any(gain / least > kappa for gain, kappa in zip(gains, kappas, strict=True)):
             return True
@@ -48,15 +48,16 @@ def _gain(problem: Problem) -> bool:
     """Given weights have a steady-state gain that cannot follow a step."""
     actuation, sensing = (Scheduled(problem, role) for role in ("actuation", "sensing"))
     blocks = actuation.known_taps is not None and actuation.known_taps(1) == 0
-    return bool(blocks or (sensing.known_taps is not None and abs(sensing.known_taps(1) - 1) > _TRACKING))
+    misreads = sensing.known_taps is not None and abs(sensing.known_taps(1) - 1) > SENSING_GAIN_TOLERANCE
+    return bool(blocks or misreads)
 
 
 def _zero(problem: Problem) -> bool:
     """Given weights put a zero exactly on a kept pole. Sampling leaves no pole but 1 a root of rational taps."""
     if problem.plant.domain != "z":
         return False
-    taps = [Scheduled(problem, role).known_taps for role in problem.networks]
-    in_z = math.prod((fmpq_poly(own.coeffs()[::-1]) for own in taps if own is not None), start=fmpq_poly([1]))
+    known = [Scheduled(problem, role).known_taps for role in problem.networks]
+    in_z = math.prod((fmpq_poly(taps.coeffs()[::-1]) for taps in known if taps is not None), start=fmpq_poly([1]))
     plant = ball_plant(problem)
     with working_precision(LEAST_BITS):
         zeros = [zero for zero, _ in roots_by_factor(in_z.gcd(Transfer(problem.plant).den))]
@@ -65,12 +66,14 @@ def _zero(problem: Problem) -> bool:
 
 
 def _limits(problem: Problem) -> bool:
-    """The output must end at the reference, and starts at 0 unless nothing delays it."""
-    if "output" not in (ranges := signal_ranges(problem)):
-        return False
-    low, high = ranges["output"]
-    is_delayed = problem.actuation is not None or ball_plant(problem).num[0].is_zero()
-    return not low <= 1 <= high or (is_delayed and not low <= 0 <= high)
+    """A limit excludes the value at which its signal comes to rest, or the one that it has before it can react."""
+    plant = ball_plant(problem)
+    with working_precision(LEAST_BITS):
+        return any(
+            response.excludes(response.final)
+            or ((problem.actuation is not None or response.dead_frames > 0) and response.excludes(response.offset))
+            for response in responses(problem, plant, tolerant=True).values()
+        )
 
 
 OBSTACLES: dict[str, Callable[[Problem], bool]] = {
@@ -82,7 +85,16 @@ OBSTACLES: dict[str, Callable[[Problem], bool]] = {
 }
 
 
+def refusals(problem: Problem) -> Iterator[str]:
+    """Why no certificate can be about this problem."""
+    yield from unknown_demands(problem)
+    if problem.objective.under_loss:
+        yield "a certificate is about the cost without loss, but the problem has objective.under_loss"
+
+
 def obstacle_certificate(problem: Problem) -> dict[str, Any] | None:
     """A certificate that names an obstacle, if the problem has one."""
+    if any(refusals(problem)):
+        return None
     name = next((name for name, holds in OBSTACLES.items() if holds(problem)), None)
     return None if name is None else {"format": FORMAT, "obstacle": name}

@@ -18,6 +18,7 @@ from .format import Box, Products, UnprovedError, balls
 from .forms import dot, least
 from .junctions import Axes
 from .program import Program
+from .responses import HIGH, LOW
 
 Index = tuple[int, ...]
 """One coefficient of each factor."""
@@ -25,14 +26,14 @@ Monomial = tuple[tuple[int, int], ...]
 """Two coefficients of each factor, in rising order."""
 
 MOST_ENTRIES = 400
-"""Of v. The work grows with the cube."""
+"""The longest v that is accepted. The work grows with the cube of its length."""
 
 
 @dataclass(frozen=True)
 class Fact:
     """A positive semidefinite matrix that is quadratic in one factor's coefficients c."""
 
-    side: int
+    size: int
     terms: list[tuple[int, int, int, int, int]]
     """(row, column, i, j, k) adds k c[i] c[j] to that entry."""
 
@@ -46,7 +47,7 @@ class Factor:
     """Whether the polynomial with these coefficients at the powers 0, 1, 2 and so on has only real zeros."""
 
     def facts(self) -> Iterator[Fact]:
-        """What is known of its coefficients."""
+        """What is known of the factor's coefficients."""
         degree = len(self.powers) - 1
         if self.real_zeros and degree > 1:
             # Hermite's theorem, on the Bezout matrix of the derivatives of the polynomial made homogeneous.
@@ -61,20 +62,20 @@ class Factor:
 
 
 def _factors(axes: Axes) -> tuple[Ball, list[Factor]]:
-    """The taps are the first polynomial times the factors. Stages in a row with equal delays make one factor."""
+    """The taps are the first polynomial times the factors. Junctions in a row with equal delays make one factor."""
     network = axes.network
     if network.known_taps is not None:
         return arb_poly(network.known_taps), []
     if not axes.is_chain:
         return arb_poly([1]), [Factor(network.delays, network.positive)]
     delays = [sorted({delay for _, delay in junction.waveforms[0]}) for junction in axes.junctions]
-    steps = Counter(own[1] for own in delays if len(own) == 2)
+    steps = Counter(powers[1] for powers in delays if len(powers) == 2)
     factors = [Factor(range(0, step * count + 1, step), network.positive, True) for step, count in steps.items()]
-    factors += [Factor(own, network.positive) for own in delays if len(own) > 2]
+    factors += [Factor(powers, network.positive) for powers in delays if len(powers) > 2]
     return arb_poly([1]).left_shift(axes.output[1]), factors
 
 
-class Statement:
+class ProductForms:
     """The forms in v. A network that is not among `networks` is relaxed, unless its taps are known."""
 
     def __init__(self, program: Program, axes: dict[str, Axes], networks: Sequence[str]) -> None:
@@ -93,27 +94,35 @@ class Statement:
         if math.prod(self.shape) > MOST_ENTRIES:
             raise UnprovedError("the networks have too many factors")
         self.products, self.sensing = (
-            [first.left_shift(sum(powers)) for powers in itertools.product(*(factor.powers for factor in own))]
-            for first, own in ((base, driving), (sensing_base, sensing))
+            [first.left_shift(sum(powers)) for powers in itertools.product(*(factor.powers for factor in part))]
+            for first, part in ((base, driving), (sensing_base, sensing))
         )
         """What each product of coefficients contributes to Q, and to the sensing taps."""
         self.facts = [(place, fact) for place, factor in enumerate(self.factors) for fact in factor.facts()]
-        self.gains = arb_mat([[own(1) for own in self.products]])
-        self._errors = [program.signal("cost", own, arb_poly([1])).last for own in self.products]
-        self._inputs = [program.signal("input", own, arb_poly([1])).last for own in self.products]
+        self.gains = arb_mat([[product(1) for product in self.products]])
+        self._sequences = {
+            energy: [program.signal(energy, product, arb_poly([1])).last for product in self.products]
+            for energy in ("cost", *program.limited)
+        }
 
     def cost_room(self, bound: float) -> Ball:
         """The form in Q's factors by which the cost stays below the bound."""
-        squares = arb_mat([[dot(first, second) for second in self._errors] for first in self._errors])
+        costed = self._sequences["cost"]
+        squares = arb_mat([[dot(first, second) for second in costed] for first in costed])
         return self.gains.transpose() * self.gains * bound - squares
 
     def limit_room(self, name: str, frame: int) -> Ball:
-        """The product of a signal's distances from its two limits."""
-        if name not in self.program.ranges or not 0 <= frame < self.program.frames[name]:
+        """The product of a signal's distances from the ends of its range. Q(1) stands in for that from a free end."""
+        if name not in self.program.limited or not 0 <= frame < self.program.frames[name]:
             raise UnprovedError(f"it rests on a limit on the {name} that this problem does not have")
-        values = arb_mat([[own[frame] for own in (self._inputs if name == "input" else self._errors)]])
-        low, high = (arb(end - int(name == "output")) for end in self.program.ranges[name])
-        return (self.gains * high - values).transpose() * (values - self.gains * low)
+        values, ends = (
+            arb_mat([[sequence[frame] for sequence in self._sequences[name]]]),
+            self.program.responses[name].ends,
+        )
+        above, below = (
+            (self.gains * arb(ends[sign]) - values) * sign if sign in ends else self.gains for sign in (HIGH, LOW)
+        )
+        return above.transpose() * below
 
     def deadbeat(self, multipliers: list[float | str]) -> list[Ball]:
         """A linear form in v that (deadbeat) makes zero."""
@@ -125,31 +134,31 @@ class Statement:
 
 def product_bound(program: Program, axes: dict[str, Axes], proof: Products) -> float:
     """The bound that the proof assumes and refutes, in units of the reference squared; infinite if it assumes none."""
-    statement = Statement(program, axes, proof.networks)
-    shape, split = statement.shape, statement.split
+    forms = ProductForms(program, axes, proof.networks)
+    shape, split = forms.shape, forms.split
     entries = _indices(shape)
     total: defaultdict[Monomial, Ball] = defaultdict(int)
 
-    rooms = [(statement.limit_room(name, frame), root) for name, frame, root in proof.limits]
-    rooms += [] if proof.bound is None else [(statement.cost_room(proof.bound), proof.cost)]
+    rooms = [(forms.limit_room(name, frame), root) for name, frame, root in proof.limits]
+    rooms += [] if proof.bound is None else [(forms.cost_room(proof.bound), proof.cost)]
     for room, root in rooms:
-        on_sensing = list(_entries(_gram(root, len(statement.sensing)), shape[split:]))
+        on_sensing = list(_entries(_gram(root, len(forms.sensing)), shape[split:]))
         for first, second, value in _entries(room, shape[:split]):
             for left, right, weight in on_sensing:
                 total[_monomial(first + left, second + right)] += value * weight
-    if len(proof.facts) != len(statement.facts) or len(proof.deadbeat) not in (0, len(entries)):
+    if len(proof.facts) != len(forms.facts) or len(proof.deadbeat) not in (0, len(entries)):
         raise UnprovedError("its multipliers are for other networks")
-    for (place, fact), root in zip(statement.facts, proof.facts, strict=True):
-        own = [*shape[:place], fact.side, *shape[place + 1 :]]
+    for (place, fact), root in zip(forms.facts, proof.facts, strict=True):
+        sizes = [*shape[:place], fact.size, *shape[place + 1 :]]
         terms = defaultdict(list)
         for row, column, *term in fact.terms:
             terms[row, column].append(term)
-        for first, second, weight in _entries(_gram(root, math.prod(own)), own):
+        for first, second, weight in _entries(_gram(root, math.prod(sizes)), sizes):
             rest = _monomial(first, second)
             for i, j, factor in terms[first[place], second[place]]:
                 total[(*rest[:place], (min(i, j), max(i, j)), *rest[place + 1 :])] += factor * weight
     for first, multipliers in zip(entries, proof.deadbeat, strict=False):
-        for second, value in zip(entries, statement.deadbeat(multipliers), strict=True):
+        for second, value in zip(entries, forms.deadbeat(multipliers), strict=True):
             total[_monomial(first, second)] += value
     squares = _gram(proof.squares, len(entries))
     for first, second, value in _entries(squares, shape):
@@ -159,9 +168,8 @@ def product_bound(program: Program, axes: dict[str, Axes], proof: Products) -> f
     form = []
     for row, first in enumerate(entries):
         monomials = {column: _monomial(first, entries[column]) for column in range(row, len(entries))}
-        form.append(
-            {k: squares[row, k] - total[own] / 2 ** sum(i != j for i, j in own) for k, own in monomials.items()}
-        )
+        portions = {k: total[pairs] / 2 ** sum(i != j for i, j in pairs) for k, pairs in monomials.items()}
+        form.append({column: squares[row, column] - portion for column, portion in portions.items()})
     if least(form, []) is None:
         raise UnprovedError("its squares do not outweigh what its multipliers leave over")
     return math.inf if proof.bound is None else proof.bound
@@ -180,9 +188,9 @@ def _monomial(first: Index, second: Index) -> Monomial:
     return tuple((i, j) if i < j else (j, i) for i, j in zip(first, second, strict=True))
 
 
-def _gram(root: list[list[float]], side: int) -> Ball:
+def _gram(root: list[list[float]], size: int) -> Ball:
     """L L' for the lower triangular L with these rows."""
-    if [len(row) for row in root] != list(range(1, side + 1)):
-        raise UnprovedError(f"one of its matrices must be a triangle of {side} rows")
-    lower = arb_mat([balls([*row, *[0.0] * (side - len(row))]) for row in root])
+    if [len(row) for row in root] != list(range(1, size + 1)):
+        raise UnprovedError(f"one of its matrices must be a triangle of {size} rows")
+    lower = arb_mat([balls([*row, *[0.0] * (size - len(row))]) for row in root])
     return lower * lower.transpose()

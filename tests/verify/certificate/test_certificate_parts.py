@@ -48,7 +48,7 @@ def test_the_fact_on_real_zeros_tells_them_from_complex_ones(degree):
     (fact,) = Factor(range(degree + 1), real_zeros=True).facts()
 
     def lowest(zeros):
-        c, matrix = np.pad(np.poly(zeros).real[::-1], (0, degree - len(zeros))), np.zeros((fact.side, fact.side))
+        c, matrix = np.pad(np.poly(zeros).real[::-1], (0, degree - len(zeros))), np.zeros((fact.size, fact.size))
         for row, column, i, j, factor in fact.terms:
             matrix[row, column] += factor * c[i] * c[j]
         return np.linalg.eigvalsh(matrix)[0] / (c @ c)
