@@ -1,39 +1,27 @@
 """The command check."""
 
-from dataclasses import asdict, dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from ..engine.saved_results import check_proof, check_result, read_certificate, read_results
+from ..engine.checking import Checked, answer_noun, check_results, claim_text
+from ..engine.saved_results import read_certificate, read_saved
 from ..errors import InputError
 from ..harness.suites import load_problem
-from ..output.solution_files import check_solution
-from ..problem import Design, Problem
-from ..result import Result, Status
-from ..verify import Verification
+from ..output.solution_files import check_solution, read_solution
+from ..problem import Problem
+from ..problem.faults import printable
+from ..programs import PolynomialProgram, verify_point
 from . import terminal, views
-from .options import Json, ProblemName
-
-
-@dataclass(frozen=True)
-class _Checked:
-    """The verdicts on one answer. There is one on its design, on its proof, or on both."""
-
-    method: str
-    design: Design | None
-    on_design: Verification | None
-    on_proof: Verification | None = None
-    claim: str = ""
-
-    @property
-    def verdicts(self) -> list[Verification]:
-        return [verdict for verdict in (self.on_design, self.on_proof) if verdict is not None]
+from .options import Json, ProblemOrProgram
 
 
 def check(
-    problem: ProblemName,
+    problem: ProblemOrProgram,
     result: Annotated[
         Path,
         typer.Argument(
@@ -47,73 +35,73 @@ def check(
         typer.Option(metavar="FILE", help="Also prove the bound, or the infeasibility, from this. [default: none]"),
     ] = None,
 ) -> None:
-    """Verify a saved design, and with a certificate its bound too."""
+    """Verify a saved design or point and its figures, and with a certificate its bound too."""
     loaded = load_problem(problem)
     if result.suffix.lower() != ".sol":
-        answers, is_list = _check_results(loaded, result, certificate)
+        if not (entries := read_saved(result)):
+            raise InputError(f"{result}: the list of results is empty")
+        verdicts = check_results(loaded, entries, None if certificate is None else read_certificate(certificate))
     elif certificate is None:
-        verification, design = check_solution(loaded, result)
-        answers, is_list = [_Checked(result.name, design, verification)], False
+        verdicts = [_check_solution(loaded, result)]
     else:
         raise InputError(f"{result}: a solver's solution states no bound to prove; --certificate needs a RESULT.json")
-    for answer in answers:
-        for text in (text for verdict in answer.verdicts for text in verdict.warnings):
+    for verdict in verdicts:
+        for text in verdict.warnings:
             terminal.warn(text)
         if not json:
-            _show(loaded, answer)
+            _show(loaded, verdict)
     if json:
-        terminal.print_json([_report(answer) for answer in answers] if is_list else _report(answers[0]))
-    raise typer.Exit(0 if all(all(answer.verdicts) for answer in answers) else terminal.NOTHING)
+        reports = [_report(verdict) for verdict in verdicts]
+        terminal.print_json(reports if len(reports) > 1 else reports[0])
+    raise typer.Exit(0 if all(verdict.ok for verdict in verdicts) else terminal.NOTHING)
 
 
-def _check_results(problem: Problem, path: Path, proof_path: Path | None) -> tuple[list[_Checked], bool]:
-    """Also whether the file held several results."""
-    results = read_results(path)
-    if not results:
-        raise InputError(f"{path}: the list of results is empty")
-    if proof_path is None:
-        chosen = [own for own in results if own.design] or results[:1]
-        return [_Checked(own.method, own.design, check_result(problem, own)) for own in chosen], len(results) > 1
-    certificate, checked = read_certificate(proof_path), []
-    for own in [own for own in results if _claim(own)] or results[:1]:
-        needs_design = own.design is not None or own.status in (Status.OPTIMAL, Status.FEASIBLE)
-        on_design = check_result(problem, own) if needs_design else None
-        checked.append(_Checked(own.method, own.design, on_design, check_proof(problem, own, certificate), _claim(own)))
-    unbounded = [own for own in results if own.design and not _claim(own)] if checked[0].claim else []
-    return checked + [_Checked(own.method, own.design, check_result(problem, own)) for own in unbounded], len(
-        results
-    ) > 1
+def _check_solution(problem: Problem | PolynomialProgram, path: Path) -> Checked:
+    if isinstance(problem, PolynomialProgram):
+        on_point = verify_point(problem, read_solution(path).values)
+        return Checked(path.name, True, list(on_point.failures), cost=on_point.cost)
+    found = check_solution(problem, path)[0]
+    return Checked(
+        path.name, True, list(found.failures), list(found.warnings), found.cost, found.measures, problem.period
+    )
 
 
-def _claim(result: Result) -> str:
-    if result.status == Status.INFEASIBLE:
-        return "there is no design"
-    return "" if result.lower_bound is None else f"no design costs less than {result.lower_bound:.9g}"
-
-
-def _show(problem: Problem, answer: _Checked) -> None:
-    if (verdict := answer.on_design) is not None:
-        terminal.say(
-            f"{problem.name}: the design from {answer.method} {'is verified' if verdict else 'FAILS the check'}"
-        )
-        for text in verdict.failures:
-            terminal.say(f"  {text}")
-        if verdict.measures and answer.design:
-            views.show_measures(problem, verdict.measures, answer.design.period)
-    if (verdict := answer.on_proof) is not None:
-        terminal.say(
-            f"{problem.name}: the certificate {f'proves that {answer.claim}' if verdict else 'FAILS the check'}"
-        )
-        for text in verdict.failures:
+def _show(problem: Problem | PolynomialProgram, verdict: Checked) -> None:
+    def say(finding: str, reasons: Sequence[str] = ()) -> None:
+        terminal.say(f"{problem.name}: {finding}")
+        for text in reasons:
             terminal.say(f"  {text}")
 
+    noun = answer_noun(problem)
+    subject = f"the {noun if verdict.has_answer else 'result'} from {printable(verdict.method)}"
+    if verdict.failures:
+        say(f"{subject} FAILS the check", verdict.failures)
+    elif verdict.has_answer:
+        say(f"{subject} is verified")
+    elif verdict.proof_failures is None:
+        unproved = f"; its claim is not proved, but no {noun} here refutes it" * (verdict.claim is not None)
+        say(f"{subject} has no {noun}{unproved}")
+    if isinstance(problem, Problem) and verdict.measures:
+        views.show_measures(problem, verdict.measures, verdict.period)
+    elif verdict.cost is not None:
+        terminal.print_lines({"cost": f"{verdict.cost:.8g}"})
+    if verdict.proof_failures:
+        say("the certificate FAILS the check", verdict.proof_failures)
+    elif verdict.proof_failures is not None and verdict.claim is not None:
+        say(f"the certificate proves that {claim_text(problem, verdict.claim)}")
 
-def _report(answer: _Checked) -> dict[str, Any]:
-    measures = None if answer.on_design is None else answer.on_design.measures
+
+def _report(verdict: Checked) -> dict[str, Any]:
     report = {
-        "method": answer.method,
-        "ok": all(answer.verdicts),
-        "failures": [text for verdict in answer.verdicts for text in verdict.failures],
-        "measures": asdict(measures) if measures else None,
+        "method": verdict.method,
+        "ok": verdict.ok,
+        "failures": verdict.failures + (verdict.proof_failures or []),
+        "cost": _finite(verdict.cost),
+        "measures": verdict.measures and {name: _finite(value) for name, value in asdict(verdict.measures).items()},
     }
-    return report if answer.on_proof is None else report | {"proved": answer.on_proof.ok}
+    return report if verdict.proof_failures is None else report | {"proved": not verdict.proof_failures}
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, which is the expected cost of a loop that is unstable in the mean square."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
