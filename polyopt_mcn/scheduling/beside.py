@@ -52,7 +52,7 @@ class OtherLoops:
                 yield f"in slot {slot}, another loop has the node {node}"
             for rules in rule_sets(problem):
                 ours = {packet_of(problem.node_model, *link) for link in in_slot if link[0] in rules.networks}
-                senders = [packet[0] for packet in (*ours, *self.packets(slot, rules))]
+                senders = [packet[0] for packet in ours] + [sender for sender, _ in self.packets(slot, rules)]
                 if ours and len(senders) > (rules.radio.channels or math.inf):
                     yield f"slot {slot} would hold {len(senders)} packets, on {rules.radio.channels} channels"
                 if ours and not may_send_together(rules.radio, set(senders)):

@@ -8,7 +8,7 @@ from .budget import Budget
 from .candidates import Candidates
 from .frame import Links
 from .rules import Rules
-from .schedules import Schedule
+from .schedules import DelaySets, Schedule
 
 _SLICES = 5
 """Finding slots for a few given links is easy, unless they do not fit."""
@@ -33,9 +33,8 @@ def plain_within(
 ) -> Schedule | None:
     """The same for one choice of delays, which the routes may undercut unless they must have them `exactly`."""
     for routes in itertools.product(*(_plain_routes(candidates, role, delay) for role, delay in delays.items())):
-        links = dict(zip(delays, routes, strict=True))
-        most_slots = candidates.slots_for({role: len(route) for role, route in links.items()})
-        if (schedule := slotted(candidates, links, delays, budget, most_slots, exactly=exactly)) is not None:
+        links, delay_sets = dict(zip(delays, routes, strict=True)), tuple((delay,) for delay in delays.values())
+        if (schedule := slotted(candidates, links, delay_sets, budget, exactly=exactly)) is not None:
             return schedule
     return None
 
@@ -49,11 +48,13 @@ def _plain_routes(candidates: Candidates, role: str, delay: int) -> list[tuple[L
 
 
 def slotted(
-    candidates: Candidates, links: Links, delays: Mapping[str, int], budget: Budget, most_slots: int, *, exactly: bool
+    candidates: Candidates, links: Links, delays: DelaySets, budget: Budget, *, exactly: bool = True
 ) -> Schedule | None:
-    """Slots for all these links, with every path within its network's delay or `exactly` at it, if some are found."""
-    rules = Rules(candidates, links, delays, budget, most_slots=most_slots)
-    wanted = rules.exactly(tuple((delay,) for delay in delays.values())) if exactly else []
+    """Slots for all these links that give them these delays, or no longer ones, if some are found."""
+    longest = {role: delay_set[-1] for role, delay_set in zip(links, delays, strict=True)}
+    most_slots = candidates.slots_for({role: len(listed) for role, listed in links.items()})
+    rules = Rules(candidates, links, longest, budget, most_slots=most_slots)
+    wanted = rules.exactly(delays) if exactly else []
     for role, clauses in rules.networks.items():
         wanted += [clauses.used[clauses.number[link.tail, link.head]] for link in links[role]]
     return rules.chosen() if rules.solve(wanted, budget, _SLICES) else None

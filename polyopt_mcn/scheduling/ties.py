@@ -7,7 +7,7 @@ from ..problem import Link
 from .budget import Budget, UndecidedError
 from .formula import FALSE
 from .rules import Rules
-from .schedules import Found, Schedule, link_loss, preference, total_loss
+from .schedules import Found, Preference, Schedule, link_loss, preference, total_loss
 from .search import Search
 from .thinning import if_tied, thinned
 
@@ -26,6 +26,8 @@ def preferred(search: Search, best: Found, ceiling: float, budget: Budget, *, ru
     A `runner_up` keeps its delay sets, and gets less effort.
     """
     rules, candidates = search.rules, search.rules.candidates
+    if preference(best.schedule) <= _ideal(rules):
+        return best
     if not any(finder.losses.any() for finder in candidates.finders.values()):
         return thinned(search, best, ceiling, budget, runner_up=runner_up)
     if budget.is_spent():
@@ -46,6 +48,16 @@ def preferred(search: Search, best: Found, ceiling: float, budget: Budget, *, ru
             if is_whole or not preference(best.schedule).loss:
                 break
     return best
+
+
+def _ideal(rules: Rules) -> Preference:
+    """No schedule is preferred to the most reliable routes, were they to need no frame more than the quickest."""
+    candidates, links = rules.candidates, []
+    for role, finder in candidates.finders.items():
+        most_hops = rules.max_delay[role] * len(candidates.frame.slots)
+        links += [finder.links[index] for index in finder.cheapest(finder.losses, most_hops)]
+    sensing = candidates.timetables.get("sensing")
+    return Preference(total_loss(links), len(links), (sensing and sensing.least_delay) or 0)
 
 
 def _no_other_lossy_link(rules: Rules, schedule: Schedule) -> Iterator[int]:

@@ -23,6 +23,8 @@ def problem_with(role="actuation", **fields):
         ("actuation", {"sensitivity": 1.6}),
         ("actuation", {"input": [0, 1]}),
         ("sensing", {"error": [-1, 0], "sensitivity": 1.7}),
+        ("actuation", {"move": 0.5}),
+        ("actuation", {"input": [0, None]}),
     ],
 )
 def test_the_limits_hold_and_the_bound_covers_every_schedule(role, limits):
@@ -36,12 +38,22 @@ def test_the_limits_hold_and_the_bound_covers_every_schedule(role, limits):
     assert mcn.schedule(problem.replace(limits=None), top=1).cost < result.lower_bound <= best * (1 + BOUND_TOLERANCE)
 
     response = mcn.Loop(problem, result.design).step_response()
+    signals = {"input": response.input, "error": response.error, "move": np.diff(response.input, prepend=0)}
     for name, (low, high) in problem.limits.intervals.items():
-        assert low - 1e-6 <= getattr(response, name).min() <= getattr(response, name).max() <= high + 1e-6
+        assert low - 1e-6 <= signals[name].min() <= signals[name].max() <= high + 1e-6
     z, controller = np.exp(1j * np.linspace(1e-3, np.pi, 4000)), result.design.controller
     gain = np.polyval(controller.num, z) / np.polyval(controller.den, z) * np.polyval(PLANT["num"], z)
     gain *= np.polyval(result.measures.taps[role][::-1], 1 / z) / np.polyval(PLANT["den"], z)
     assert np.abs(1 / (1 + gain)).max() <= limits.get("sensitivity", np.inf) * (1 + 1e-6)
+
+
+def test_the_bound_covers_every_schedule_under_a_price_on_moves():
+    problem = problem_with(objective={"move": 0.3}, controller={"order": 1})
+    ours, theirs = (mcn.schedule(problem, method, top=1) for method in ("search", "exhaustive"))
+    assert (ours.status, ours.cost) == ("optimal", pytest.approx(theirs.cost, rel=COST_TOLERANCE))
+    response = mcn.Loop(problem, ours.design).step_response()
+    moves = np.diff(response.input, prepend=0)
+    assert ours.cost == pytest.approx(response.error @ response.error + 0.3 * moves @ moves)
 
 
 def test_a_limit_that_no_schedule_meets_is_named():

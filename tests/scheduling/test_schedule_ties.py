@@ -1,4 +1,4 @@
-"""Ties between schedules go to the larger product of delivery ratios, and then to fewer links."""
+"""Ties go to the larger product of delivery ratios, to fewer links, and to the shorter sensing delay."""
 
 import itertools
 import math
@@ -50,8 +50,21 @@ def test_ties_fall_as_in_the_exhaustive_search(seed):
     problem = with_delivery_ratios(random_schedule_problem(seed, links=5), seed)
     ours, theirs = (mcn.schedule(problem, method, top=1) for method in ("search", "exhaustive"))
     assert ours.status == theirs.status
-    for own, other in zip(ours.details["ranking"], theirs.details["ranking"], strict=True):
-        assert (own["delivery"], own["links"]) == (pytest.approx(other["delivery"]), other["links"])
+    for found, other in zip(ours.details["ranking"], theirs.details["ranking"], strict=True):
+        assert (found["delivery"], found["links"]) == (pytest.approx(other["delivery"]), other["links"])
+        assert max(found["delays"].get("sensing", [0])) == max(other["delays"].get("sensing", [0]))
+
+
+@pytest.mark.parametrize("ratio", [None, 0.9])
+def test_the_shorter_sensing_delay_breaks_the_last_tie(ratio):
+    # The two routes differ only in the order that their given slots force.
+    slots = {("y", "a"): 2, ("a", "c"): None, ("y", "b"): None, ("b", "c"): None}
+    links = [{"from": tail, "to": head, "slot": slot, "pdr": ratio} for (tail, head), slot in slots.items()]
+    problem = TIE.replace(period=2, actuation=None, sensing={"source": "y", "sink": "c", "links": links})
+    for method in ("search", "exhaustive"):
+        first, second = mcn.schedule(problem, method, top=2).details["ranking"]
+        assert (first["cost"], first["links"]) == (pytest.approx(second["cost"]), second["links"])
+        assert (first["delays"]["sensing"], second["delays"]["sensing"]) == ([1], [2])
 
 
 def test_on_a_mesh_the_tie_goes_to_dijkstras_route():

@@ -155,8 +155,8 @@ def test_every_solve_gets_the_settings(method, monkeypatch):
     monkeypatch.setattr(costs, "solve_with", lambda *given: seen.append(given[2]) or solve_with(*given))
     settings = mcn.Settings(7, 1e-3, starts=3, seed=5, solver_options={"max_iter": 99}, assist=False)
     assert run_method(chain(2, 2), prepare(f"schedule:{method}"), settings).status == "optimal"
-    assert {(own.seed, own.starts, own.solver_options["max_iter"], own.assist) for own in seen} == {(5, 3, 99, False)}
-    assert all(own.time_limit <= 7 and 1e-4 < own.gap <= 1e-3 for own in seen)
+    assert {(got.seed, got.starts, got.solver_options["max_iter"], got.assist) for got in seen} == {(5, 3, 99, False)}
+    assert all(got.time_limit <= 7 and 1e-4 < got.gap <= 1e-3 for got in seen)
 
 
 def test_a_formula_is_not_built_beyond_its_deadline():

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
-from matplotlib.ticker import MaxNLocator
 
 from ...problem import Design
 
 _MOST_LABELLED_LINKS = 24
 _MOST_ARROWS = 150
 _MOST_SLOT_COLORS = 10
+_MOST_LABELLED_SLOTS = 16
 _MOST_IN_A_SLOT = 14
 _ROLE_COLORS = {"actuation": "#cfe3f5", "sensing": "#fde3c8"}
 
@@ -76,35 +76,32 @@ def _layout(graph: Any) -> dict[str, tuple[float, float]]:
     places: dict[str, tuple[float, float]] = {}
     for depth, layer in enumerate(nx.topological_generations(graph)):
         heights = {node: [places[tail][1] for tail in graph.predecessors(node)] or [0.0] for node in layer}
-        order = sorted((-sum(own) / len(own), node) for node, own in heights.items())
+        order = sorted((-sum(above) / len(above), node) for node, above in heights.items())
         places |= {node: (depth, 0.5 - (place + 0.5) / len(order)) for place, (_, node) in enumerate(order)}
     return places
 
 
 def draw_slots(axes: Axes, design: Design) -> None:
-    """One column for each slot, with the links that send in it."""
+    """One column for each slot, with the links that send in it. A long frame shows only the slots that are in use."""
     by_slot = defaultdict(list)
     for role in _ROLE_COLORS:
         for link in getattr(design, role):
             by_slot[link.slot].append((f"{_short(link.tail)} → {_short(link.head)}", _ROLE_COLORS[role]))
-    for slot, entries in by_slot.items():
+    shown = range(1, design.period + 1) if design.period <= _MOST_LABELLED_SLOTS else sorted(by_slot)
+    for column, slot in enumerate(shown, 1):
+        entries = by_slot.get(slot, [])
         if len(entries) > _MOST_IN_A_SLOT:
             entries[_MOST_IN_A_SLOT - 1 :] = [(f"and {len(entries) - _MOST_IN_A_SLOT + 1} more", "0.92")]
         for row, (text, color) in enumerate(entries):
-            axes.barh(row, 0.94, height=0.88, left=slot - 0.47, color=color)
-            if design.period <= 16:
-                axes.text(
-                    slot,
-                    row,
-                    text,
-                    fontsize=8 if design.period <= 10 else 6,
-                    ha="center",
-                    va="center",
-                    parse_math=False,
-                )
+            axes.barh(row, 0.94, height=0.88, left=column - 0.47, color=color)
+            if len(shown) <= _MOST_LABELLED_SLOTS:
+                size = 8 if len(shown) <= _MOST_SLOT_COLORS else 6
+                axes.text(column, row, text, fontsize=size, ha="center", va="center", parse_math=False)
     rows = max(4, *map(len, by_slot.values()), 0)
-    axes.set(title="Slots", xlabel="slot", yticks=[], xlim=(0.5, design.period + 0.5), ylim=(rows - 0.4, -0.6))
-    axes.xaxis.set_major_locator(MaxNLocator(nbins=20, integer=True, min_n_ticks=1))
+    label = "slot" if len(shown) == design.period else f"slots in use, of {design.period}"
+    axes.set(title="Slots", xlabel=label, yticks=[], xlim=(0.5, max(len(shown), 1) + 0.5), ylim=(rows - 0.4, -0.6))
+    step = len(shown) // (2 * _MOST_LABELLED_SLOTS) + 1
+    axes.set_xticks(range(1, len(shown) + 1, step), [str(slot) for slot in shown[::step]])
     handles = [Patch(color=color, label=role) for role, color in _ROLE_COLORS.items() if getattr(design, role)]
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
 

@@ -11,16 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from ..model.losses import loss_chance
-from ..model.series import Array
-from ..problem import Link
-from ..problem.graph import find_cycle
-from .budget import Budget
-from .candidates import Candidates
-from .plain import slotted
-from .schedules import DelaySets, Schedule
+from ...model.losses import loss_chance
+from ...model.series import Array
+from ...problem import Link
+from ...problem.graph import find_cycle
+from ..budget import Budget
+from ..candidates import Candidates
+from ..plain import slotted
+from ..schedules import Schedule, delays_of
 
-_MOST_ROUTES = 12
+_MOST_ROUTES, _MOST_LINKS = 12, 60
+"""A bundle stops growing at either. The work on an expected cost rises steeply with the links."""
 _LEAST_GAIN = 0.005
 """A route must lower the flow's price by this fraction to be worth its slots."""
 _LEAST_FLOW = 0.01
@@ -58,12 +59,15 @@ class _Bundle:
         self.flow = self._balanced((tuple(self._finder.cheapest(self._lags + unused, self._most_hops)),))
 
     def links(self, flow: _Flow) -> list[Link]:
+        """Those of the flow's routes, each once."""
         return [self._finder.links[index] for index in dict.fromkeys(sum(flow.routes, ()))]
 
     def offers(self) -> Iterator[_Flow]:
         """Flows with one route more than `flow`. One that is not taken as the new `flow` counts as refused."""
-        while len(self.flow.routes) < _MOST_ROUTES and self._refusals < _MOST_REFUSALS:
+        while self._refusals < _MOST_REFUSALS:
             before = self.flow
+            if len(before.routes) >= _MOST_ROUTES or np.count_nonzero(before.carried) >= _MOST_LINKS:
+                return
             marginal = self._lags * (1 + 2 * self._noise_price * before.carried) + self._barred
             route = tuple(self._finder.cheapest(marginal, self._most_hops))
             if not route or (offer := self._balanced((*before.routes, route))).price >= before.price * (
@@ -92,19 +96,17 @@ class _Bundle:
         return _Flow(tuple(route for route, keep in zip(routes, kept, strict=True) if keep), carried, price)
 
 
-def bundled(
-    candidates: Candidates, start: Schedule, delays: DelaySets, noise_prices: Mapping[str, float], budget: Budget
-) -> Schedule:
-    """The schedule with parallel routes added, as far as they pay and find slots. Raises UndecidedError."""
-    longest = {role: delay_set[-1] for role, delay_set in zip(start, delays, strict=True)}
+def bundled(candidates: Candidates, start: Schedule, noise_price: float, budget: Budget) -> Schedule:
+    """With parallel routes in each network of one delay, as far as they pay and find slots. Raises UndecidedError."""
+    delays = delays_of(candidates.problem, start)
+    single = {role: delay_set[0] for role, delay_set in zip(start, delays, strict=True) if len(delay_set) == 1}
 
     def grown(check_each_route: bool) -> Schedule | None:
-        bundles = {role: _Bundle(candidates, role, start, longest[role], noise_prices[role]) for role in start}
+        bundles = {role: _Bundle(candidates, role, start, delay, noise_price) for role, delay in single.items()}
 
         def with_slots(flows: Mapping[str, _Flow]) -> Schedule | None:
             links = {role: bundle.links(flows.get(role, bundle.flow)) for role, bundle in bundles.items()}
-            most_slots = candidates.slots_for({role: len(listed) for role, listed in links.items()})
-            return slotted(candidates, links, longest, budget, most_slots, exactly=all(len(d) == 1 for d in delays))
+            return slotted(candidates, {**start, **links}, delays, budget)
 
         schedule, growing = start, {role: bundle.offers() for role, bundle in bundles.items()}
         while growing:

@@ -4,22 +4,22 @@ import itertools
 import math
 import time
 from collections.abc import Hashable, Iterator
-from contextlib import suppress
+from dataclasses import replace
 
-from ..model.plant import sample_plant
-from ..model.routes import Routes
-from ..problem import Problem
-from ..settings import Settings
-from .beside import OtherLoops
-from .budget import Budget, UndecidedError
-from .bundles import bundled
-from .candidates import Candidates
-from .costs import Costs, Estimate
-from .delay_limits import delay_limits, sure_limits
-from .formula import FALSE
-from .plain import delay_choices, plain_schedule, plain_within
-from .rules import widening_rules
-from .schedules import (
+import numpy as np
+
+from ...model.plant import sample_plant
+from ...model.routes import Routes
+from ...problem import Problem
+from ...problem.graph import on_route
+from ...settings import Settings
+from ..beside import OtherLoops
+from ..budget import Budget, UndecidedError
+from ..candidates import Candidates
+from ..costs import Costs, Estimate
+from ..delay_limits import delay_limits, sure_limits
+from ..plain import delay_choices, plain_schedule, plain_within
+from ..schedules import (
     DelaySets,
     Found,
     Outcome,
@@ -28,20 +28,25 @@ from .schedules import (
     delays_of,
     ranked,
     routes_of,
-    rules_out,
     with_schedule,
     without_loss,
 )
-from .widening import PORTION_BEFORE_VERIFYING, search_within
+from ..widening import PORTION_BEFORE_VERIFYING, search_within
+from .bundles import bundled
+from .detours import with_detour
+from .kinds import kind_of, one_of_each_kind
 
-_NOISE_PRICES = (4.0, 16.0, 1.0, 64.0)
+_NOISE_PRICES = (4.0, 64.0, 16.0, 1.0)
 """What noise may cost against lag, the likeliest first; see `bundles`."""
 _PORTION_FOR_A_SOLVE = 0.5
 """Of the time that is left."""
-_MOST_LISTED = 24
-"""Where there are no more distinct schedules than this, all are solved."""
-_WORK_FOR_LISTING, _WORK_ON_PAPER = 300, 1500
-_PLACES_ON_PAPER = 4
+_LEAST_GAIN = 0.002
+"""The search builds on a detour only if that lowers the cost by this fraction."""
+_WORK_ON_PAPER = 1500
+_PLACES_ON_PAPER, _GAP_ON_PAPER = 3, 0.01
+"""The search without loss only suggests schedules, so it need not prove much."""
+_IDLE_GAIN = 1e-4
+"""Of the network's largest gain. A link that carries less is tried without."""
 _NOTE = "under loss, the bound counts little more than the frames before any input can arrive"
 
 
@@ -73,7 +78,7 @@ class _LossSearch:
         self.costs, self.outcome = Costs(self.problem, settings), Outcome(0.0)
         self.found: dict[DelaySets, Found] = {}
         self.tie_gap = settings.gap / 4
-        self._best_start = math.inf
+        self._best_start: float | None = None
         self._solved: dict[Hashable, Estimate] = {}
 
     def run(self, top: int) -> None:
@@ -89,16 +94,14 @@ class _LossSearch:
             outcome.bound = math.inf
             return
         outcome.max_delay = limits
-        if plain is not None:
-            self._add_parallel_routes(plain)
-        if (everything := self._few_schedules()) is not None:
+        if (everything := one_of_each_kind(candidates, limits, self.budget)) is not None:
             bounds = [self._estimate(schedule).bound for schedule in everything]
             outcome.bound = max(outcome.bound, min(bounds, default=math.inf))
             return
-        for schedule in self._at_other_delays(top):
-            self._start_from(schedule)
-        for schedule in self._best_on_paper():
-            self._start_from(schedule)
+        for schedule in itertools.chain([plain] if plain else [], self._at_other_delays(top), self._best_on_paper()):
+            self._improve(schedule)
+        for best in ranked(self.found.values(), self.tie_gap)[:1]:
+            self._estimate(_without_idle_links(self.problem, best))
 
     def _cost_before_any_input(self) -> float:
         """Whatever is lost, the output stays at 0 until the quickest signal has crossed the network and the plant."""
@@ -106,17 +109,12 @@ class _LossSearch:
         delay = table.least_delay if table else Routes(self.problem.actuation, self.problem.node_model).delays[0]
         return ((delay or 0) + sample_plant(self.problem).lag) * self.problem.reference**2
 
-    @property
-    def _best_cost(self) -> float:
-        return min((entry.cost for entry in self.found.values()), default=math.inf)
-
     def _cost(self, schedule: Schedule) -> float:
         return self._estimate(schedule).cost
 
     def _estimate(self, schedule: Schedule) -> Estimate:
         """Solve the schedule, unless its like has been solved, and keep it if it is the best with its delays."""
-        routes = [routes_of(self.problem, role, links) for role, links in schedule.items()]
-        key = tuple(frozenset(_turns(network)) for network in routes)
+        key = kind_of(self.problem, schedule)
         if key not in self._solved:
             if self._solved:
                 self.budget.check()
@@ -129,43 +127,30 @@ class _LossSearch:
                 self._report(ranked(self.found.values(), 0.0)[0], self.outcome.bound)
         return self._solved[key]
 
-    def _start_from(self, schedule: Schedule) -> None:
-        """Parallel routes are tried only where the schedule beats those that were started from before."""
-        if self._cost(schedule) < self._best_start:
-            self._add_parallel_routes(schedule)
-
-    def _add_parallel_routes(self, start: Schedule) -> None:
-        """At each price of noise for both networks, and then at the next best price for one of them."""
-        delays = delays_of(self.problem, start)
-        self._best_start = min(self._best_start, self._cost(start))
-        if self._estimate(start).bound == math.inf or any(len(delay_set) > 1 for delay_set in delays):
+    def _improve(self, start: Schedule) -> None:
+        """Add detours while they pay, and then parallel routes; but only to a start that beats the earlier ones."""
+        if self._best_start is not None and self._cost(start) >= self._best_start:
             return
+        bases = [start]
+        for role in reversed(list(start)):
+            bases.append(self._with_detours(bases[-1], role))
+        self._best_start = self._cost(bases[-1])
 
-        def cost_at(prices: dict[str, float]) -> float:
-            return self._cost(bundled(self.candidates, start, delays, prices, self.budget))
+        def with_bundles(base: Schedule, noise_price: float) -> float:
+            return self._cost(bundled(self.candidates, base, noise_price, self.budget))
 
-        costs = {price: cost_at(dict.fromkeys(start, price)) for price in _NOISE_PRICES}
-        best, second = sorted(costs, key=costs.__getitem__)[:2]
-        for role in start if len(start) > 1 else ():
-            cost_at(dict.fromkeys(start, best) | {role: second})
+        # A network has either detours or parallel routes, so each base leaves the latter to other networks.
+        base = min(reversed(bases), key=lambda base: with_bundles(base, _NOISE_PRICES[0]))
+        for noise_price in _NOISE_PRICES[1:]:
+            with_bundles(base, noise_price)
 
-    def _few_schedules(self) -> list[Schedule] | None:
-        """One of every kind, if there are few."""
-        budget, listed = self.budget.for_work(_WORK_FOR_LISTING), []
-        if not self.candidates.is_small:
-            return None
-        with suppress(UndecidedError):
-            rules, _ = next(widening_rules(self.candidates, self.outcome.max_delay, budget))
-            while (exists := rules.solve([], budget)) and len(listed) < _MOST_LISTED:
-                listed.append(rules.chosen())
-                differences = (
-                    rules.networks[role].differences(routes_of(self.problem, role, links), limited=True, in_full=True)
-                    for role, links in listed[-1].items()
-                )
-                rules.formula.add(FALSE, *itertools.chain(*differences))
-            if exists is False:
-                return listed
-        return None
+    def _with_detours(self, schedule: Schedule, role: str) -> Schedule:
+        limit = self.outcome.max_delay[role]
+        while (longer := with_detour(self.candidates, schedule, role, limit, self.budget)) is not None:
+            if self._cost(longer) > self._cost(schedule) * (1 - _LEAST_GAIN):
+                break
+            schedule = longer
+        return schedule
 
     def _at_other_delays(self, top: int) -> Iterator[Schedule]:
         """Plain schedules with at most one frame more in all, and with more while the ranking has places to fill."""
@@ -176,26 +161,34 @@ class _LossSearch:
             if len(self.found) < top or sum(delays.values()) <= sum(choices[0].values()) + 1:
                 yield from filter(None, [plain_within(self.candidates, delays, self.budget, exactly=True)])
 
-    def _best_on_paper(self) -> list[Schedule]:
-        """Several delays may be needed for any design, or may gain more than their noise costs."""
-        if rules_out(self.problem, self.outcome.bound, self._best_cost, self.settings.gap):
-            return []
+    def _best_on_paper(self) -> Iterator[Schedule]:
+        """Where plain routes and detours gave no design, or where that search is quick."""
+        if self.found and not self.candidates.is_small:
+            return
         candidates = Candidates(without_loss(self.problem), self.candidates.frame.others)
         budget = self.budget.for_work(_WORK_ON_PAPER) if self.found else self.budget
         budget = budget.until(budget.deadline - _PORTION_FOR_A_SOLVE * budget.seconds_left)
-        on_paper = search_within(candidates, self.settings, budget, _PLACES_ON_PAPER, lambda *_: None)
+        on_paper = search_within(
+            candidates, replace(self.settings, gap=_GAP_ON_PAPER), budget, _PLACES_ON_PAPER, lambda *_: None
+        )
         self.outcome.solves += on_paper.solves
         if on_paper.interrupted:
             raise KeyboardInterrupt
         if on_paper.bound == math.inf:
             # The limits are those of the loop without loss.
             self.outcome.bound = math.inf
-        return [entry.schedule for entry in on_paper.ranking]
+        yield from (entry.schedule for entry in on_paper.ranking)
 
 
-def _turns(routes: Routes) -> Iterator[tuple[str, str, str, bool]]:
-    """Each link, and each link after it with whether that one sends later in the frame. Loss sees no more than this."""
-    for link, slot in zip(routes.links, routes.slots, strict=True):
-        yield link.tail, link.head, "", False
-        for after in routes.outgoing[link.head]:
-            yield link.tail, link.head, routes.links[after].head, routes.slots[after] > slot
+def _without_idle_links(problem: Problem, found: Found) -> Schedule:
+    """Without the candidates to which the design gives next to nothing."""
+    schedule = {}
+    for role, links in found.schedule.items():
+        routes, network = routes_of(problem, role, links), problem.networks[role]
+        weights = {link[:2]: link.weight for link in getattr(found.result.design, role)}
+        gains = np.abs(routes.gains(np.abs([weights[link.tail, link.head] for link in routes.links]))[0])
+        busy = [link for link, gain in zip(routes.links, gains, strict=True) if gain >= _IDLE_GAIN * gains.max()]
+        kept = on_route(busy, network.source, network.sink)
+        has_given_slots = any(link.slot for link in network.links)
+        schedule[role] = tuple(kept) if kept and not has_given_slots else links
+    return schedule
