@@ -80,10 +80,8 @@ def _present(points: sweeping.Sweep, json: bool, csv: Path | None, plot: Path | 
     if csv is not None:
         write_text(csv, to_csv(points.to_records()))
     if plot is not None:
-        from matplotlib.figure import Figure
+        from ..output.plots.files import new_figure, save_figure
 
-        from ..output.plots.files import save_figure
-
-        figure = Figure(figsize=(7, 4.2), layout="constrained")
+        figure = new_figure(7, 4.2)
         points.plot(figure.add_subplot(), norm=norm)
         save_figure(figure, plot)

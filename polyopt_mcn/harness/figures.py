@@ -22,7 +22,7 @@ _LEGEND_LETTERS, _HANDLE_LETTERS = 105, 8
 _DASHES, _MARKERS = ("-", "--", "-.", ":"), "osD^vP<>"
 _VIRTUAL_BEST_STYLE = {"color": "black", "alpha": 0.22, "linewidth": 5, "linestyle": "-", "marker": "", "zorder": 1}
 _PERCENT_RANGE = (-2, 102)
-_DECADES_WITH_STEPS = 2.2
+_DECADES_WITH_STEPS = 2.0
 """A logarithmic axis that is shorter has ticks at 2 and 5 too."""
 
 _GOALS = {"First verified answer": Goal.SOLVED, "Best known answer": Goal.BEST, "Proof": Goal.PROVED}
@@ -62,13 +62,13 @@ def _figure(
 ) -> Figure:
     """Panels in a row over a logarithmic axis, with one legend. Each has the same curves' names."""
     names = list(next(iter(panels.values())))
-    columns = max(min(_LEGEND_LETTERS // (max(map(len, names)) + _HANDLE_LETTERS), len(names)), 1)
-    legend_height = _LEGEND_ROW_HEIGHT * (math.ceil(len(names) / columns) + 0.5)
+    rows = math.ceil(len(names) / max(_LEGEND_LETTERS // (max(map(len, names)) + _HANDLE_LETTERS), 1))
+    legend_height = _LEGEND_ROW_HEIGHT * (rows + 0.5)
     height = _TITLE_HEIGHT + _PANEL_HEIGHT + _AXIS_HEIGHT + legend_height
     figure = Figure(figsize=(_WIDTH, height))
     bottom, top = (legend_height + _AXIS_HEIGHT) / height, 1 - _TITLE_HEIGHT / height
-    figure.subplots_adjust(left=0.095, right=0.975, bottom=bottom, top=top, wspace=0.1)
-    row = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
+    figure.subplots_adjust(left=0.095, right=0.975, bottom=bottom, top=top, wspace=0.14)
+    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (title, lines) in zip(row, panels.items(), strict=True):
         for number, (name, (x, y)) in enumerate(lines.items()):
             style = {"linestyle": _DASHES[number % len(_DASHES)], "markersize": 4, "color": f"C{number}"}
@@ -76,13 +76,14 @@ def _figure(
             axes.plot(x, y, **style | (_VIRTUAL_BEST_STYLE if name in virtual else {}))
         axes.set_title(title, fontsize="medium")
         axes.grid(alpha=0.25)
-    row[0].set(xscale="log", ylabel=y_label, **axis)
-    for ruler in (row[0].xaxis, row[0].yaxis):
+        axes.set_xscale("log")
+    row[0].set(ylabel=y_label, **axis)
+    for ruler in (row[0].yaxis, *(axes.xaxis for axes in row)):
         if ruler.get_scale() == "log":
             _mark_plainly(ruler)
     figure.supxlabel(x_label, y=(legend_height + 0.1) / height, fontsize="medium")
     entries = dict(zip(names, row[0].get_lines(), strict=True))
-    add_legend(figure, entries, loc="lower center", ncols=columns, frameon=False, handlelength=3)
+    add_legend(figure, entries, loc="lower center", ncols=math.ceil(len(names) / rows), frameon=False, handlelength=3)
     return figure
 
 

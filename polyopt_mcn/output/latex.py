@@ -4,6 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from .tables import Records, cell_text, numeric_columns
@@ -23,12 +24,13 @@ _PAGE_POINTS, _PAGE_LINES = 345, 48
 """The width of the text in the class `article`, and the lines of \\footnotesize that leave room for a caption."""
 _PADDING = 3
 """In points, to the left and right of each cell."""
-_LETTER_POINTS = {"iljtfr.,:;'()[]|!- ": 3.4, "0123456789abcdeghknopqsuvxyz/_": 4.8, "mwMW%@#&": 8.8}
-_OTHER_POINTS = 6.8
-"""The widths of Computer Modern at 8 pt, rounded up."""
-_WIDEST_NAME, _WIDEST_TEXT = 100, 140
+_LETTER_POINTS = {"il.,:;'[]|!": 2.4, "fjrstI()- ": 3.4, "0123456789acegoz/": 4.3, "bdhknpquvxy_": 4.8, "mw%#": 7.1}
+_OTHER_POINTS, _MOST_POINTS = 6.8, 8.8
+"""The widths of Computer Modern at 8 pt, rounded up. M and W have the most."""
+_WIDEST_NAME, _WIDEST_TEXT = 92, 140
 """In points. Wider text is wrapped: sooner in the columns that are repeated in every block."""
-_MOST_NAMING_COLUMNS = 2
+_LEADING_COLUMNS = 3
+"""The columns that name a row are among so many at the left."""
 _LONGEST_WORD = 14
 """Wrapped text may break inside a word of more letters."""
 _MOST_LETTERS = 600
@@ -40,23 +42,28 @@ class _Column(NamedTuple):
     """Its lines."""
     cells: list[str]
     numeric: bool
+    naming: bool
     points: float
     wrapped: bool
 
 
 def to_latex(records: Records) -> str:
     """One tabular, or several in turn where the table is too wide or too long. Each repeats the names of its rows."""
-    numeric = numeric_columns(records)
-    naming = min([*numeric, True].index(True), _MOST_NAMING_COLUMNS)
+    if not records:
+        return ""
+    naming = _naming(records)
     columns = [
-        _column(name, [cell_text(record[name]) for record in records], numeric[index], index < naming)
-        for index, name in enumerate(records[0] if records else ())
+        _column(name, [cell_text(record[name]) for record in records], numeric, name in naming)
+        for name, numeric in zip(records[0], numeric_columns(records), strict=True)
     ]
-    tabulars = [
-        _tabular(block, rows) for block in _blocks(columns[:naming], columns[naming:]) for rows in _pages(block)
-    ]
-    body = "\\par\\medskip\n".join(tabulars)
-    return f"{{\\footnotesize\\setlength{{\\tabcolsep}}{{{_PADDING}pt}}%\n{body}}}\n" if records else ""
+    body = "\\par\\medskip\n".join(_tabular(block, rows) for block in _blocks(columns) for rows in _pages(block))
+    return f"{{\\footnotesize\\setlength{{\\tabcolsep}}{{{_PADDING}pt}}%\n{body}}}\n"
+
+
+def _naming(records: Records) -> set[str]:
+    """The first column, and the leading one that does most to tell the rows apart, if any is needed."""
+    first, *others = list(records[0])[:_LEADING_COLUMNS]
+    return {first, max([first, *others], key=lambda name: len({(record[first], record[name]) for record in records}))}
 
 
 def _column(name: str, cells: list[str], numeric: bool, naming: bool) -> _Column:
@@ -65,25 +72,29 @@ def _column(name: str, cells: list[str], numeric: bool, naming: bool) -> _Column
     letters = min(max(map(len, [*cells, *re.split("[ -]", name)])), 2 * _LONGEST_WORD)
     heading = textwrap.wrap(name, max(letters, 1), break_long_words=False)
     points = max([min(needed, widest), *map(_points, heading)])
-    return _Column(heading, cells, numeric, points, needed > points)
+    return _Column(heading, cells, numeric, naming, points, needed > points)
 
 
 def _points(text: str) -> float:
-    return sum(
-        next((points for letters, points in _LETTER_POINTS.items() if char in letters), _OTHER_POINTS) for char in text
-    )
+    return sum(map(_letter_points, text))
 
 
-def _blocks(naming: list[_Column], others: list[_Column]) -> Iterator[list[_Column]]:
-    """The columns in groups that are no wider than the page."""
-    block = list(naming)
-    for column in others:
-        if len(block) > len(naming) and sum(part.points + 2 * _PADDING for part in [*block, column]) > _PAGE_POINTS:
-            yield block
-            block = list(naming)
-        block.append(column)
-    if block:
-        yield block
+@cache
+def _letter_points(letter: str) -> float:
+    widths = (points for letters, points in _LETTER_POINTS.items() if letter in letters)
+    return next(widths, _MOST_POINTS if letter in "MW" else _OTHER_POINTS)
+
+
+def _blocks(columns: list[_Column]) -> Iterator[list[_Column]]:
+    """The columns in groups that are no wider than the page, each with those that name the rows."""
+    naming = {place for place, column in enumerate(columns) if column.naming}
+    groups = [set(naming)]
+    for place in sorted(set(range(len(columns))) - naming):
+        width = sum(columns[member].points + 2 * _PADDING for member in {*groups[-1], place})
+        if width > _PAGE_POINTS and groups[-1] != naming:
+            groups.append(set(naming))
+        groups[-1].add(place)
+    return ([columns[place] for place in sorted(group)] for group in groups)
 
 
 def _pages(block: Sequence[_Column]) -> Iterator[range]:
