@@ -95,28 +95,22 @@ def warm_up(method: Method, is_program: bool, under_loss: bool, form: str | None
     """
     name, settings = method.name.partition(":")[0], replace(_WARMING, form=form)
     tiny = _tiny_program() if is_program else load(_TINY_PROBLEM)
-    if method.failure:
-        return
-    if method.command:
-        from .outside import rehearse
+    # A failure will show in the runs, as their error.
+    with suppress(Exception):
+        if method.command:
+            from .outside import rehearse
 
-        rehearse(tiny, method.command, settings)
-    elif name == "schedule":
-        run_method(tiny, method, settings)
-    elif not under_loss or registry.find(method.name)[0].handles_loss:
-        run_method(tiny, method, settings) if name in registry.BUILT_IN else _load_solver(method)
+            rehearse(tiny, method.command, settings)
+        elif name not in (*registry.BUILT_IN, "schedule"):
+            formulation, _, solver = registry.find(method.name)
+            formulation.load_solver(solver)
+        elif name == "schedule" or not under_loss or registry.find(method.name)[0].handles_loss:
+            run_method(tiny, method, settings)
 
 
 def _tiny_program() -> PolynomialProgram:
     x, y = Polynomial.variable(0), Polynomial.variable(1)
     return PolynomialProgram(("x", "y"), x * y + x, bounds=((-1, 1), (-1, 1)))
-
-
-def _load_solver(method: Method) -> None:
-    # A failure will show in the runs, as their error.
-    with suppress(Exception):
-        formulation, _, solver = registry.find(method.name)
-        formulation.load_solver(solver)
 
 
 def refusal(method: str, settings: Settings) -> str | None:
