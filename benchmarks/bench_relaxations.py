@@ -11,9 +11,10 @@ import polyopt_mcn as mcn
 from measuring import medians
 from polyopt_mcn.harness.known import Known, shipped
 from polyopt_mcn.harness.suites import load_problem, load_suites
-from polyopt_mcn_formulations.relaxations.moments.attempts import Attempts
-from polyopt_mcn_formulations.relaxations.moments.choices import stated
-from polyopt_mcn_formulations.relaxations.moments.statement import Statement
+from polyopt_mcn_formulations.relaxations.moments.hierarchy import Level
+from polyopt_mcn_formulations.relaxations.moments.loop.polynomials import LoopPolynomials
+from polyopt_mcn_formulations.relaxations.moments.sparsity import Split
+from polyopt_mcn_formulations.search.hierarchy.attempts import Attempts
 from polyopt_mcn_formulations.solvers.semidefinite import solve_semidefinite
 
 SECONDS = 2
@@ -25,7 +26,7 @@ def instances():
 
 
 def solved(instances, method, **settings):
-    results = [mcn.solve(own.problem, method, time_limit=SECONDS, **settings) for own in instances]
+    results = [mcn.solve(instance.problem, method, time_limit=SECONDS, **settings) for instance in instances]
     for instance, result in zip(instances, results, strict=True):
         cost = (shipped(instance.content_hash) or Known()).cost
         assert result.status != "error", (result.problem, result.message)
@@ -52,14 +53,14 @@ def test_share_proved(figure, instances, assist):
     for method in ("lifted", "shor", "moment") if assist else ("shor", "moment"):
         results, name = solved(instances, method, assist=assist), method + ", bare" * (not assist)
         figure(f"{name}: proved, %", percent(results, is_proved), at_least=85 if name == "moment" else None)
-        figure(f"{name}: longest, s", max(own.seconds.total for own in results))
+        figure(f"{name}: longest, s", max(result.seconds.total for result in results))
 
 
 def test_each_order(figure, instances):
     first, second = (solved(instances, "moment", moment_order=order) for order in (1, 2))
     figure("moment, order 1: proved, %", percent(first, is_proved))
     figure("moment, order 2: proved, %", percent(second, is_proved))
-    has_bound = percent(second, lambda own: own.lower_bound is not None or own.status == "infeasible")
+    has_bound = percent(second, lambda result: result.lower_bound is not None or result.status == "infeasible")
     figure("moment, order 2: gives a bound, %", has_bound, at_least=90)
     figure("moment, order 2: gives a bound without order 1's, %", percent(second, has_own_bound), at_least=90)
     falls = (
@@ -72,7 +73,9 @@ def test_each_order(figure, instances):
 def test_what_sparsity_saves(figure):
     system = mcn.System(load_problem("order-06"))
     attempts = Attempts(system, run := mcn.Run(system, mcn.Settings(), "clarabel"))
-    statement = Statement(attempts.completion, attempts.ellipsoid, attempts.scale)
-    whole, split = (stated(statement, 1, angles).level for angles in (statement.first_angles(), None))
-    slow, quick = medians(*(lambda own=own: solve_semidefinite(own.program, run) for own in (whole, split)), rounds=3)
+    problem = LoopPolynomials(attempts.statement, attempts.ellipsoid, attempts.scale).problem()
+    whole, split = Level(problem, 1), Split(problem, 1)
+    slow, quick = medians(
+        *(lambda level=level: solve_semidefinite(level.program, run) for level in (whole, split)), rounds=3
+    )
     figure(f"order-06: {whole.sizes['rows']} rows whole / {split.sizes['blocks']} blocks, time", slow / quick)

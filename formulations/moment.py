@@ -1,52 +1,39 @@
-"""`moment`: the moment (Lasserre) hierarchy."""
+"""`moment`: a hierarchy made for control problems. Only the degree in the networks' shares rises with its order."""
 
 import math
-from functools import partial
 from typing import Any
-
-import numpy as np
 
 from polyopt_mcn.formulation import Candidate, NotApplicableError, Run
 from polyopt_mcn.settings import Settings
 
 from .certifying import Certifying
-from .relaxations.moments.attempts import Attempts, Outcome
-from .relaxations.moments.choices import Budget, Choice, Choices, stated
-from .relaxations.moments.formulation import SemidefiniteFormulation
-from .relaxations.moments.statement import Statement
+from .search.hierarchy.attempts import Attempts
+from .search.hierarchy.choices import Choice, Choices, seconds_for
+from .search.hierarchy.formulation import UNASKED, LoopFormulation, asked_order
 
-_HIGHEST_ORDER = 12
-"""Higher moments are beyond double precision."""
 _HIGHEST_ORDER_UNASKED = 4
-_SHARE_UNASKED = 0.25
-"""Of the time limit, for one program of an order that was not asked for."""
-_RESCALE = 10.0
-"""A program whose value is this many times its scale is solved again at that scale."""
-_MOST_ROUNDS = 8
-_WORTH_A_ROUND = 0.05
-"""More frequencies are added while the bound gains this share of the gap, or of a gap of 1%."""
 
 
-class Moment(SemidefiniteFormulation, Certifying):
+class Moment(LoopFormulation, Certifying):
     """Rising orders, up to the chosen one or else until the gap closes or the relaxation gets large.
 
     An order's bound is the best so far, so a solver's last digits never make it fall.
     """
 
     def solve(self, model: Attempts, run: Run) -> Candidate:
-        asked = _asked_order(run)
+        asked = asked_order(run.settings)
         reports: list[dict[str, Any]] = []
         for order in range(1, (asked or _HIGHEST_ORDER_UNASKED) + 1) if model.ellipsoid else ():
             # The order that was asked for is solved even if a lower one has settled the problem.
-            if reports and (model.is_at_an_end if order == asked else _is_over(model)):
+            if reports and (model.is_at_an_end if order == asked else model.is_over):
                 continue
-            choices = Choices(model, order, Budget.of(run, order, 1.0 if asked else _SHARE_UNASKED))
+            choices = Choices(model, order, seconds_for(run, order, 1.0 if asked else UNASKED))
             if not choices.families:
                 break
             report = _solve_order(model, choices)
-            if report["rows"] is None and order == 1:
+            if report["rows"] is None and order == 1 and choices.refusal:
                 raise NotApplicableError(f"too large for the time limit: {choices.refusal}")
-            if report["rows"] is not None or asked or order == 2:
+            if report["rows"] is not None or asked or order <= 2:
                 reports.append(report)
             if report["rows"] is None or (choices.refusal and not asked):
                 break
@@ -54,78 +41,35 @@ class Moment(SemidefiniteFormulation, Certifying):
         return model.candidate(list(map(_summary, reports)), {"orders": reports, "incomplete": incomplete})
 
     def exported(self, model: Attempts) -> Choice:
-        asked = _asked_order(model.run)
+        asked = asked_order(model.run.settings)
         for order in [asked] if asked else [2, 1]:
-            choices = Choices(model, order, Budget.of(model.run, order))
+            choices = Choices(model, order, seconds_for(model.run, order))
             if not choices.families:
-                choices = Choices(model, 1, Budget.of(model.run, 1))
+                choices = Choices(model, 1, seconds_for(model.run, 1))
             if found := list(choices.fitting(choices.families[-1])):
                 return found[-1]
         raise NotApplicableError(f"too large to write: {choices.refusal}")
 
 
-def _asked_order(run: Run) -> int | None:
-    order = run.settings.moment_order
-    if order is not None and order > _HIGHEST_ORDER:
-        raise NotApplicableError(f"too large to solve: the order is {order}, and the limit is {_HIGHEST_ORDER}")
-    return order
-
-
-def _is_over(attempts: Attempts) -> bool:
-    """An order that was asked for is wanted for its own bound, so there the gap tolerance ends nothing."""
-    is_enough = attempts.is_settled if attempts.run.settings.moment_order else attempts.proves(attempts.bound)
-    return is_enough or attempts.is_at_an_end
-
-
 def _solve_order(attempts: Attempts, choices: Choices) -> dict[str, Any]:
     """An entry of details["orders"]. Its sizes are those of the last program solved."""
     report: dict[str, Any] = {"order": choices.order, "rows": None, "blocks": None, "moments": None}
-    own, outcome = -math.inf, None
+    best, attempt = -math.inf, None
     families = choices.families[-1:] if attempts.is_settled else choices.families
-    for choice in (one for family in families for one in choices.fitting(family)):
-        outcome = _solve_choice(attempts, choice)
-        own, report = max(own, outcome.bound), report | choice.level.sizes
-        if _is_over(attempts):
+    for stated, level in (choice for family in families for choice in choices.fitting(family)):
+        attempt = attempts.solve(stated, level)
+        best, report = max(best, attempt.bound), report | level.sizes
+        if attempts.is_over:
             break
     refusal = choices.refusal and f"{choices.refusal}, too many for the time limit"
-    shortfall = refusal or (attempts.shortfall(outcome) if outcome else None)
-    in_units = {"bound": attempts.bound, "own_bound": own}
+    shortfall = refusal or (attempts.shortfall(attempt) if attempt else None)
     return report | {
-        **{
-            key: max(one, 0.0) * attempts.completion.statement.unit if one > -math.inf else None
-            for key, one in in_units.items()
-        },
-        "flat": bool(outcome and outcome.rank_one and attempts.proves(outcome.bound, Settings.gap)),
+        "bound": attempts.in_units(attempts.bound),
+        "own_bound": attempts.in_units(best),
+        "flat": bool(attempt and attempt.rank_one and attempts.proves(attempt.bound, Settings.gap)),
         "proved": attempts.proves(attempts.bound),
-        "shortfall": None if outcome and attempts.proves(attempts.bound) else shortfall,
+        "shortfall": None if attempt and attempts.proves(attempts.bound) else shortfall,
     }
-
-
-def _solve_choice(attempts: Attempts, choice: Choice) -> Outcome:
-    """Solve again while the program proves badly scaled, or its moments break the limit on the sensitivity."""
-    last = -math.inf
-    for _ in range(_MOST_ROUNDS):
-        statement, angles = choice.statement, choice.angles
-        outcome = attempts.solve(statement, choice.level)
-        if outcome.value is None or outcome.moments is None or _is_over(attempts):
-            break
-        gain, last = outcome.bound - last, outcome.bound
-        is_rising = gain > _WORTH_A_ROUND * min(
-            attempts.run.best_cost / attempts.completion.statement.unit - last, last / 100
-        )
-        if outcome.value > _RESCALE * statement.scale:
-            networks = statement.actuation, statement.sensing
-            statement = Statement(statement.completion, statement.ellipsoid, outcome.value, *networks)
-        elif (
-            is_rising
-            and angles is not None
-            and len(more := statement.broken_angles(partial(choice.level.mean, outcome.moments)))
-        ):
-            angles = np.concatenate([angles, more])
-        else:
-            break
-        choice = stated(statement, choice.level.order, angles)
-    return outcome
 
 
 def _summary(report: dict[str, Any]) -> str:

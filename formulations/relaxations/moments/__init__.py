@@ -1,1 +1,1 @@
-"""The moment and sum-of-squares hierarchy."""
+"""The moment hierarchy: one polynomial problem, its levels, and the bounds that their duals prove."""

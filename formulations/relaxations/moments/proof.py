@@ -1,123 +1,170 @@
 """The lower bound that a level's duals prove, however inaccurate they are.
 
-They write objective - level * unit^2 as a sum of squares, plus multiples of the constraints, plus a residual. The
+They write objective - value * unit^2 as a sum of squares, plus multiples of the constraints, plus a residual. The
 residual goes into the squares' Gram matrices. What it takes to make those positive semidefinite again, whatever the
-rounding, is charged against the level.
+rounding, is charged against the value. Where a variable is unbounded, that can only be paid by lowering the value.
 """
 
+import bisect
 import math
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
+from polyopt_mcn.programs.polynomials import ONE, Monomial
 
-from ...solvers.semidefinite import SemidefiniteAnswer
+from ...solvers.semidefinite import Duals
+from ..contract import infeasible_or
 from ..convex.duality import ROUNDING
 from .hierarchy import Block, Level
-from .polynomials import ONE
 
-_RAY_LEVELS = (math.inf, 1e9, 1e6, 1e3, 1e1)
-"""A ray that does not rule out every point may still rule out all up to one of these values."""
+_RAY_VALUES = (1e9, 1e6, 1e3, 1e1)
+"""A ray that does not rule out every point may still rule out all whose objective is below one of these."""
 _NEGLIGIBLE = 1e-10
 _SHIFTS = np.append(0, np.geomspace(1e-16, 1e8, 1023))
+_MOST_STRAYS = 2000
+"""Passing their residual to the constraints' multipliers takes the eigenvalues of a matrix of this many rows."""
+_FULL_RANK = 1e-10
+"""An eigenvalue this far below the largest may be nothing but rounding."""
 
 
-def certified_bound(level: Level, answer: SemidefiniteAnswer) -> float:
-    """Infinite where the duals prove that no point is feasible, and minus infinity where they prove nothing."""
-    if answer.duals is None:
-        return -math.inf
-    if answer.point is not None:
-        value, grams = _identity(level, answer.duals, is_ray=False)
-        return value - _charge(level, grams, value)
-    value, grams = _identity(level, answer.duals, is_ray=True, leeway=LIMIT_TOLERANCE)
-    for most in _RAY_LEVELS:
-        if value > 2 * _charge(level, grams, most):
-            return most
-    return -math.inf
+def proved_bound(level: Level, duals: Duals) -> float:
+    """Minus infinity where the duals prove nothing."""
+    identity = _Identity(level, level.objective, duals)
+    return identity.value - identity.charge(identity.value)
 
 
-def _identity(
-    level: Level, duals: tuple[Array, Array], *, is_ray: bool, leeway: float = 0.0
-) -> tuple[float, list[tuple[Block, Array]]]:
-    """The level, and Gram matrices on the moment matrix's whole bases that lie below the exact ones."""
-    program, (free, packed) = level.program, duals
-    if is_ray:
-        size = max(np.abs(free).max(initial=0), np.abs(packed).max(initial=0), 1e-300)
-        free, packed = free / size, packed / size
-    matrices = program.matrices(packed)
-    blocks, grams = [], []
-    for index, (block, dual) in enumerate(zip(level.blocks, matrices, strict=True)):
-        if block.factor is ONE:
-            blocks.append(block)
-            grams.append(np.zeros((len(block.basis),) * 2))
-            grams[-1][np.ix_(block.kept, block.kept)] = dual
-        elif len(dual) > 1:
-            values, vectors = np.linalg.eigh(dual)
-            matrices[index] = (vectors * np.maximum(values, 0)) @ vectors.T
-        else:
-            matrices[index] = np.maximum(dual, 0)
-    packed = np.concatenate([own.ravel() for own in matrices])
-    objective = program.objective * (not is_ray)
-    residual = objective - program.equalities.T @ free - program.entries.T @ packed
-    # A constraint's small coefficients are differences of large ones, so each is as doubtful as one of size 1.
-    doubt = ROUNDING * (np.abs(objective) + (program.entries != 0).T @ np.abs(packed))
-    doubt += (program.equalities != 0).T @ (np.abs(free) * (ROUNDING + level.doubts))
-    on_limits = np.repeat([block.factor is not ONE for block in level.blocks], np.square(program.sides))
-    doubt += leeway * (abs(program.entries).T @ np.abs(packed * on_limits))
-    value = float(residual[0] - doubt[0])
-    residual[0] = doubt[0] = 0
-    entries = level.entries_of([(ONE, block.basis) for block in blocks])
-    counts = np.maximum(entries.sum(axis=0), 1)
-    ends = np.cumsum([gram.size for gram in grams])[:-1]
-    shares = (np.split(entries @ (own / counts), ends) for own in (residual, doubt))
-    for block, gram, change, margin in zip(blocks, grams, *shares, strict=True):
+def ray_bound(level: Level, duals: Duals) -> float:
+    """What duals prove that claim there is no point: infinity if that holds within the tolerance of the limits."""
+    size = max(np.abs(duals[0]).max(initial=0), np.abs(duals[1]).max(initial=0), 1e-300)
+    identity = _Identity(level, np.zeros(len(level.columns)), (duals[0] / size, duals[1] / size))
+    # The limits' multipliers are polynomials. Only their constant part is a number, and the rest goes into the doubt.
+    on_limits = identity.on_limits()
+    identity.doubt[1:] += LIMIT_TOLERANCE * on_limits[1:]
+    if infeasible_or(identity.value - 2 * identity.charge(math.inf), on_limits[0], 0.0) == math.inf:
+        return math.inf
+    return next((most for most in _RAY_VALUES if identity.value > 2 * identity.charge(most)), -math.inf)
+
+
+class _Identity:
+    """The objective less the duals' sum of constraints and squares, which leaves `value` and a residual."""
+
+    def __init__(self, level: Level, objective: Array, duals: Duals) -> None:
+        self.level, program, free = level, level.program, duals[0]
+        self.matrices = [
+            dual if block.factor is ONE else _nearest_semidefinite(dual)
+            for block, dual in zip(level.blocks, program.matrices(duals[1]), strict=True)
+        ]
+        packed = np.concatenate([dual.ravel() for dual in self.matrices])
+        self.residual = objective - program.equalities.T @ free - program.entries.T @ packed
+        # A constraint's small coefficients are differences of large ones, so each is as doubtful as one of size 1.
+        self.doubt = ROUNDING * (np.abs(objective) + (program.entries != 0).T @ np.abs(packed))
+        self.doubt += (program.equalities != 0).T @ (np.abs(free) * (ROUNDING + level.doubts))
+        self.value = float(self.residual[0] - self.doubt[0])
+        self.residual[0] = self.doubt[0] = 0
+        self._squares = level.entries_of((ONE, block.basis) for block in level.moment_blocks)
+
+    def on_limits(self) -> Array:
+        """For each moment, the size of its terms in the inequalities times their multipliers."""
+        pairs = zip(self.level.blocks, self.matrices, strict=True)
+        sizes = np.concatenate([np.abs(dual.ravel()) * (block.factor is not ONE) for block, dual in pairs])
+        return np.asarray(abs(self.level.program.entries).T @ sizes)
+
+    def charge(self, most: float) -> float:
+        """How far below zero the rest can sum, over unit^2, at a feasible point whose objective is at most `most`."""
+        level, radii = self.level, self.level.problem.radii(most).tolist()
+        counts, misses = self._squares.sum(axis=0), np.abs(self.residual) + self.doubt
+        # A stray is a moment that is no entry of the moment matrix, so that no square can take its residual.
+        strays, monomials = np.flatnonzero((counts[1:] == 0) & level.program.used[1:]) + 1, list(level.columns)
+        sizes = np.array([_size(monomials[column], radii) for column in strays])
+        is_bounded = np.isfinite(sizes)
+        passed_on = self._passed_on(strays[~is_bounded], misses)
+        if passed_on is None:
+            return math.inf
+        total = float((misses + passed_on)[strays[is_bounded]] @ sizes[is_bounded] + passed_on[0])
+        doubt = self.doubt + np.append(0, passed_on[1:])
+        ends = np.cumsum([len(block.basis) ** 2 for block in level.moment_blocks])[:-1]
+        spread = (np.split(self._squares @ (part / np.maximum(counts, 1)), ends) for part in (self.residual, doubt))
+        duals = self.matrices[len(level.blocks) - len(level.moment_blocks) :]
+        for block, dual, change, margin in zip(level.moment_blocks, duals, *spread, strict=True):
+            total += self._mending(block, self._gram(block, dual, change, margin), radii)
+        return total
+
+    def _passed_on(self, strays: Array, misses: Array) -> Array | None:
+        """The doubt in each moment, once the constraints' multipliers have been changed to take the strays' residual.
+
+        None if they cannot take it, or if that might leave a multiplier no sum of squares.
+        """
+        program = self.level.program
+        if not misses[strays].any():
+            return np.zeros(len(misses))
+        if len(strays) > _MOST_STRAYS:
+            return None
+        rows = sparse.vstack([program.equalities, program.entries], format="csc")
+        spectrum = np.linalg.eigvalsh((rows[:, strays].T @ rows[:, strays]).toarray())
+        if not spectrum[0] > _FULL_RANK * spectrum[-1]:
+            return None
+        reach = 2 * np.linalg.norm(misses[strays]) / math.sqrt(spectrum[0])
+        changes = reach * (abs(rows[:, strays]).sum(axis=1) > 0)
+        for dual, change in zip(self.matrices, program.matrices(changes[program.equalities.shape[0] :]), strict=True):
+            if change.any() and not _is_definite(dual - np.diag(change.max(axis=1))):
+                return None
+        return np.asarray(abs(rows).T @ changes)
+
+    def _gram(self, block: Block, dual: Array, change: Array, margin: Array) -> Array:
+        """A matrix on the block's whole basis that lies below the exact Gram matrix."""
+        gram = np.zeros((len(block.basis),) * 2)
+        gram[np.ix_(block.kept, block.kept)] = dual
         # The kernel's squares are zero at every feasible point, so they may be added for free.
-        weight, miss = max(np.abs(gram).max(), 1), block.kernel.size * np.max(level.problem.doubts, initial=0) ** 2
+        weight = max(np.abs(gram).max(), 1)
+        miss = block.kernel.size * np.max(self.level.problem.doubts, initial=0) ** 2
         gram += change.reshape(gram.shape) + weight * (block.kernel.T @ block.kernel - miss * np.eye(len(gram)))
         # The second part covers the rounding of the test for definiteness.
-        gram -= np.diag(margin.reshape(gram.shape).sum(axis=1) + ROUNDING * np.abs(gram.diagonal()))
-    return value, list(zip(blocks, grams, strict=True))
+        return gram - np.diag(margin.reshape(gram.shape).sum(axis=1) + ROUNDING * np.abs(gram.diagonal()))
 
-
-def _charge(level: Level, grams: list[tuple[Block, Array]], most: float) -> float:
-    """How far below zero the squares can sum, over unit^2, at a feasible point whose value is at most `most`."""
-    *radii, inverse = level.problem.radii(most).tolist()
-    total = 0.0
-    for block, gram in grams:
-        sizes = np.array([_size(own, radii, inverse) for own in block.basis])
+    def _mending(self, block: Block, gram: Array, radii: list[float]) -> float:
+        """How far below zero the block's form can be, over unit^2."""
+        sizes = np.array([_size(monomial, radii) for monomial in block.basis])
         # Two forms, neither of which exceeds unit^2.
         slack = np.diag(1 / (len(sizes) * np.maximum(sizes, 1e-8) ** 2))
         place = {monomial: index for index, monomial in enumerate(block.basis)}
-        for square in level.unit_squares:
+        for square in self.level.unit_squares:
             if square.terms.keys() <= place.keys():
-                rows, values = [place[own] for own in square.terms], list(square.terms.values())
+                rows, values = [place[term] for term in square.terms], list(square.terms.values())
                 slack[np.ix_(rows, rows)] += np.outer(values, values)
         charge = 2 * _least_shift(gram, slack)
-        if _NEGLIGIBLE < charge < math.inf and np.isfinite(sizes).all():
+        if charge > _NEGLIGIBLE and np.isfinite(sizes).all() and np.isfinite(gram).all():
             # A rough solution is better mended along its few negative directions.
-            spectrum, vectors = np.linalg.eigh(gram)
-            mend = (vectors * np.maximum(-spectrum, 0)) @ vectors.T
+            mend = _nearest_semidefinite(-gram)
             charge = min(charge, float(sizes @ np.abs(mend) @ sizes) + 2 * _least_shift(gram + mend, slack))
-        total += charge
-    return total
+        return charge
 
 
-def _size(monomial: tuple[int, ...], radii: list[float], inverse: float) -> float:
+def _nearest_semidefinite(matrix: Array) -> Array:
+    if len(matrix) < 2:
+        return np.maximum(matrix, 0)
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors * np.maximum(values, 0)) @ vectors.T)
+
+
+def _size(monomial: Monomial, radii: list[float]) -> float:
     """A bound on the monomial over the unit. With two free variables in it, the unit is 1."""
-    free = [radii[own] for own in monomial if own < len(radii)]
-    return math.prod(free) if free else inverse
+    free = [radii[number] for number in monomial if number < len(radii) - 1]
+    return math.prod(free) if free else radii[-1]
+
+
+def _is_definite(matrix: Array) -> bool:
+    """Unlike eigenvalues, Cholesky's test ignores scale."""
+    factor, failed = lapack.dpotrf(matrix)
+    return not failed and bool(np.isfinite(factor).all())
 
 
 def _least_shift(gram: Array, slack: Array) -> float:
-    """A small multiple of `slack` that makes `gram` definite. Unlike eigenvalues, Cholesky's test ignores scale."""
-    low, high = 0, len(_SHIFTS)
-    while low < high:
-        middle = (low + high) // 2
-        factor, failed = lapack.dpotrf(gram + _SHIFTS[middle] * slack)
-        if failed or not np.isfinite(factor).all():
-            low = middle + 1
-        else:
-            high = middle
-    return float(_SHIFTS[low]) if low < len(_SHIFTS) else math.inf
+    """A small multiple of `slack` that makes `gram` definite."""
+    if _is_definite(gram):
+        return 0.0
+    place = bisect.bisect(_SHIFTS, False, key=lambda shift: _is_definite(gram + shift * slack))
+    return float(_SHIFTS[place]) if place < len(_SHIFTS) else math.inf

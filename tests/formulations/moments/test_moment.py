@@ -10,8 +10,8 @@ import polyopt_mcn as mcn
 from nasty_plants import audit, nasty_problem
 from polyopt_mcn.harness.suites import load_problem
 from polyopt_mcn.model.cones import Cone
-from polyopt_mcn_formulations.relaxations.moments.polynomials import variables
-from polyopt_mcn_formulations.relaxations.moments.shares import rate_conditions
+from polyopt_mcn.programs.polynomials import variables
+from polyopt_mcn_formulations.relaxations.moments.loop.shares import rate_conditions
 from random_problems import random_problem
 from support import EXPECTED, assert_true_status
 
@@ -24,7 +24,7 @@ def test_order_2_closes_the_gap_of_positive_weights(method):
     assert "flat" not in first.message
     assert_true_status(second, "paper-3-positive")
     assert second.status == "optimal"
-    assert [own["flat"] for own in second.details["orders"]] == [False, True]
+    assert [report["flat"] for report in second.details["orders"]] == [False, True]
     assert second.claimed.lower_bound == pytest.approx(38, rel=1e-6)
     assert second.proof_from == "polyopt-mcn"
 
@@ -32,7 +32,7 @@ def test_order_2_closes_the_gap_of_positive_weights(method):
 @pytest.mark.parametrize("name", ["paper-3-positive", "merging-delays", "unstable-triple"])
 def test_the_bound_never_falls_as_the_order_rises(name):
     results = [mcn.solve(mcn.load(name), "moment", moment_order=order) for order in (1, 2, 3)]
-    bounds = [own.lower_bound for own in results]
+    bounds = [result.lower_bound for result in results]
     assert bounds == sorted(bounds)
     for order, result in enumerate(results[1:], 2):
         assert_true_status(result, name)
@@ -48,7 +48,7 @@ def test_a_wide_gap_does_not_make_a_loose_order_flat():
 
 
 def test_an_order_that_is_too_large_says_so_and_keeps_the_bound_below_it(monkeypatch):
-    monkeypatch.setattr("polyopt_mcn_formulations.relaxations.moments.choices.MOST_ROWS", 2)
+    monkeypatch.setattr("polyopt_mcn_formulations.relaxations.moments.effort.MOST_ROWS", 2)
     problem = mcn.load("paper-3-positive")
     result = mcn.solve(problem, "moment", moment_order=2)
     assert "order 2 is not solved: the whole moment matrix of the actuation taps has 4 rows" in result.message
@@ -117,7 +117,7 @@ def test_one_sided_limits_and_the_sensitivity(method, limits, delays):
 @pytest.mark.parametrize("method", ["moment", "shor"])
 def test_no_false_claim_on_badly_conditioned_plants(method):
     audits = [audit(nasty_problem(seed), method) for seed in range(5)]
-    assert [own.false_claims for own in audits] == [[]] * 5
+    assert [found.false_claims for found in audits] == [[]] * 5
 
 
 @pytest.mark.parametrize("iterations", [2, 20])
@@ -132,7 +132,7 @@ def test_a_hasty_solver_gives_a_weak_bound_and_no_false_one(iterations):
 def test_every_gain_within_a_rate_limit_meets_its_conditions(kappas):
     conditions = rate_conditions(Cone([1, len(kappas)], False, [np.array([1.2]), np.array(kappas)]), variables((0, 1)))
     ends = [(1, kappa, -1, -kappa) for kappa in [1.2, *kappas]]
-    values = np.array([[own([first, sum(rest)]) for own in conditions] for first, *rest in itertools.product(*ends)])
+    values = np.array([[rule([first, sum(rest)]) for rule in conditions] for first, *rest in itertools.product(*ends)])
     # Each condition is touched by some corner, so none could be stricter.
     assert values.min(axis=0) == pytest.approx(0, abs=1e-12)
 

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
+from polyopt_mcn.programs.polynomials import total, variables
+from polyopt_mcn.programs.vectors import sum_of_squares
 from polyopt_mcn_formulations.relaxations.moments.hierarchy import Level
 from polyopt_mcn_formulations.relaxations.moments.points import likeliest_point
-from polyopt_mcn_formulations.relaxations.moments.polynomials import PolynomialProblem, sum_of_squares, total, variables
-from polyopt_mcn_formulations.relaxations.moments.proof import certified_bound
-from polyopt_mcn_formulations.relaxations.moments.sparsity import chordal_cliques
-from polyopt_mcn_formulations.solvers.semidefinite import solve_semidefinite
+from polyopt_mcn_formulations.relaxations.moments.problem import PolynomialProblem
+from polyopt_mcn_formulations.relaxations.moments.solving import MomentRelaxation
+from polyopt_mcn_formulations.relaxations.moments.sparsity import Split, chordal_cliques
 
 
 def within(count, radius):
@@ -31,7 +32,7 @@ CAMEL = PolynomialProblem(2, 4 * x**2 + x * y - 4 * y**2 - 2.1 * x**4 + 4 * y**4
 
 def solved(level, solver="clarabel", **options):
     run = mcn.Run(mcn.System(mcn.load("paper-4a")), mcn.Settings(solver_options=options), solver)
-    return solve_semidefinite(level.program, run)
+    return next(MomentRelaxation(level, run).bounds())
 
 
 @pytest.mark.parametrize(("order", "bound"), [(1, -6), (2, -5.6923), (3, -4.0685), (4, -4)])
@@ -39,35 +40,35 @@ def test_floudas_bounds(order, bound):
     level = Level(FLOUDAS, order)
     answer = solved(level, "cvxopt" if order == 4 else "clarabel")
     assert level.program.objective @ answer.point == pytest.approx(bound, abs=1e-4)
-    assert certified_bound(level, answer) == pytest.approx(bound, abs=1e-4)
+    assert answer.value == pytest.approx(bound, abs=1e-4)
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs", "cvxopt"])
 def test_six_hump_camel(solver):
     level = Level(CAMEL, 3)
-    assert certified_bound(level, solved(level, solver)) == pytest.approx(-1.03163, abs=1e-5)
+    assert solved(level, solver).value == pytest.approx(-1.03163, abs=1e-5)
 
 
 def test_term_sparsity_finds_a_sign_symmetry():
-    level = Level(CAMEL, 3, split=True)
-    assert all(len({len(own) % 2 for own in block.basis}) == 1 for block in level.blocks)
-    assert -1.2 < certified_bound(level, solved(level)) <= -1.03162
+    level = Split(CAMEL, 3)
+    assert all(len({len(row) % 2 for row in block.basis}) == 1 for block in level.blocks)
+    assert -1.2 < solved(level).value <= -1.03162
 
 
 @pytest.mark.parametrize("iterations", [1, 3, 6])
 def test_inaccurate_duals_still_give_a_valid_bound(iterations):
     level = Level(FLOUDAS, 3)
-    assert -np.inf < certified_bound(level, solved(level, max_iter=iterations)) <= -4.068
+    assert -np.inf < solved(level, max_iter=iterations).value <= -4.068
 
 
 def test_a_chained_rosenbrock_function_splits_into_small_blocks():
-    own = variables(range(60))
-    objective = 1 + total(10 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in itertools.pairwise(own))
-    level = Level(PolynomialProblem(60, objective, within(60, 2)), 2, split=True)
+    chain = variables(range(60))
+    objective = 1 + total(10 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in itertools.pairwise(chain))
+    level = Split(PolynomialProblem(60, objective, within(60, 2)), 2)
     answer = solved(level)
     # Whole, the matrix has 1,891 rows, and by variables alone each block has 6.
     assert level.sizes["rows"] <= 4
-    assert 1 - 1e-4 <= certified_bound(level, answer) <= 1
+    assert 1 - 1e-4 <= answer.value <= 1
     assert likeliest_point(level, answer.point)[:-1] == pytest.approx(np.ones(59), abs=1e-2)
 
 
@@ -79,7 +80,7 @@ def test_a_ratio_on_a_sphere_is_an_eigenvalue():
     for order in (2, 3):
         level = Level(problem, order)
         answer = solved(level)
-        assert 1 - 1e-7 <= certified_bound(level, answer) * best.sum() <= 1
+        assert 1 - 1e-7 <= answer.value * best.sum() <= 1
         assert likeliest_point(level, answer.point) == pytest.approx(best / np.linalg.norm(best), abs=1e-4)
 
 
@@ -87,7 +88,7 @@ def test_a_ratio_on_a_sphere_is_an_eigenvalue():
 def test_a_disc_misses_a_line_only_by_more_than_the_tolerance(radius, is_empty):
     problem = PolynomialProblem(2, x * x, within(2, 1), [x + y - 1], [radius**2 - sum_of_squares([x, y])])
     level = Level(problem, 1)
-    assert (certified_bound(level, solved(level)) == np.inf) == is_empty
+    assert (solved(level).value == np.inf) == is_empty
 
 
 @pytest.mark.parametrize("seed", range(10))

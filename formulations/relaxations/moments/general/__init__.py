@@ -1,0 +1,1 @@
+"""The hierarchy for general polynomial programs."""

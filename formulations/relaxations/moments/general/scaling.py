@@ -1,0 +1,154 @@
+"""A program in variables and constraints of size about 1, as the hierarchy takes it."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from polyopt_mcn.model.series import Array, padded
+from polyopt_mcn.programs import Polynomial, PolynomialProgram
+from polyopt_mcn.programs.polynomials import Monomial, times
+from polyopt_mcn.programs.ranges import implied_ranges
+
+from ..inside import Naming
+from ..problem import PolynomialProblem
+
+_FAR = 1e3
+"""An end beyond this more often stands for no end than tells a variable's size."""
+_NARROW = 0.25
+"""In a range that is narrower than this fraction of its distance from 0, a variable's powers are nearly dependent."""
+_MOST_SHIFTED = 6
+"""Shifting a monomial in this many variables gives it 64 terms."""
+_CENTRES_PER_STEP = 16
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A variable is its centre plus its step times the scaled one. Steps are powers of 2, which round nothing."""
+
+    program: PolynomialProgram
+    ranges: tuple[Array, Array]
+    centres: Array
+    steps: Array
+
+    @classmethod
+    def by_ranges(cls, program: PolynomialProgram, known: Sequence[float] = ()) -> "Scaled":
+        """Each variable by its range, or where that says little, by a good point's values of the first variables."""
+        lower, upper = ranges = implied_ranges(program)
+        if (lower > upper).any():
+            lower, upper = ranges = np.full(len(lower), -math.inf), np.full(len(lower), math.inf)
+        nearest, farthest = np.abs(np.clip(0, lower, upper)), np.maximum(-lower, upper)
+        is_fixed = upper - lower <= 1e-9 * np.maximum(nearest, 1e-3)
+        guesses = np.maximum(np.maximum(nearest, 1), np.abs(padded(np.array(known, dtype=float), len(lower))))
+        sizes = np.where((farthest < _FAR * np.maximum(nearest, 1)) & ~is_fixed, farthest, guesses)
+        is_narrow = (upper - lower < _NARROW * nearest) & ~is_fixed
+        is_narrow &= not _is_too_long(program, is_narrow)
+        low, high = np.where(is_narrow, ranges, 0)
+        return cls(program, ranges, (low + high) / 2, _powers_of_2(np.where(is_narrow, (high - low) / 2, sizes)))
+
+    def resized(self, sizes: Array) -> "Scaled":
+        """In variables that are 1 where these are `sizes`."""
+        return replace(self, steps=self.steps * _powers_of_2(sizes))
+
+    def centred(self, point: Array) -> "Scaled":
+        """In variables that are about 0 at this point of the program."""
+        if _is_too_long(self.program, np.ones(len(point), dtype=bool)):
+            return self
+        steps = np.minimum(self.steps, 1.0)
+        return replace(
+            self, centres=np.round(point / steps * _CENTRES_PER_STEP) * steps / _CENTRES_PER_STEP, steps=steps
+        )
+
+    @property
+    def naming(self) -> Naming:
+        """The variables less their centres, and the objective in the units of the user's problem."""
+        pairs = zip(self.program.variables, self.centres.tolist(), strict=True)
+        names = [f"({name}{-centre:+})" if centre else name for name, centre in pairs]
+        unit = self.program.origin.unit if self.program.origin else 1.0
+        return Naming(names, self.steps.tolist(), self.unit * unit, self.offset * unit)
+
+    @cached_property
+    def _objective(self) -> Polynomial:
+        return self._substituted(self.program.objective)
+
+    @cached_property
+    def unit(self) -> float:
+        """The program's objective is `offset` plus this times the problem's."""
+        return float(
+            _powers_of_2(max((abs(value) for term, value in self._objective.terms.items() if term), default=1))
+        )
+
+    @property
+    def offset(self) -> float:
+        """See `unit`."""
+        return self._objective.constant
+
+    def cost(self, value: float) -> float:
+        """The program's objective where the problem's has this value."""
+        return self.offset + self.unit * value
+
+    def point(self, values: Array) -> Array:
+        """The program's variables where the problem's have these values, within their bounds."""
+        return np.clip(self.centres + self.steps * values, *np.array(self.program.bounds).T)
+
+    @cached_property
+    def problem(self) -> PolynomialProblem:
+        """Without repeated constraints."""
+        equalities, inequalities = (
+            list(dict.fromkeys(self._substituted(row).normalized() for row in rows if row.degree))
+            for rows in (self.program.equalities, self.program.inequalities)
+        )
+        objective = (self._objective - self.offset) / self.unit
+        return PolynomialProblem(len(self.steps), objective, self._radii, equalities, inequalities)
+
+    def _radii(self, most: float) -> Array:
+        radii = self._radii_of(self.ranges)
+        if radii.max() > _FAR and math.isfinite(cutoff := self.cost(most)):
+            ranges = implied_ranges(self.program, cutoff)
+            radii = radii if (ranges[0] > ranges[1]).any() else np.minimum(radii, self._radii_of(ranges))
+        return np.append(radii, 1.0)
+
+    def _radii_of(self, ranges: tuple[Array, Array]) -> Array:
+        return np.asarray(np.abs(np.array(ranges) - self.centres).max(axis=0) / self.steps)
+
+    @cached_property
+    def _lists(self) -> tuple[list[float], list[float]]:
+        return self.centres.tolist(), self.steps.tolist()
+
+    def _substituted(self, polynomial: Polynomial) -> Polynomial:
+        """In the scaled variables, with each coefficient rounded once."""
+        centres, steps = self._lists
+        terms = polynomial.terms
+        if any(centres[number] for number in polynomial.support):
+            exact: defaultdict[Monomial, Fraction] = defaultdict(Fraction)
+            for term, value in terms.items():
+                for monomial, factor in _shifted(term, centres).items():
+                    exact[monomial] += factor * Fraction(value)
+            terms = {monomial: float(value) for monomial, value in exact.items()}
+        return Polynomial({term: value * math.prod(steps[number] for number in term) for term, value in terms.items()})
+
+
+def _is_too_long(program: PolynomialProgram, is_shifted: Array) -> bool:
+    terms = itertools.chain(program.objective.terms, *(row.polynomial.terms for row in program.constraints))
+    return any(is_shifted[list(set(term))].sum() > _MOST_SHIFTED for term in terms if len(term) > _MOST_SHIFTED)
+
+
+def _shifted(monomial: Monomial, centres: list[float]) -> dict[Monomial, Fraction]:
+    """The monomial in the variables' distances from their centres."""
+    terms: dict[Monomial, Fraction] = {(): Fraction(1)}
+    for number in monomial:
+        before, terms = terms, defaultdict(Fraction)
+        for term, value in before.items():
+            terms[times(term, (number,))] += value
+            if centres[number]:
+                terms[term] += value * Fraction(centres[number])
+    return terms
+
+
+def _powers_of_2(sizes: Array | float) -> Array:
+    return np.asarray(2.0 ** np.round(np.log2(sizes)))

@@ -1,0 +1,1 @@
+"""Problem 1 as the polynomial problems that `moment` and `shor` relax."""

@@ -1,0 +1,79 @@
+"""Verified points of a program, from the moments of its relaxations."""
+
+import math
+
+import numpy as np
+
+from polyopt_mcn.engine.status import closes_gap
+from polyopt_mcn.formulation import ProgramRun
+from polyopt_mcn.model.series import Array
+from polyopt_mcn.programs import PointVerification
+
+from ...relaxations.moments.general.extraction import extracted
+from ...relaxations.moments.general.scaling import Scaled
+from ...relaxations.moments.hierarchy import Level
+from ...relaxations.moments.points import onto_constraints
+
+_MOST_GUESSES = 3
+"""Of the points of moments that are not flat."""
+_SAME = 1e-2
+"""Points count as one if each variable agrees to this fraction of its size, or of 1."""
+
+
+class Minimizers:
+    """All the points that have passed verification."""
+
+    def __init__(self, run: ProgramRun) -> None:
+        self.run = run
+        self.source = "assist" if run.best else "solver"
+        """Of the best point: see `Result.design_from`."""
+        self._passed: list[PointVerification] = []
+
+    def meets(self, cost: float, bound: float) -> bool:
+        """Whether the cost is within the gap of the bound."""
+        return bound > -math.inf and closes_gap(self.run.program, cost, bound, self.run.settings.gap)
+
+    def search(self, scaled: Scaled, level: Level, moments: Array, bound: float) -> bool:
+        """Verify the points that the moments stand for. Whether those are flat, and all the points meet the bound."""
+        points, is_flat = extracted(level, moments)
+        problem = level.problem
+
+        def miss(point: Array) -> float:
+            """By how much the point's objective and constraints differ from their means."""
+            misses = [problem.objective(point) - level.objective @ moments, *(row(point) for row in problem.equalities)]
+            return float(np.abs([*misses, *(min(row(point), 0) for row in problem.inequalities)]).sum())
+
+        for place, point in enumerate(points if is_flat else sorted(points, key=miss)[:_MOST_GUESSES]):
+            if place and not self.run.remaining():
+                return False
+            start = scaled.point(onto_constraints(problem, point, problem.inequalities))
+            is_flat &= self._try(start[: len(self.run.program.variables)], bound, is_wanted=is_flat)
+        return is_flat
+
+    def _try(self, start: Array, bound: float, *, is_wanted: bool) -> bool:
+        """Whether the point meets the bound, if need be after a polish."""
+        run = self.run
+        if self._keep(run.verify(start), bound, "solver"):
+            return True
+        can_polish = run.settings.assist and run.remaining() and np.isfinite(start).all()
+        if not can_polish or (self.meets(run.best_cost, bound) and not is_wanted):
+            return False
+        from ...solvers.ipopt_bridge import polish
+
+        verdict = polish(run.program, start, run)
+        return verdict is not None and self._keep(verdict, bound, "polish")
+
+    def _keep(self, verdict: PointVerification, bound: float, source: str) -> bool:
+        self.source = source if self.run.best and self.run.best[1] is verdict else self.source
+        self._passed += [verdict] * verdict.ok
+        return verdict.ok and self.meets(verdict.cost or 0.0, bound)
+
+    def meeting(self, bound: float) -> list[dict[str, float]]:
+        """The different points that are within the gap of the bound, the best first."""
+        found: list[dict[str, float]] = []
+        for verdict in sorted(self._passed, key=lambda verdict: verdict.cost or 0.0):
+            values = list((verdict.point or {}).values())
+            is_new = not any(np.allclose(values, list(other.values()), _SAME, _SAME) for other in found)
+            if is_new and self.meets(verdict.cost or 0.0, bound):
+                found.append(verdict.point or {})
+        return found
