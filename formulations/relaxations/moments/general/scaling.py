@@ -66,11 +66,10 @@ class Scaled:
 
     @property
     def naming(self) -> Naming:
-        """The variables less their centres, and the objective in the units of the user's problem."""
+        """The variables less their centres."""
         pairs = zip(self.program.variables, self.centres.tolist(), strict=True)
         names = [f"({name}{-centre:+})" if centre else name for name, centre in pairs]
-        unit = self.program.origin.unit if self.program.origin else 1.0
-        return Naming(names, self.steps.tolist(), self.unit * unit, self.offset * unit)
+        return Naming(names, self.steps.tolist(), self.unit, self.offset)
 
     @cached_property
     def _objective(self) -> Polynomial:
