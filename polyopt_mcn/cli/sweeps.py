@@ -45,7 +45,7 @@ def sweep(
         Path | None, typer.Option("--csv", "--out", metavar="FILE", help="Write the table as CSV. [default: none]")
     ] = None,
     plot: Plot = None,
-    norm: Annotated[bool, typer.Option("--norm", help="Plot the square root of the cost: the error norm.")] = False,
+    norm: Annotated[bool, typer.Option("--norm", help="Plot square roots: without a price, the error norm.")] = False,
 ) -> None:
     """Show the cost and the bound against a limit, a price or the order."""
     name, equals, text = over.partition("=")

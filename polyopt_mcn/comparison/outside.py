@@ -41,7 +41,7 @@ def solve_outside(
 ) -> Result:
     """Whatever the command does, the outcome is a result. Raises InputError where its format cannot hold the model."""
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        solver = _OutsideSolver(command, Path(folder), sense_of(problem) == "max")
+        solver = _OutsideSolver(command, Path(folder), settings.time_limit, sense_of(problem))
         result = solve_by(problem, Compiled(solver), command.name, None, settings, progress)
         if solver.answered is None:
             return result
@@ -52,7 +52,7 @@ def solve_outside(
 def rehearse(problem: Problem | PolynomialProgram, command: Command, settings: Settings) -> None:
     """Do all of our part once, without running the command, so that its runs pay for none of our imports."""
     with TemporaryDirectory() as folder, suppress(InputError):
-        solve_by(problem, Compiled(_StandIn(command, Path(folder), False)), command.name, None, settings)
+        solve_by(problem, Compiled(_StandIn(command, Path(folder), 0, None)), command.name, None, settings)
 
 
 class _OutsideSolver(ProgramFormulation):
@@ -60,8 +60,10 @@ class _OutsideSolver(ProgramFormulation):
 
     form = "weights"
 
-    def __init__(self, command: Command, folder: Path, is_maximum: bool) -> None:
-        self._command, self._is_maximum = command, is_maximum
+    def __init__(self, command: Command, folder: Path, seconds: float, sense: str | None) -> None:
+        self._command, self._is_maximum = command, sense == "max"
+        # The run's own deadline keeps time back for verifying, which is not charged to a command.
+        self._deadline = time.perf_counter() + seconds
         # An AMPL solver writes to this name without being told.
         self._model, self._solution = folder / f"model.{command.format}", folder / "model.sol"
         self.answered: float | None = None
@@ -77,19 +79,15 @@ class _OutsideSolver(ProgramFormulation):
         return stated
 
     def solve(self, model: PolynomialProgram, run: ProgramRun) -> Candidate:
-        if not run.remaining():
+        if (seconds := self._deadline - time.perf_counter()) <= 0:
             return Candidate(stopped=True, message="the model could not be written in time")
-        ended = self._run(run.remaining())
+        ended = self._run(seconds)
         killed, written = ended.code is None, self._solution.is_file()
         trouble = "the command was killed" if killed else _failure(ended) if ended.code else ""
         if not written and ended.code:
             raise SolverError(trouble)
         if not written:
             return Candidate(stopped=killed, message=trouble or "the command ended without writing an answer")
-        if killed:
-            self.answered = time.perf_counter() - (time.time() - max(self._solution.stat().st_mtime, ended.started))
-        else:
-            self.answered = time.perf_counter()
         try:
             point, claim = read_answer(self._solution, model)
         except InputError as error:
@@ -97,6 +95,8 @@ class _OutsideSolver(ProgramFormulation):
                 return Candidate(stopped=True, message=f"{trouble}, and its answer was unfinished")
             fault = f"its answer cannot be read: {str(error).replace(str(self._solution), '{solution}')}"
             raise SolverError("; ".join(filter(None, [trouble, fault]))) from None
+        there = max(self._solution.stat().st_mtime, ended.started) if killed else ended.started + ended.seconds
+        self.answered = time.perf_counter() - (time.time() - there)
         if self._is_maximum:
             cost, bound = (None if value is None else -value for value in (claim.cost, claim.lower_bound))
             claim = replace(claim, cost=cost, lower_bound=bound)

@@ -47,8 +47,9 @@ def runs(study: Study) -> Table:
 
 
 def _scored(score: Score | None) -> dict[str, float | None]:
-    times = {f"seconds to {word}": score and digits(score.reached.get(goal)) for word, goal in TIMED_GOALS.items()}
-    return times | {"primal-dual integral": score and digits(score.integral)}
+    reached, integral = (score.reached, score.integral) if score else ({}, None)
+    times = {f"seconds to {word}": digits(reached.get(goal)) for word, goal in TIMED_GOALS.items()}
+    return times | {"primal-dual integral": digits(integral)}
 
 
 def problems(study: Study) -> Table:

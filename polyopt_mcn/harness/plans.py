@@ -125,7 +125,7 @@ def _labelled(tree: Tree, plan: Plan, file: str | None = None) -> list[Entrant]:
 def _entrant(label: Any, fields: Mapping[str, Any], plan: Plan, folder: str) -> Entrant:
     is_command = "command" in fields
     readers = {"command": command_words, "format": command_format} if is_command else {"method": _method_name}
-    faults, what = [], {}
+    faults, what = [], dict[str, Any]()
     for key in dict.fromkeys([next(iter(readers)), *fields]):
         try:
             label = values.name(label)

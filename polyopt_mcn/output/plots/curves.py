@@ -15,11 +15,14 @@ from .legends import add_legend
 _Points = Sequence[tuple[float, Result]]
 
 _MARKERS = "osD^vP"
-_UNPROVED, _BOUND, _INFEASIBLE, _NOTHING = "not proved optimal", "lower bound", "infeasible", "no design found"
+_MOST_WIDTHS = 3
+_UNPROVED, _BOUND, _NOTHING = "not proved optimal", "lower bound", "no design found"
+_WITHOUT_VALUES = {Status.INFEASIBLE: "infeasible", Status.NOT_APPLICABLE: "does not apply"}
 _MARKS: dict[str, dict[str, Any]] = {
     _UNPROVED: {"marker": "o", "markerfacecolor": "white", "linestyle": ""},
-    _BOUND: {"marker": "_", "markersize": 8, "linestyle": "--", "linewidth": 1.2},
-    _INFEASIBLE: {"marker": "x", "linestyle": ""},
+    _BOUND: {"linestyle": "--"},
+    _WITHOUT_VALUES[Status.INFEASIBLE]: {"marker": "x", "linestyle": ""},
+    _WITHOUT_VALUES[Status.NOT_APPLICABLE]: {"marker": "|", "linestyle": ""},
     _NOTHING: {"marker": "+", "linestyle": ""},
 }
 
@@ -29,9 +32,9 @@ def draw_sweep(axes: Axes, over: str, points: _Points, norm: bool) -> None:
     curves, marks = _curves(points), set[str]()
     legend: dict[str, Artist] = {}
     for number, (name, curve) in enumerate(curves.items()):
-        legend[name], used = _draw_curve(axes, curve, number, 0.5 if norm else 1)
+        legend[name], used = _draw_curve(axes, curve, number, len(curves), 0.5 if norm else 1)
         marks |= used
-    if marks & {_INFEASIBLE, _NOTHING}:
+    if marks - {_UNPROVED, _BOUND}:
         axes.set_ymargin(0.08 + 0.04 * len(curves))
     label = "limit on the sensitivity peak" if over.endswith("sensitivity") else over
     axes.set_xlabel(label + " (bit/s)" * over.endswith("max_rate"), parse_math=False)
@@ -39,6 +42,8 @@ def draw_sweep(axes: Axes, over: str, points: _Points, norm: bool) -> None:
         axes.set_ylabel("error norm √J" if norm else "cost J")
     else:
         axes.set_ylabel("square root of the cost" if norm else "cost")
+    if all(isinstance(value, int) for value, _ in points):
+        axes.locator_params(axis="x", integer=True)
     axes.grid(alpha=0.25)
     legend |= {name: Line2D([], [], color="0.3", **style) for name, style in _MARKS.items() if name in marks}
     add_legend(axes, legend)
@@ -54,7 +59,7 @@ def _curves(points: _Points) -> dict[str, _Points]:
     return dict(curves)
 
 
-def _draw_curve(axes: Axes, curve: _Points, number: int, power: float) -> tuple[Artist, set[str]]:
+def _draw_curve(axes: Axes, curve: _Points, number: int, count: int, power: float) -> tuple[Artist, set[str]]:
     """The line of the costs, and the names of the marks that were needed."""
 
     def heights(costs: Iterable[float | None]) -> list[float]:
@@ -65,14 +70,17 @@ def _draw_curve(axes: Axes, curve: _Points, number: int, power: float) -> tuple[
     costs = heights(result.cost for result in results)
     (line,) = axes.plot(values, costs, marker=marker, markersize=4, color=color)
     if any(result.lower_bound is not None and result.status != Status.OPTIMAL for result in results):
-        axes.plot(values, heights(result.lower_bound for result in results), color=color, **_MARKS[_BOUND])
+        # Relaxations often have the same bound, so each is drawn narrower than the one before.
+        later = min(count - 1 - number, _MOST_WIDTHS)
+        bounds = heights(result.lower_bound for result in results)
+        axes.plot(values, bounds, "--_", color=color, linewidth=1.2 + 0.8 * later, markersize=8 + 5 * later, mew=2)
         marks.add(_BOUND)
     for value, result, cost in zip(values, results, costs, strict=True):
         if result.status == Status.FEASIBLE:
-            axes.plot(value, cost, color=color, **_MARKS[_UNPROVED] | {"marker": marker})
+            axes.plot(value, cost, marker, color=color, markerfacecolor="white")
             marks.add(_UNPROVED)
         elif result.cost is None and result.lower_bound is None:
-            mark = _INFEASIBLE if result.status == Status.INFEASIBLE else _NOTHING
+            mark = _WITHOUT_VALUES.get(result.status, _NOTHING)
             axes.plot(value, 0.97 - 0.03 * number, color=color, transform=axes.get_xaxis_transform(), **_MARKS[mark])
             marks.add(mark)
     return line, marks
