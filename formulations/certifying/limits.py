@@ -122,7 +122,7 @@ class Limited:
         room, widths = sign * (end - offset), abs(matrix) @ np.full(self.count, self.unit)
         # A constant row that just holds would leave the solver no interior.
         is_kept = (widths > 0) | (np.abs(room) > _MET * max(abs(end), 1))
-        frames = np.intersect1d(np.flatnonzero(is_kept), self.program.moving_frames(name))
+        frames = np.array([frame for frame in self.program.moving_frames(name) if is_kept[frame]], dtype=int)
         sizes = np.maximum(widths, np.abs(room))[frames]
         rows = sparse.diags_array(-sign * self.unit / sizes) @ matrix[frames]
         return name, frames, sign / sizes, conic.positive(room[frames] / sizes, (point, rows))

@@ -16,8 +16,12 @@ from ..output.solution_files import check_solution, read_solution
 from ..problem import Problem
 from ..problem.faults import printable
 from ..programs import PolynomialProgram, verify_point
+from ..programs.writing import answered_values
 from . import terminal, views
 from .options import Json, ProblemOrProgram
+
+_OBJECTIVE_TOLERANCE = 1e-4
+"""A solver's objective is that of its auxiliary variables, which meet their equations only to its tolerance."""
 
 
 def check(
@@ -58,12 +62,25 @@ def check(
 
 def _check_solution(problem: Problem | PolynomialProgram, path: Path) -> Checked:
     if isinstance(problem, PolynomialProgram):
-        on_point = verify_point(problem, read_solution(path).values)
-        return Checked(path.name, True, list(on_point.failures), cost=on_point.cost)
+        return _check_point(problem, path)
     found = check_solution(problem, path)[0]
     return Checked(
         path.name, True, list(found.failures), list(found.warnings), found.cost, found.measures, problem.period
     )
+
+
+def _check_point(program: PolynomialProgram, path: Path) -> Checked:
+    answer = read_solution(path)
+    if not answer.values and answer.objective is None:
+        return Checked(path.name, False, ["the file holds no solution"])
+    if (point := answered_values(program, answer.values, answer.omits_zeros)) is None:
+        raise InputError(f"{path}: its {len(answer.values)} variables are not those of {program.name}")
+    found = verify_point(program, point)
+    verdict = Checked(path.name, True, list(found.failures), cost=found.cost)
+    stated, cost = answer.objective, found.cost
+    if stated is not None and cost is not None and abs(stated - cost) > _OBJECTIVE_TOLERANCE * max(abs(cost), 1):
+        verdict.failures.append(f"the file states the objective {stated:.9g}, but its point has {cost:.9g}")
+    return verdict
 
 
 def _show(problem: Problem | PolynomialProgram, verdict: Checked) -> None:

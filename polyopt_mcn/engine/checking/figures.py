@@ -83,6 +83,9 @@ def _stated_measures(saved: SavedResult, measures: Measures) -> dict[str, Any]:
     if all(stated.get(name) is None for name in _SINCE_SECOND_RELEASE):
         # The second release missed the gain margin of a loop that is a delay of 2, 4, 8 or 16 frames.
         unstated = _SINCE_SECOND_RELEASE + ["gain_margin"] * (stated.get("gain_margin") is None)
+        # Where a lag and a lead tie, as for a pure delay, it gave either. This release gives the lag.
+        if (phase := stated.get("phase_margin")) and phase < 0 < (measures.phase_margin or 0):
+            stated["phase_margin"] = -phase
     if is_first_release and all(stated.get(name) is None for name in _SINCE_FIRST_RELEASE):
         unstated = list(_SINCE_FIRST_RELEASE)
     if is_first_release and 1 - _GRID_SHORTFALL <= stated["sensitivity_peak"] / measures.sensitivity_peak <= 1:
