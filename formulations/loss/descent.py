@@ -23,9 +23,12 @@ _SLIGHT_EXCESS = 1e-5
 """Over the sensitivity's limit, and relative to it. Projecting so little away costs next to nothing."""
 _TOLERANCE = 1e-7
 """On the logarithm of the cost, and on the constraints."""
+_PATIENCE, _STALLED = 6, 1e-4
+"""So many steps that change the cost by less than this fraction end a run. Under a limit on the sensitivity it would
+otherwise creep on, into the gaps between its frequencies."""
 _UNSTABLE = 1e3
 """Stands for the logarithm of an infinite cost. A line search that meets it takes a tenth of its step."""
-_SHARE_CURVATURE = 0.1
+_SHARE_CURVATURE = 0.02
 """A first guess at how the logarithm of the cost bends with a share. The method learns the true figure."""
 _RIDGE = 1e-13
 """Relative to the largest curvature. Rounding could make the smallest negative."""
@@ -79,7 +82,7 @@ class _Descent:
         self._waves = np.exp(-1j * np.outer(angles, np.arange(len(coefficients))))
 
     def run(self, steps: int, deadline: float) -> Guess:
-        last = self._unknowns
+        last, costs = self._unknowns, []
 
         def cost(unknowns: Array) -> float:
             if time.perf_counter() > deadline:
@@ -90,9 +93,12 @@ class _Descent:
         def gradient(unknowns: Array) -> Array:
             # It is asked for only at the end of a line search.
             nonlocal last
-            if not cost(unknowns) < _UNSTABLE:
+            costs.append(cost(unknowns))
+            if not costs[-1] < _UNSTABLE:
                 raise _GiveUpError
             last = self._unknowns
+            if len(costs) > _PATIENCE and np.ptp(costs[-_PATIENCE:]) < _STALLED:
+                raise _GiveUpError
             return np.asarray(self._local.gradient(self._expectation) @ self._basis / self._expectation.cost)
 
         constraints = [

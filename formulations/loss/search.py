@@ -15,7 +15,7 @@ from ..solvers.clarabel_direct import Clarabel
 from ..statement.maps import Affine, coefficients
 from .descent import descend
 from .space import DesignSpace, Guess, Local, last_moment
-from .starts import Merit, Start, best_price, describe, first_price
+from .starts import Merit, Start, best_price, describe
 
 _BISECTIONS = 9
 _MOST_EASINGS = 12
@@ -45,8 +45,7 @@ class Search:
             return
         self._tried.append(joined)
         log(self.run, f"starting from {origin}")
-        price = first_price(self.space.system) if self.best is None else self.best.price
-        start = best_price(self.space, shares, price, self._judge_start, self.run)
+        start = best_price(self.space, shares, self.best.price if self.best else None, self._judge_start, self.run)
         if start is None:
             log(self.run, "with these weights no controller was found within the limits")
             return

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag, convolution_matrix
+from scipy.linalg import block_diag
 
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.divisibility import quotient, remainder_basis
@@ -99,7 +99,7 @@ class Local:
         self._taps = [self._network_taps(0, guess.actuation), self._network_taps(1, guess.sensing)]
         self._q = _product(self._d, self._taps[0])
         loop = _product(self._q, self._taps[1])
-        loop = _mapped(convolution_matrix(-plant.num / plant.gain, len(loop.value)), loop)
+        loop = _mapped(_times(-plant.num / plant.gain, len(loop.value)), loop)
         self.sensitivity = Linear(loop.value + np.eye(1, len(loop.value))[0], loop.slopes)
         """The coefficients of S."""
         self._measured_error = _running_sum(self.sensitivity)
@@ -159,8 +159,12 @@ def _running_sum(polynomial: Linear) -> Linear:
 
 
 def _product(first: Linear, second: Linear) -> Linear:
-    by_first, by_second = (
-        convolution_matrix(first.value, len(second.value)),
-        convolution_matrix(second.value, len(first.value)),
-    )
+    by_first, by_second = _times(first.value, len(second.value)), _times(second.value, len(first.value))
     return Linear(by_first @ second.value, by_first @ second.slopes + by_second @ first.slopes)
+
+
+def _times(polynomial: Array, length: int) -> Array:
+    """The matrix that multiplies by the polynomial. SciPy's `convolution_matrix` slows a descent by a third."""
+    matrix, columns = np.zeros((len(polynomial) + length - 1, length)), np.arange(length)
+    matrix[np.arange(len(polynomial))[:, None] + columns, columns] = polynomial[:, None]
+    return matrix

@@ -48,11 +48,11 @@ def first_price(system: System) -> float:
 
 
 def best_price(
-    space: DesignSpace, shares: list[Array], price: float, judge: Callable[[Guess, float], Merit], run: Run
+    space: DesignSpace, shares: list[Array], known: float | None, judge: Callable[[Guess, float], Merit], run: Run
 ) -> Start | None:
-    """The best of the optima for these shares, each a convex program, from this price up or down.
+    """The best of the optima for these shares, each a convex program. None if the limits leave them no design.
 
-    None if the limits leave no design for these shares.
+    A price that is `known` to be good for other shares is taken as it is, unless its optimum is not stable.
     """
     system, program = space.system, space.program(*shares)
 
@@ -68,7 +68,9 @@ def best_price(
         log(run, f"at a price of {price:.3g} on moves, the optimum {describe(merit, space.statement.unit)}")
         return Start(guess, merit, price)
 
-    best = first = at(price)
+    best = first = at(first_price(system) if known is None else known)
+    if known is not None and first is not None and not first.merit.shortfall:
+        return first
     for step in (_PRICE_STEP, 1 / _PRICE_STEP):
         last = best if best is first and len(program.values) < system.order else None
         for _ in range(_MOST_PRICE_STEPS):

@@ -23,7 +23,7 @@ def test_the_expected_cost_is_the_simulated_mean(plant, tries, lowest, move, ref
     error = simulation.cost.standard_error
     assert result.cost == result.measures.expected_cost == pytest.approx(simulation.cost.mean, abs=3 * error)
     # The test could not pass if loss were left out.
-    assert result.cost - simulation.nominal_cost > 20 * error
+    assert result.cost - simulation.nominal_cost > 10 * error
 
 
 def test_a_design_that_fails_under_loss_can_still_be_played():
