@@ -25,8 +25,12 @@ from .signals import TOLERANCE
 
 _MOST_LOSSY_LINKS = 2000
 """H is dense, and solving with it takes the cube of its size."""
-_MOST_WORK = 2e6
-"""Pairs of a cause and a link that it reaches, times the first panels of the rule. This takes about a second."""
+_MOST_PAIRS = 4e6
+"""Of a cause and a link that it reaches. Their responses at one frequency must fit in memory."""
+_MOST_WORK = 3e6
+"""Such pairs times the first panels of the rule. This takes about a second."""
+_MOST_WORK_AS_COST = 1e8
+"""The same where the expected cost is the objective. Then it is worth a wait, which the time limit can end."""
 _UNDER_RATIOS = "under the links' delivery ratios"
 
 
@@ -62,7 +66,8 @@ def under_loss(
     """For each network, `links` has those on a route, each after all the links into its tail."""
     round_trip = reduce(np.convolve, taps.values(), np.ones(1))
     degree = len(controller.free) + len(plant.num.values) + len(round_trip)
-    most_pairs = _MOST_WORK / first_panels(degree)
+    most_work = _MOST_WORK_AS_COST if problem.objective.under_loss else _MOST_WORK
+    most_pairs = min(most_work / first_panels(degree), _MOST_PAIRS)
     try:
         networks = {
             role: LaggingNetwork(problem.networks[role], links[role], problem.tries, most_pairs) for role in links

@@ -20,6 +20,8 @@ _SAME_ANGLE = 1e-4
 """Newton's method squares the error, so a relative step this small is the last."""
 _NO_GAIN = 1e-9
 """Where S or 1 - S is this small against the peak, the loop's gain is infinite or 0 and its phase is rounding."""
+_TIE = 1e-7
+"""Where a margin is the same both ways to this much, it is given as a lag, or a rise in gain, whatever the rounding."""
 _ON_LINE = 1e-13
 """S lies on a line if it is this near to it, against its peak."""
 
@@ -50,8 +52,8 @@ def stability_margins(coefficients: Array, frame: float) -> tuple[float | None, 
         return lag(crossing) % math.tau / crossing.angle
 
     real, unit = _Line(coefficients, grid, -1j, 0.0, peak), _Line(coefficients, grid, 1, 0.5, peak)
-    by_gain = real.least(lambda crossing: abs(math.log(gain_factor(crossing))))
-    by_phase, by_delay = unit.least(lambda crossing: abs(lag(crossing))), unit.least(delay)
+    by_gain = real.least(lambda crossing: abs(math.log(gain_factor(crossing)) - _TIE))
+    by_phase, by_delay = unit.least(lambda crossing: abs(lag(crossing) - _TIE)), unit.least(delay)
     return (
         gain_factor(by_gain) if by_gain else None,
         math.degrees(lag(by_phase)) if by_phase else None,

@@ -76,7 +76,7 @@ class MeanLoop:
         """h and M."""
         losses = np.concatenate([network.losses for network in self._networks.values()])
         costs, spread = np.zeros(len(losses) + 1), np.zeros((len(losses), len(losses) + 1))
-        size = max(_CHUNK // sum(network.pairs for network in self._networks.values()), 16)
+        size = max(_CHUNK // sum(network.pairs for network in self._networks.values()), 2)
         for start in range(0, len(rule.angles), size):
             check_time()
             self._add_energies(Rule(*(part[..., start : start + size] for part in rule)), prices, costs, spread)

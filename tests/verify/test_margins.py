@@ -15,7 +15,7 @@ from support import DATA
 @pytest.mark.parametrize("frames", range(1, 18))
 def test_a_pure_delay_has_the_same_margins_at_any_length(frames):
     gain, phase, delay = stability_margins(np.array([1, *[0] * (frames - 1), -1.0]), 0.1)
-    assert (gain, abs(phase)) == pytest.approx((2, 60))
+    assert (gain, phase) == pytest.approx((2, 60))
     # The loop's gain is of size 1 where frames x angle is 60 degrees either way of a whole turn.
     crossings = [(turn + sign / 6, (sign / 6) % 1) for turn in range(frames) for sign in (1, -1)]
     assert delay == pytest.approx(min(0.1 * frames * lag / at for at, lag in crossings if 0 < at <= frames / 2))
