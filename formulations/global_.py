@@ -99,7 +99,9 @@ class GlobalPrograms(_OnGlobalSolvers, ExportsProgram):
 
     def build(self, program: PolynomialProgram, run: ProgramRun) -> PolynomialProgram:
         if run.settings.assist:
-            run.adopt(local_search(run, _FIRST_ANSWER_PORTION * run.settings.time_limit, _FIRST_STARTS), assist=True)
+            ours = run.part(_FIRST_ANSWER_PORTION * run.settings.time_limit, reports=False)
+            local_search(ours, range(_FIRST_STARTS))
+            run.adopt(ours, assist=True)
         return program
 
     def solve(self, model: PolynomialProgram, run: ProgramRun) -> Candidate:

@@ -1,6 +1,7 @@
 """The contract between the library and a formulation, built in or plugged in."""
 
 import math
+import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -172,7 +173,7 @@ class Run(BaseRun[Design, Verification]):
         progress: Callable[[Progress], object] | None = None,
     ) -> None:
         super().__init__(settings, solver, started, progress)
-        self._verifier = Verifier(system.problem, given_schedule=True)
+        self._verifier = Verifier(system.problem, given_schedule=True, deadline=self.deadline)
 
     def verify(self, design: Design) -> Verification:
         """Judge a design, for formulations that choose among several."""
@@ -211,6 +212,17 @@ class ProgramRun(BaseRun[dict[str, float], PointVerification]):
         self.verify_seconds += time.perf_counter() - started
         self._keep(verification.point or {}, verification)
         return verification
+
+    def part(self, seconds: float, *, reports: bool = True) -> "ProgramRun":
+        """A silent run on the same program, with default settings and at most these seconds of this one's time.
+
+        If it `reports`, it starts from this run's best point, and this run adopts each better one at once.
+        """
+        limit = max(min(seconds, self.remaining()), sys.float_info.min)
+        part = ProgramRun(self.program, Settings(limit, self.settings.gap, seed=self.settings.seed), None)
+        if reports:
+            part.best, part._progress = self.best, lambda _: self.adopt(part)
+        return part
 
     def _with_best(self, progress: Progress) -> Progress:
         return replace(progress, point=self.best[0] if self.best else None, sense="min")

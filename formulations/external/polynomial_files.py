@@ -84,8 +84,11 @@ def _verdict(model: PolynomialModel, run: Run, answer: OutsideAnswer) -> Verific
 
 def nl_columns(program: PolynomialProgram) -> list[int]:
     """The variables' numbers in the order that an exported .nl file has."""
-    ranks = {family: rank for rank, family in enumerate(_NL_ORDER)}
+    ranks: dict[str, float] = {family: rank for rank, family in enumerate(_NL_ORDER)}
     families = [name.partition("(")[0] for name in program.variables]
+    if "q_sum" not in families:
+        # No product holds the one tap then, so it has always stood by the weights that define it.
+        ranks["actuation_tap"] = ranks["actuation_weight"] + (0.5 if "actuation_carried" in families else -0.5)
     return sorted(range(len(families)), key=lambda number: ranks.get(families[number], len(ranks)))
 
 

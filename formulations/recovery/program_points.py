@@ -15,12 +15,13 @@ from polyopt_mcn.settings import Settings
 
 from ..solvers.ipopt_bridge import Ipopt, LocalSolution, has_ipopt
 from ..solvers.multistart import Multistart
-from ..solvers.ranges import solver_seconds
 
-_SPREADS = (1.0, 1.0, 0.1, 10.0, 1.0, 1.0, 3.0, 100.0)
+_SPREADS = (2.0, 2.0, 0.2, 10.0, 2.0, 100.0, 5.0)
 """The starts take turns at these sizes for variables whose range is open or far wider."""
 _WIDE = 1e3
 """A range wider than this is more likely a stand-in for no bound than a hint of the variable's size."""
+_COMMON_PLACES, _SCATTER = (0.7, 0.9), 0.05
+"""As fractions of a range. They keep away from its middle, where the slopes of even polynomials vanish."""
 _DIVERGED = 1e15
 """A verified cost below minus this suggests that there is no minimum."""
 
@@ -33,22 +34,29 @@ class ExportsProgram(ProgramFormulation):
 
 
 class ProgramStarts(Multistart):
-    """Starts are uniform over the ranges that the constraints imply, and normal where those are open."""
+    """Starts are random within the ranges that the constraints imply, and round 0 where those are open.
 
-    def __init__(self, ipopt: Ipopt, run: ProgramRun) -> None:
+    In every third, the variables have nearly the same place in their ranges, which suits models of networks and
+    mixtures, where values of random signs seldom lead to a feasible point.
+    """
+
+    def __init__(self, ipopt: Ipopt, run: ProgramRun, first: int = 0) -> None:
         super().__init__(ipopt, run)
-        self.run = run
+        self.run, self._first = run, first
         self._lower, self._upper = np.sort(implied_ranges(run.program), axis=0)
 
     def start(self, number: int) -> Array:
-        rng, lower, upper = np.random.default_rng([self.run.settings.seed, number]), self._lower, self._upper
-        spread, centre = _SPREADS[number % len(_SPREADS)], np.clip(0.0, lower, upper)
-        steps = spread * rng.normal(size=len(lower))
-        near = np.clip(
-            np.where((centre + steps < lower) | (centre + steps > upper), centre - steps, centre + steps), lower, upper
-        )
-        is_narrow = upper - lower <= (_WIDE if number % 2 == 0 else np.finfo(float).max)
-        return np.where(is_narrow, lower + rng.random(len(lower)) * np.where(is_narrow, upper - lower, 0.0), near)
+        number += self._first
+        rng, spread = np.random.default_rng([self.run.settings.seed, number]), _SPREADS[number % len(_SPREADS)]
+        places = rng.random(len(self._lower))
+        if number % 3 == 0:
+            places = rng.uniform(*_COMMON_PLACES) + _SCATTER * (places - 0.5)
+        centre, is_wide = np.clip(0.0, self._lower, self._upper), self._upper - self._lower > _WIDE
+        # A wide range that is finite gets every other start all the same.
+        is_cut = is_wide & (np.isinf(self._upper - self._lower) | (number % 2 == 0))
+        lower = np.where(is_cut, np.maximum(self._lower, centre - spread), self._lower)
+        upper = np.where(is_cut, np.minimum(self._upper, centre + spread), self._upper)
+        return np.asarray(lower + places * (upper - lower))
 
     def verified_cost(self, solution: LocalSolution) -> float | None:
         verdict = self.run.verify(solution.point)
@@ -72,10 +80,9 @@ def divergence(run: ProgramRun) -> str:
     return "the objective seems to be unbounded" if run.best_cost < -_DIVERGED else ""
 
 
-def local_search(run: ProgramRun, seconds: float, starts: int) -> ProgramRun:
-    """A silent run of our own on the same program, after a multistart. Without IPOPT it holds no point."""
-    settings = Settings(solver_seconds(min(seconds, run.remaining())), starts=starts, seed=run.settings.seed)
-    ours = ProgramRun(run.program, settings, None)
-    if has_ipopt():
-        ProgramStarts(Ipopt(run.program), ours).solve()
-    return ours
+def local_search(run: ProgramRun, numbers: range) -> Candidate:
+    """A multistart from the starts with these numbers, if IPOPT is installed."""
+    if not (has_ipopt() and numbers):
+        return Candidate(message="none were made")
+    run.settings = replace(run.settings, starts=len(numbers))
+    return ProgramStarts(Ipopt(run.program), run, numbers.start).solve()

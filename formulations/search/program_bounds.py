@@ -26,10 +26,11 @@ _LEAST_COEFFICIENT, _LARGEST_COEFFICIENT = 1e-9, 1e15
 _AUDIT_STARTS, _AUDIT_PORTION, _MOST_AUDIT_SECONDS = 8, 0.2, 1.0
 
 
-def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, is_audited: bool = True) -> Candidate:
+def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, searches: bool = True) -> Candidate:
     """The run's best point after the solver has had the time that is left, and what may be said on its word.
 
     Assisted, it gets the ranges that hold at every point as good as the run's best, and may stop at that one's cost.
+    If the audit `searches`, it holds the bound against a few local searches too.
     """
     program, request, ours = run.program, request_for(run), run.best_cost
     cutoff = ours + _ROOM * max(abs(ours), 1.0) if run.settings.assist else math.inf
@@ -53,7 +54,7 @@ def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, is_audited: bool 
     run.adopt(theirs)
     if outcome.interrupted:
         raise KeyboardInterrupt
-    candidate = solver.described(_audited(solver, outcome, run, cutoff, is_audited))
+    candidate = solver.described(_audited(solver, outcome, run, cutoff, searches))
     details = candidate.details | watch.details()
     # Where its own point does as well as ours, the solver gets the credit.
     gap, bound = run.settings.gap, -math.inf if candidate.lower_bound is None else candidate.lower_bound
@@ -95,8 +96,9 @@ def _audited(solver: GlobalSolver, outcome: Outcome, run: ProgramRun, cutoff: fl
     elif bound is not None:
         cost = run.best_cost
         if searches and not refutes_bound(cost, bound, sense="min"):
-            seconds = min(_AUDIT_PORTION * run.settings.time_limit, _MOST_AUDIT_SECONDS)
-            cost = min(cost, local_search(run, seconds, _AUDIT_STARTS).best_cost)
+            search = run.part(min(_AUDIT_PORTION * run.settings.time_limit, _MOST_AUDIT_SECONDS), reports=False)
+            local_search(search, range(_AUDIT_STARTS))
+            cost = min(cost, search.best_cost)
         # The figures here are of a minimum, so a message about a maximum must not quote them.
         said = "its claim of infeasibility" if bound == math.inf else "its bound"
         if cost < math.inf and refutes_bound(cost, bound, sense="min"):

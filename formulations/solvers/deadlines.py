@@ -2,11 +2,9 @@
 
 import time
 
+from polyopt_mcn.deadline import OutOfTimeError as OutOfTimeError
+
 OUT_OF_TIME = "the model could not be built in time"
-
-
-class OutOfTimeError(Exception):
-    """The time limit passed while a model was being built."""
 
 
 def require_time(deadline: float) -> None:

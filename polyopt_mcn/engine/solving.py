@@ -7,14 +7,15 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..deadline import OutOfTimeError
 from ..errors import InputError
-from ..formulation import Formulation, NotApplicableError, ProgramFormulation, SolverError
+from ..formulation import Candidate, Formulation, NotApplicableError, ProgramFormulation, SolverError
 from ..problem import Problem
 from ..programs import PolynomialProgram
 from ..result import Interrupted, Progress, Result, Seconds, Status
 from ..settings import Settings
 from . import registry
-from .status import sense_of
+from .status import judge, sense_of
 from .tasks import ControlTask, ProgramTask
 
 
@@ -88,11 +89,16 @@ def solve_by(
     except (SolverError, NotApplicableError) as error:
         return unanswered(problem, name, error)
     started = time.perf_counter()
-    task = (
-        ProgramTask(problem, cast(ProgramFormulation, chosen), settings, solver, started, progress)
-        if isinstance(problem, PolynomialProgram)
-        else ControlTask(problem, formulation, settings, solver, started, progress)
-    )
+    try:
+        task = (
+            ProgramTask(problem, cast(ProgramFormulation, chosen), settings, solver, started, progress)
+            if isinstance(problem, PolynomialProgram)
+            else ControlTask(problem, formulation, settings, solver, started, progress)
+        )
+    except OutOfTimeError:
+        late = Candidate(stopped=True, message="the plant was still being sampled, so it needs a longer time limit")
+        spent = time.perf_counter() - started
+        return replace(judge(problem, name, late, None, settings.gap), seconds=Seconds(build=spent, total=spent))
     interrupted = False
     try:
         with np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from ..deadline import stopping_at
 from ..formulation import Candidate, Formulation, NotApplicableError, ProgramFormulation, ProgramRun, Run
 from ..model.precision import precision_advice
 from ..model.system import System
@@ -30,7 +31,8 @@ class ControlTask:
         started: float,
         progress: Callable[[Progress], object] | None,
     ) -> None:
-        self._system, self._formulation = System(problem), formulation
+        with stopping_at(started + settings.time_limit):
+            self._system, self._formulation = System(problem), formulation
         self.run = Run(self._system, settings, solver, started, progress)
         self.built: float | None = None
         """When the model was ready."""
@@ -121,12 +123,19 @@ class ProgramTask:
             candidate,
             lower_bound=signed(candidate.lower_bound),
             box_bound=signed(candidate.box_bound),
+            details=self._signed_details(candidate.details) if self._program.sense == "max" else candidate.details,
             claimed=claim and replace(claim, cost=signed(claim.cost), lower_bound=signed(claim.lower_bound)),
         )
-        if optima := candidate.details.get("local_optima"):
-            optima = [optimum | {"cost": signed(optimum["cost"])} for optimum in optima]
-            candidate = replace(candidate, details=candidate.details | {"local_optima": optima})
         return judge(self._program, method, candidate, verification, self.run.settings.gap)
+
+    def _signed_details(self, details: dict[str, Any]) -> dict[str, Any]:
+        """The details that hold costs or bounds, turned back."""
+        turned = {
+            "own_cost": self._signed(details.get("own_cost")),
+            "local_optima": [optimum | {"cost": -optimum["cost"]} for optimum in details.get("local_optima", ())],
+            "bound_trace": [(seconds, -bound) for seconds, bound in details.get("bound_trace", ())],
+        }
+        return {key: turned.get(key, value) for key, value in details.items()}
 
     def annotated(self, result: Result) -> Result:
         """The result as it is: a program has nothing to add."""
