@@ -38,18 +38,18 @@ def _printable(text: str, width: int = _ANY_WIDTH) -> str:
 
 
 def say(text: str = "") -> None:
-    """One line, in which nothing is read as markup or as a control code."""
+    """Print one line, in which nothing is read as markup or as a control code."""
     print(_printable(text))
 
 
 def complain(kind: str, text: str) -> None:
-    """To standard error, a line for each fault."""
+    """Print to standard error, a line for each fault."""
     for line in text.splitlines():
         print(f"{kind}: {_printable(line)}", file=sys.stderr)
 
 
 def warn(text: str) -> None:
-    """A result repeats the warnings of reading its problem, which were shown then."""
+    """Print a warning, unless it was shown on reading the problem: a result repeats those."""
     if text not in _printed.warnings:
         complain("warning", text)
 
@@ -102,7 +102,7 @@ def print_table(records: Sequence[Mapping[str, Any]], right: Sequence[str] = ())
 
 
 def exit_for(results: Iterable["Result"], *, interrupted: bool = False) -> NoReturn:
-    """0 if any has a design or a bound, 3 if errors are all there is, and else 1; but 130 after Ctrl-C."""
+    """Exit with 0 if any result has a design or a bound, 3 if errors are all there is, and else 1; but 130 after Ctrl-C."""
     from ..result import Status
 
     if interrupted:

@@ -20,5 +20,5 @@ def example_text(name: str) -> str:
 
 
 def example_summary(name: str) -> str:
-    """The first line of its comment."""
+    """The first line of the example's comment."""
     return example_text(name).partition("\n")[0].removeprefix("# ")

@@ -19,7 +19,7 @@ from ..verify import Verification
 
 _MOST_BYTES = 2**26
 _METHODS = ("nlp", "lifted")
-"""Those whose exported models have answers that can be designs. `global` exports the model of `nlp`."""
+"""The methods whose exported models have answers that can be designs. `global` exports the model of `nlp`."""
 
 _OBJECTIVE = re.compile(r"(?:#\s*objective value\s*=|objective value:|=obj=)\s*(\S+)", re.IGNORECASE)
 _REMARK = re.compile(r"#|solution status:|no solution available|=infeas=|$", re.IGNORECASE)

@@ -8,7 +8,7 @@ from .parts import Link, ProblemFields
 
 
 def cautions(problem: ProblemFields) -> Iterator[Fault]:
-    """For the links as given, before any is dropped."""
+    """The warnings about the links as given, before any is dropped."""
     for role, network in problem.networks.items():
         if alike := look_alikes(nodes_of(network.links)):
             yield Fault((role, "links"), f"these names look alike, but are different nodes: {first_few(alike)}")

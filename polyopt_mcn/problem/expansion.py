@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_mat, fmpq_poly
 from numpy.typing import NDArray
 
 _LARGEST_EXPONENT = 1000
-"""Of 2, a little inside the range of doubles."""
+"""This power of 2 lies a little inside the range of doubles."""
 _ROUNDING = 4e-15
 """What a change of basis in another program leaves in a matrix's entries, relatively."""
 _MOST_STATES_SHAKEN_THRICE = 40

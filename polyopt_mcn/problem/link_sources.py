@@ -34,8 +34,9 @@ def fetch_links(
     """Put a list under "links", and return what a file gave. `encoding` is the problem's. Raises DescriptionError."""
     given = {key: network.pop(key, None) for key in ("links_file", *_FILE_OPTIONS)}
     key = "links"
+    graph: Any = network.get("links")
     try:
-        if _is_graph(graph := network.get("links")):
+        if _is_graph(graph):
             from .readers.links.graph_objects import graph_links, node_name
 
             # A graph's nodes can be anything, and become text. The source 1 is the node 1.0 too.

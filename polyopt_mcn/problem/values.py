@@ -112,7 +112,7 @@ def not_zero(value: float) -> float:
 
 
 def complex_number(value: Any) -> complex:
-    """From a number, a pair [real, imaginary], or text such as -1+2j."""
+    """A complex number from a number, a pair [real, imaginary], or text such as -1+2j."""
     if isinstance(value, list | tuple) and len(value) == 2:
         return complex(number(value[0]), number(value[1]))
     if isinstance(value, str) and value.rstrip(") ").endswith(("i", "j")):

@@ -179,8 +179,8 @@ def test_a_written_problem_reads_back_unchanged(load, suffix, name):
 def test_the_shipped_schema_is_current_and_fits_the_examples():
     schema = json.loads(files("polyopt_mcn").joinpath("problem.schema.json").read_text())
     assert schema["properties"].keys() == json_schema()["properties"].keys()
-    assert {name: own["properties"].keys() for name, own in schema["$defs"].items()} == {
-        name: own["properties"].keys() for name, own in json_schema()["$defs"].items()
+    assert {name: part["properties"].keys() for name, part in schema["$defs"].items()} == {
+        name: part["properties"].keys() for name, part in json_schema()["$defs"].items()
     }
     for path in example_paths().values():
         jsonschema.validate(yaml.safe_load(path.read_text()), schema)

@@ -57,7 +57,7 @@ def test_the_written_form_survives_every_route(plant, tmp_path):
         copies.append(mcn.load(tmp_path / f"p{suffix}"))
     assert problem.plant.written is not None
     assert problem.plant.minimal
-    assert [own.plant for own in copies] == [problem.plant] * len(copies)
+    assert [copy.plant for copy in copies] == [problem.plant] * len(copies)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ _ADVICE = "write decimal points, and a space after every comma between numbers"
 
 
 def comma_faults(lists: Mapping[Place, str]) -> Iterator[Fault]:
-    """For lists such as [0,5, 1], which could hardly be meant as they would be read. Each is given as written."""
+    """The faults in lists, given as written, such as [0,5, 1], which could hardly be meant as it would be read."""
     for place, text in lists.items():
         entries = text[1:-1].strip().rstrip(",").split(",")
         if str(place[0]).lower() == "plant" and all(map(_WHOLE.fullmatch, entries)):
@@ -26,7 +26,7 @@ def comma_faults(lists: Mapping[Place, str]) -> Iterator[Fault]:
 
 
 def comma_warnings(lists: Mapping[Place, str]) -> Iterator[Fault]:
-    """For lists such as [0,5], which may be meant either way."""
+    """The warnings about lists such as [0,5], which may be meant either way."""
     inner = {place: text[1:-1].strip() for place, text in lists.items()}
     # Whoever writes [1,3,2] leaves spaces out by habit.
     is_habit = any(re.search(r",[-+.\d]", text) and not _ONE_NUMBER.fullmatch(text) for text in inner.values())

@@ -27,7 +27,7 @@ _FOREIGN_WORD = re.compile(r"(?<!\w)[\xc0-\xff]{3,}+(?!\w)")
 """Cyrillic or Greek read as Windows-1252 gives words of accented letters alone."""
 _ACCENTED_WORD = re.compile(r"\w{0,20}[^\x00-\x7f](?:\w|[^\x00-\x7f]){0,20}")
 _ZEROS_IN_UTF16 = 0.25
-"""Of the bytes. In Latin letters it is a half."""
+"""The fraction of zero bytes that marks UTF-16. In Latin letters it is a half."""
 _LONGEST_WORD = 20
 
 
@@ -45,9 +45,9 @@ class Decoding:
     """What the user has said of a file's encoding, and the doubts that remain after reading it."""
 
     named: str | None = None
-    """For this very file. Only a byte-order mark overrules it."""
+    """The encoding that is named for this very file. Only a byte-order mark overrules it."""
     fallback: str | None = None
-    """For any file that is not UTF-8."""
+    """The encoding that is named for any file that is not UTF-8."""
     warnings: list[Fault] = field(default_factory=list)
 
     def choose(self, data: bytes, file: str, is_whole: bool) -> str:

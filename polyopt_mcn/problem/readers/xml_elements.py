@@ -35,7 +35,7 @@ class XmlReader:
         return InputError(f"{self.file}, line {self.line}: {cause}")
 
     def read(self, data: bytes) -> None:
-        """Raises InputError."""
+        """Call `start` and `end` for each element of one document. Raises InputError."""
         if self.elements + data.count(b"<") - data.count(b"</") > MAX_ELEMENTS:
             raise InputError(f"{self.file}: the file is over the limit of {MAX_ELEMENTS:,} elements")
         self._parser = parser = expat.ParserCreate()

@@ -13,6 +13,7 @@ from scipy.io.matlab import MatlabObject
 import polyopt_mcn as mcn
 from polyopt_mcn.problem.readers.plants.mat_variables import numbers, read_variables
 from sample_files import MODEL, cells, mat_bytes, problem_with, with_plant
+from support import DATA
 
 LARGER = {"A": MODEL["A"], "B": [[5, 0], [6, 1]], "C": [[1, 0.1], [7, 8]], "D": [[9, 0], [9, 9]]}
 POLYNOMIALS = {"num": [0.1, 1], "den": [1, 2, 0.3]}
@@ -133,7 +134,8 @@ def test_an_unfit_file_gets_one_message(read, data, cause):
     assert "\n" not in str(caught.value)
 
 
-def test_the_first_pass_takes_what_matlab_itself_wrote():
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_each_array_that_matlab_itself_wrote_is_read_alone():
     folder = Path(scipy.io.__file__).parent / "matlab/tests/data"
     paths = [path for path in folder.glob("test*_*.mat") if "hdf5" not in path.name and "object" not in path.name]
     if not paths:
@@ -179,6 +181,11 @@ def spoilt(data):
 def test_a_variable_that_the_model_does_not_need_is_not_read(read, make):
     problem = read(make(), domain="s")
     assert (problem, problem.warnings) == (problem_with(plant={"domain": "s"} | MODEL), ())
+
+
+def test_a_struct_from_octave_whose_texts_state_a_wrong_size(read):
+    data = (DATA / "files/octave-mat/struct-with-texts.mat").read_bytes()
+    assert read(data, domain="s") == problem_with(plant={"domain": "s"} | MODEL)
 
 
 def test_a_descriptor_model_has_its_own_frequency_response(read):

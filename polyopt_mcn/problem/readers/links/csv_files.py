@@ -31,7 +31,7 @@ def read_csv(found: LinkList, path: Path, decoding: Decoding) -> None:
 
 
 def _preview(lines: list[str], delimiter: str) -> list[Row]:
-    """Each line on its own, since a title may hold a stray quote."""
+    """The lines as rows. Each is parsed alone, since a title may hold a stray quote."""
     cut = (line[:_LONGEST_HEADER].rstrip("\n") for line in lines)
     rows = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in cut)
     return list(enumerate(rows, 1))

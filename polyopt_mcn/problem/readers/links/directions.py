@@ -10,7 +10,7 @@ _DIRECTED = (
     "direct(ed|ional)|orient(ed|ée?|ee?|a[dt][oa])|dirig(ée?|ee?|id[oa])|direcionad[oa]|gerichtet"
     "|(ориентирова|направле)нн.."
 )
-"""In the languages that graph programs are commonly set to."""
+"""The word for directed, in the languages that graph programs are commonly set to."""
 _BOTH_WAYS = re.compile(
     f"undir.*|bidir.*|mutual|both|bothways|twoway|symmetric|(un|not?|non|não|nao|не)({_DIRECTED})|[无無]向的?"
 )

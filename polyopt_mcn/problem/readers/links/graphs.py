@@ -20,7 +20,7 @@ class Edge:
     source: str | None
     target: str | None
     is_directed: bool | None
-    """None leaves it to the graph."""
+    """None where the graph's default holds."""
     attributes: dict[str, str]
     arrows: tuple[bool, bool] | None = None
     """Whether an arrowhead is drawn at the source, and at the target. yEd keeps the direction nowhere else."""
@@ -36,7 +36,7 @@ class Graph:
     """By id: the node's `label` and `name`, if it has them."""
     edges: list[Edge] = field(default_factory=list)
     defaults: dict[str, str] = field(default_factory=dict)
-    """For the edges' attributes."""
+    """The value of each attribute on an edge that does not give it."""
 
     def add_node(self, line: int, identity: str | None, names: dict[str, str]) -> None:
         if identity is None or identity in self.nodes:

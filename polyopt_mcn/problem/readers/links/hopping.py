@@ -52,15 +52,15 @@ class Hopping:
 
         A channel without a row delivers nothing, since a trace has no row where no packet arrived.
         """
-        by_channel: defaultdict[str | None, Tally] = defaultdict(Tally)
+        by_channel: defaultdict[str, Tally] = defaultdict(Tally)
         for cell, tally in tallies.items():
-            for channel in self.named[cell] or [None]:
+            for channel in self.named[cell] or [""]:
                 by_channel[channel].total += tally.total
                 by_channel[channel].rows += tally.rows
-        everywhere = by_channel.pop(None, Tally())
+        everywhere = by_channel.pop("", Tally())
         total, rest = Decimal(0), self.length
         for channel, tally in by_channel.items():
-            uses = self.uses[str(channel)]
+            uses = self.uses[channel]
             total += uses * (tally.total + everywhere.total) / (tally.rows + everywhere.rows)
             rest -= uses
         return (total + rest * everywhere.total / (everywhere.rows or 1)) / self.length

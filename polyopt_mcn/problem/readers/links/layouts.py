@@ -22,7 +22,7 @@ PREVIEW_ROWS = MOST_TITLE_ROWS + 10
 _NUMBER = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)? ?%?")
 _TIMES = ("datetime", "timestamp", "time", "date", "asn")
 _WIDEST = 1_000
-"""Of a row's cells, no more are looked at to tell the layout."""
+"""The most cells of a row that are looked at to tell the layout."""
 
 
 class Layout(NamedTuple):
@@ -75,7 +75,7 @@ def no_header(preview: Sequence[Row]) -> str:
 
 
 def _matrix(line: int, cells: list[str], below: list[list[str]]) -> Layout | None:
-    """The names along the top must come again down the side, with numbers between."""
+    """A matrix's layout, if the names in this row come again down a column, with numbers between."""
     if not below or not any(cells[1:]):
         return None
     # R leaves the corner out.

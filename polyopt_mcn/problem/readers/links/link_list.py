@@ -62,7 +62,7 @@ class LinkList:
         self.warnings.append(self.at(line, cause))
 
     def error(self, line: int, cause: str) -> DescriptionError:
-        """For a fault that ends the reading."""
+        """The error for a fault that ends the reading."""
         return DescriptionError([self.at(line, cause)])
 
     def at(self, line: int, cause: str, place: Place = ()) -> Fault:

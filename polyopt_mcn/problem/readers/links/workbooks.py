@@ -107,7 +107,7 @@ def _cells(sheet: Any) -> Iterator[Any]:
 
 
 def _text(cell: Any) -> str:
-    """As the cell would be saved in CSV, but with all its digits."""
+    """The cell as it would be saved in CSV, but with all its digits."""
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)

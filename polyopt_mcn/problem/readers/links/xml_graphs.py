@@ -37,7 +37,7 @@ class _Reader(XmlReader):
         self.owners: list[tuple[str, dict[str, str]]] = []
         """The nodes and edges that are open, with their attributes."""
         self.directed: list[bool] = []
-        """For each graph that is open."""
+        """For each graph that is open, whether its edges are directed unless they say otherwise."""
         self.kinds: tuple[str, ...] = ()
         self.key = ""
 

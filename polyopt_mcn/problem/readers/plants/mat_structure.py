@@ -134,7 +134,9 @@ class MatFile:
                 limit = f"{MAX_MAT_ELEMENTS:,} elements"
                 raise InputError(f"{self.file}: the file is over the limit of {limit}; save the model alone")
             kind, size = struct.unpack_from(f"{self.order}II", data, offset)
-            start, step = offset + 8, 8 + size + (0 if kind in (_ARRAY, _COMPRESSED) else -size % 8)
+            # An array's size is a multiple of 8, but Octave adds 4 to that of some short texts.
+            size -= size % 8 if kind == _ARRAY else 0
+            start, step = offset + 8, 8 + size + (0 if kind == _COMPRESSED else -size % 8)
             if kind >> 16:
                 kind, size, start, step = kind & 0xFFFF, kind >> 16, offset + 4, 8
                 _require(size <= 4 and kind in _PLAIN_TYPES)

@@ -28,7 +28,7 @@ class Variable(NamedTuple):
     value: Callable[[], Any]
     """A matrix or a cell array, as SciPy has them. Raises NoNumbersError, or InputError for a damaged file."""
     fields: Callable[[], dict[str, "Variable"]] | None = None
-    """For a single struct."""
+    """Lists the fields, if this is a single struct."""
     is_object: bool = False
     """Whether only MATLAB can read it."""
 
