@@ -1,5 +1,6 @@
 """One level of Lasserre's hierarchy, as a semidefinite program. `lasserre`, `shor` and `moment` all solve these."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -128,7 +129,7 @@ class Level:
     def _layout(self) -> tuple[Multiples, list[tuple[Polynomial, Basis]]]:
         return self.layout()
 
-    @property
+    @cached_property
     def multiples(self) -> Multiples:
         """Each equality, and the monomials by which it is multiplied."""
         return self._layout[0]
@@ -136,7 +137,7 @@ class Level:
     @cached_property
     def blocks(self) -> list[Block]:
         """The inequalities' blocks, and then the moment matrix's, whose factor is ONE."""
-        return [self.block(factor, basis) for factor, basis in self._layout[1]]
+        return [self._block(factor, basis) for factor, basis in self._layout[1]]
 
     @property
     def moment_blocks(self) -> list[Block]:
@@ -149,6 +150,16 @@ class Level:
         rows = [len(block.kept) for block in self.moment_blocks]
         return {"rows": max(rows), "blocks": len(rows), "moments": len(self.columns) - 1}
 
+    def restricted(self, bases: list[Basis], is_kept: Array) -> "Level":
+        """A weaker level with the same columns: a smaller basis for each block, and only some of the multiples."""
+        smaller, kept = copy.copy(self), iter(is_kept.tolist())
+        pairs = zip(self.blocks, bases, strict=True)
+        smaller.blocks = [self._block(block.factor, basis) for block, basis in pairs if basis]
+        smaller.multiples = [(part, [shift for shift in shifts if next(kept)]) for part, shifts in self.multiples]
+        for cached in ("equalities", "program"):
+            vars(smaller).pop(cached, None)
+        return smaller
+
     @cached_property
     def _led_by(self) -> dict[int, list[Polynomial]]:
         """The equalities, by the first variable of their highest term."""
@@ -157,7 +168,7 @@ class Level:
             found.setdefault(min(max(equality.terms, key=len), default=-1), []).append(equality)
         return found
 
-    def block(self, factor: Polynomial, basis: Basis) -> Block:
+    def _block(self, factor: Polynomial, basis: Basis) -> Block:
         """The block, with the multiples of equalities that its basis spans."""
         place, rows = {monomial: index for index, monomial in enumerate(basis)}, []
         for number in sorted({-1, *itertools.chain(*basis)}) if len(basis) > 1 else ():

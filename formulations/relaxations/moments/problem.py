@@ -31,6 +31,8 @@ class PolynomialProblem:
     """In the groups' variables alone, and 1 without any."""
     doubts: Array | float = 0.0
     """For each equality, how far its coefficients may be from the true ones."""
+    is_exact: bool = False
+    """Whether no coefficient of a constraint has been rounded."""
 
     def with_equalities(self, more: Sequence[Polynomial], doubts: Array | float = 0.0) -> "PolynomialProblem":
         """The problem with these too, less those that are zero."""

@@ -9,6 +9,7 @@ import bisect
 import math
 
 import numpy as np
+from flint import fmpq, fmpq_mat
 from scipy import sparse
 from scipy.linalg import lapack
 
@@ -27,6 +28,7 @@ _NEGLIGIBLE = 1e-10
 _SHIFTS = np.append(0, np.geomspace(1e-16, 1e8, 1023))
 _MOST_STRAYS = 2000
 """Passing their residual to the constraints' multipliers takes the eigenvalues of a matrix of this many rows."""
+_MOST_EXACT_ENTRIES = 40_000
 _FULL_RANK = 1e-10
 """An eigenvalue this far below the largest may be nothing but rounding."""
 
@@ -53,7 +55,7 @@ class _Identity:
     """The objective less the duals' sum of constraints and squares, which leaves `value` and a residual."""
 
     def __init__(self, level: Level, objective: Array, duals: Duals) -> None:
-        self.level, program, free = level, level.program, duals[0]
+        self.level, self._objective, program, free = level, objective, level.program, duals[0]
         self.matrices = [
             dual if block.factor is ONE else _nearest_semidefinite(dual)
             for block, dual in zip(level.blocks, program.matrices(duals[1]), strict=True)
@@ -104,11 +106,15 @@ class _Identity:
         if len(strays) > _MOST_STRAYS:
             return None
         rows = sparse.vstack([program.equalities, program.entries], format="csc")
-        spectrum = np.linalg.eigvalsh((rows[:, strays].T @ rows[:, strays]).toarray())
-        if not spectrum[0] > _FULL_RANK * spectrum[-1]:
+        is_touched = abs(rows[:, strays]).sum(axis=1) > 0
+        taking = rows[:, strays].tocsr()[np.flatnonzero(is_touched)]
+        spectrum = np.linalg.eigvalsh((taking.T @ taking).toarray())
+        rank = np.count_nonzero(spectrum > _FULL_RANK * spectrum[-1])
+        # A residual that comes from the multipliers alone can be taken back, but only if no direction is merely weak.
+        is_theirs = self.level.problem.is_exact and not self._objective[strays].any()
+        if not rank or (rank < len(strays) and not (is_theirs and _has_rank(taking, rank))):
             return None
-        reach = 2 * np.linalg.norm(misses[strays]) / math.sqrt(spectrum[0])
-        changes = reach * (abs(rows[:, strays]).sum(axis=1) > 0)
+        changes = is_touched * 2 * np.linalg.norm(misses[strays]) / math.sqrt(spectrum[-rank])
         for dual, change in zip(self.matrices, program.matrices(changes[program.equalities.shape[0] :]), strict=True):
             if change.any() and not _is_definite(dual - np.diag(change.max(axis=1))):
                 return None
@@ -141,6 +147,16 @@ class _Identity:
             mend = _nearest_semidefinite(-gram)
             charge = min(charge, float(sizes @ np.abs(mend) @ sizes) + 2 * _least_shift(gram + mend, slack))
         return charge
+
+
+def _has_rank(matrix: sparse.csr_array, rank: int) -> bool:
+    """Whether that is its rank in exact arithmetic. False too where it would take long to tell."""
+    if rank == matrix.shape[0] or math.prod(matrix.shape) > _MOST_EXACT_ENTRIES:
+        return bool(rank == matrix.shape[0])
+    exact, entries = fmpq_mat(*matrix.shape), matrix.tocoo()
+    for row, column, value in zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True):
+        exact[row, column] = fmpq(*value.as_integer_ratio())
+    return bool(exact.rank() == rank)
 
 
 def _nearest_semidefinite(matrix: Array) -> Array:

@@ -16,9 +16,11 @@ from polyopt_mcn.programs.ranges import implied_ranges
 from polyopt_mcn.result import Claim, Status
 
 from ...relaxations.moments.effort import building_seconds, entry_seconds, level_seconds
-from ...relaxations.moments.general.faces import with_squares_completed, without_zero_rows
+from ...relaxations.moments.general.extraction import typical_sizes
+from ...relaxations.moments.general.faces import without_zero_rows
 from ...relaxations.moments.general.restating import with_squares_bounded, within_tolerance
 from ...relaxations.moments.general.scaling import Scaled
+from ...relaxations.moments.general.squares import with_squares_completed
 from ...relaxations.moments.hierarchy import Level
 from ...relaxations.moments.inside import inside_of
 from ...relaxations.moments.solving import MomentRelaxation, strongest
@@ -55,6 +57,10 @@ class Solved:
         if self.value is None or self.relaxation.answer.claim.lower_bound is None:
             return self.bound == math.inf or self.relaxation.answer.is_unbounded
         return self.value - self.bound <= _SUPPORT * max(abs(self.value), 1)
+
+
+def _merit(solved: Solved) -> tuple[float, bool]:
+    return solved.bound, solved.relaxation.answer.claim.lower_bound is not None
 
 
 def least_order(degree: int) -> int:
@@ -108,51 +114,47 @@ class Climb:
 
     def fitting(self, order: int, sparsity: str, seconds: float, scaled: Scaled | None = None) -> Level | None:
         """The level, if it is estimated to take no longer and to fit in memory."""
-        level = LEVELS[sparsity]((scaled or self.scaled).problem, order)
+        scaled = scaled or self.scaled
+        level = LEVELS[sparsity](scaled.problem, order)
         # Building cannot be stopped, so it gets only a part of the time.
         most = min(seconds, self.remaining() / 3 + _QUICK_SECONDS, _MOST_BUILDING_SECONDS)
         if building_seconds(level, self.run.solver) > most or entry_seconds(level) > most:
             return None
-        level = without_zero_rows(level)
+        level = without_zero_rows(level, scaled.without_rows)
         return level if level_seconds(level, self.run.solver) < seconds else None
 
     def solve(self, level: Level, sparsity: str) -> bool:
         """Solve, and again in other terms while the duals fall short of the value. Whether they reach it in the end."""
-        best = first = self._solved(self.scaled, level)
-        is_flat = self._learn(first)
-        for scaled in self._other_terms(first):
+        best = self._shown = self._solved(self.scaled, level)
+        is_flat = self._learn(best)
+        for scaled, is_same in self._other_terms(best):
             if best.is_supported or self.is_proved:
                 break
             if again := self.fitting(level.order, sparsity, self.remaining(), scaled):
                 solved = self._solved(scaled, again)
-                if scaled.program is self.scaled.program:
+                if is_same:
                     is_flat = self._learn(solved) or is_flat
-                else:
+                    self._shown = max(self._shown, solved, key=_merit)
+                elif solved.bound < math.inf:
                     self._raise(solved.bound)
-                best = max(best, solved, key=lambda each: (each.bound, each.is_supported))
-        self._shown = best if best.scaled.program is self.scaled.program else first
+                best = max(best, solved if is_same else replace(best, bound=min(solved.bound, self.bound)), key=_merit)
         self.reports.append(self._report(best, level, sparsity) | {"flat": is_flat})
         return best.is_supported
 
-    def _other_terms(self, first: Solved) -> Iterator[Scaled]:
-        """The same relaxation in variables of the moments' sizes, round the best point, and with squares completed."""
+    def _other_terms(self, first: Solved) -> Iterator[tuple[Scaled, bool]]:
+        """Other ways to the same bound, and for each whether it is the same relaxation in other variables."""
+        scaled, program = self.scaled, self.run.program
         level, moments = first.relaxation.level, first.relaxation.answer.point
-        if moments is not None:
-            squares = (level.columns.get((number, number), 0) for number in range(level.problem.free))
-            means = (level.columns.get((number,), 0) for number in range(level.problem.free))
-            sizes = np.maximum(np.sqrt(np.abs(moments[list(squares)])), np.abs(moments[list(means)]))
-            if sizes.max() > _BADLY_SCALED:
-                yield self.scaled.resized(np.maximum(sizes, 1))
-        if (
-            self.run.best
-            and len(self.run.program.variables) == level.problem.free
-            and not isinstance(level, TermSparse)
-        ):
-            centred = self.scaled.centred(self.run.program.values(self.run.best[0]))
-            if np.isfinite(first.bound) or np.abs(centred.centres).max() > _BADLY_SCALED:
-                yield from [centred] * bool((centred.centres != self.scaled.centres).any())
-        if completed := with_squares_completed(self.run.program):
-            yield Scaled.by_ranges(self._restate(completed))
+        if moments is not None and (sizes := typical_sizes(level, moments)).max() > _BADLY_SCALED:
+            yield (scaled := scaled.resized(np.maximum(sizes, 1))), True
+        if completed := with_squares_completed(program):
+            yield Scaled.by_ranges(self._restate(completed)), False
+        if unpriced := scaled.unpriced:
+            yield replace(scaled, without_rows=unpriced), False
+        # A shift would fill in the terms that term sparsity leaves out.
+        if self.run.best and len(program.variables) == level.problem.free and not isinstance(level, TermSparse):
+            centred = self.scaled.centred(program.values(self.run.best[0]))
+            yield from [(centred, True)] * bool((centred.centres != self.scaled.centres).any())
 
     def _solved(self, scaled: Scaled, level: Level) -> Solved:
         relaxation = MomentRelaxation(level, self._timed)

@@ -32,6 +32,15 @@ def extracted(level: Level, moments: Array) -> tuple[list[Array], bool]:
     return points, is_flat
 
 
+def typical_sizes(level: Level, moments: Array) -> Array:
+    """Of each variable: the root of its mean square, or else its mean."""
+    means, squares = (
+        np.array([_matrix(level, moments, [()], (number,) * power)[0, 0] for number in range(level.problem.free)])
+        for power in (1, 2)
+    )
+    return np.asarray(np.maximum(np.abs(means), np.sqrt(np.abs(squares))))
+
+
 def _in_touch(cliques: list[list[int]]) -> list[list[int]]:
     """Each next clique is one that overlaps most with those before it."""
     holding: dict[int, list[int]] = {}

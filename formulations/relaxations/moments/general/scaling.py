@@ -35,6 +35,8 @@ class Scaled:
     ranges: tuple[Array, Array]
     centres: Array
     steps: Array
+    without_rows: frozenset[int] = frozenset()
+    """Variables that the bases are to leave out."""
 
     @classmethod
     def by_ranges(cls, program: PolynomialProgram, known: Sequence[float] = ()) -> "Scaled":
@@ -63,6 +65,12 @@ class Scaled:
         return replace(
             self, centres=np.round(point / steps * _CENTRES_PER_STEP) * steps / _CENTRES_PER_STEP, steps=steps
         )
+
+    @property
+    def unpriced(self) -> frozenset[int]:
+        """The unbounded variables that the objective lacks. It seldom leaves room for squares in them."""
+        unbounded = np.flatnonzero(np.isinf(self._radii_of(self.ranges))).tolist()
+        return frozenset(unbounded) - self.program.objective.support
 
     @property
     def naming(self) -> Naming:
@@ -99,11 +107,12 @@ class Scaled:
     def problem(self) -> PolynomialProblem:
         """Without repeated constraints."""
         equalities, inequalities = (
-            list(dict.fromkeys(self._substituted(row).normalized() for row in rows if row.degree))
+            list(dict.fromkeys(_normalized(self._substituted(row)) for row in rows if row.degree))
             for rows in (self.program.equalities, self.program.inequalities)
         )
         objective = (self._objective - self.offset) / self.unit
-        return PolynomialProblem(len(self.steps), objective, self._radii, equalities, inequalities)
+        is_exact = not self.centres.any()
+        return PolynomialProblem(len(self.steps), objective, self._radii, equalities, inequalities, is_exact=is_exact)
 
     def _radii(self, most: float) -> Array:
         radii = self._radii_of(self.ranges)
@@ -147,6 +156,10 @@ def _shifted(monomial: Monomial, centres: list[float]) -> dict[Monomial, Fractio
             if centres[number]:
                 terms[term] += value * Fraction(centres[number])
     return terms
+
+
+def _normalized(polynomial: Polynomial) -> Polynomial:
+    return polynomial / float(_powers_of_2(max(map(abs, polynomial.terms.values()))))
 
 
 def _powers_of_2(sizes: Array | float) -> Array:
