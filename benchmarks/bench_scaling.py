@@ -7,7 +7,7 @@ import polyopt_mcn as mcn
 from measuring import medians, with_peak_mb
 from polyopt_mcn.harness.networks import layered
 from polyopt_mcn_formulations.recovery.completion import Completion
-from polyopt_mcn_formulations.relaxations.convex.minimize import centred, least_squares
+from polyopt_mcn_formulations.relaxations.convex.subproblems import centred, least_squares
 from polyopt_mcn_formulations.relaxations.convex.program import lifted_program
 from polyopt_mcn_formulations.solvers.clarabel_direct import Clarabel
 from polyopt_mcn_formulations.solvers.gram import Gram

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from polyopt_mcn.engine.status import closes_gap
-from polyopt_mcn.formulation import Candidate, Run
+from polyopt_mcn.formulation import Candidate, ProgramFormulation, Run
 from polyopt_mcn.model.losses import counts_loss
 from polyopt_mcn.model.system import System
 
@@ -24,6 +24,11 @@ class Auto(Certifying):
     """The convex program in Q, then a search of whichever taps stand in its way."""
 
     handles_loss = True
+
+    def for_programs(self) -> ProgramFormulation:
+        from .search.programs import AutoPrograms
+
+        return AutoPrograms()
 
     def check_options(self, run: Run) -> None:
         check_clarabel_options(run)

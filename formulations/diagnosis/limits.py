@@ -12,8 +12,8 @@ from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 from polyopt_mcn.problem.parts import Limit, limit_text
 from polyopt_mcn.verify import Verification
 
-from ..relaxations.convex.minimize import least_excess
 from ..relaxations.convex.program import Program
+from ..relaxations.convex.subproblems import least_excess
 from ..solvers.clarabel_direct import Clarabel
 from ..statement.sensitivity import with_more_frequencies
 from .trials import Finding, Trials

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from polyopt_mcn.model.cones import Cone, _partial_sums
+from polyopt_mcn.model.cones import Cone, partial_sums
 from polyopt_mcn.model.mixing import Junction
 from polyopt_mcn.model.realization import EXACT, TapSet
 from polyopt_mcn.model.recovery import plain_weights
@@ -73,7 +73,7 @@ class Proportions:
                     rates, total(entry * value for entry, value in zip(self.entries, row, strict=True)), -math.inf, 0.0
                 )
             return
-        sums = [_partial_sums(group.tolist(), False)[-1] for group in cone.kappas or ()]
+        sums = [partial_sums(group.tolist(), False)[-1] for group in cone.kappas or ()]
         least = builder.variable(f"{family}_least_gain", index, 1 / sum(intervals[-1][1] for intervals in sums))
         self._least_gain = number_of(least)
         for entry, intervals in zip(self.entries, sums, strict=True):

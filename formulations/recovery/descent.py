@@ -6,12 +6,12 @@ the cost is smooth in the shares, so a method that learns the curvature converge
 
 import contextlib
 import time
-import warnings
 
 import numpy as np
 from scipy.optimize import minimize
 
 from polyopt_mcn.model.series import Array
+from polyopt_mcn.quiet import ignoring_warnings
 
 from ..relaxations.tap_model import TapModel, mixed
 from ..statement.sensitivity import peaks
@@ -106,8 +106,7 @@ class _Descent:
             for kind, rows in (("eq", self._misses), ("ineq", self._slacks))
             if len(rows(self.unknowns).value)
         ]
-        with contextlib.suppress(_GiveUpError), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
+        with contextlib.suppress(_GiveUpError), ignoring_warnings(RuntimeWarning):
             answer = minimize(
                 self._cost,
                 self.unknowns,

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from polyopt_mcn.model.cones import Cone
 from polyopt_mcn.model.realization import EXACT, angle_between
@@ -84,7 +84,9 @@ def _real_roots(product: Array) -> Array:
         signs = np.sign(polynomial.polyvander(grid, len(series) - 1) @ series)
         for index in np.flatnonzero(signs[:-1] * signs[1:] < 0):
             try:
-                root = brentq(lambda x, s=series: s @ x**powers, grid[index], grid[index + 1], xtol=1e-15)
+                root = scipy.optimize.brentq(
+                    lambda x, s=series: s @ x**powers, grid[index], grid[index + 1], xtol=1e-15
+                )
             except ValueError:
                 continue
             roots.append(1 / (root or 1e-300) if inverted else root)

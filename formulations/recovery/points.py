@@ -8,10 +8,10 @@ import numpy as np
 from polyopt_mcn.model.cones import Box
 from polyopt_mcn.model.series import Array
 
-from ..relaxations.boxes.cuts import at_highest_peaks
 from ..relaxations.tap_model import Objective, TapModel, mixed
-from ..solvers.active_set import dense_least_squares
-from ..statement.sensitivity import cut_rows, peak, with_more_frequencies
+from ..solvers.active_set import ActiveSet
+from ..solvers.steps import dense_steps
+from ..statement.sensitivity import breaking_cuts, cut_rows, peak, with_more_frequencies
 from ..statement.tap_space import places
 
 LEAST_SENSING_GAIN = 3e-7
@@ -66,7 +66,7 @@ class Linearized:
         """Over each limit."""
         by_delay = mixed(actuation, model.deadbeat @ sums) - model.deadbeat_values
         misses = np.column_stack([actuation @ (model.tracking @ sums) - 1, (sensing[:, None] @ by_delay)[:, 0]])
-        self.misses = linear(_equations(model, actuation[0], sensing[0])[0], misses)
+        self.misses = linear(model.equations_at(actuation[0], sensing[0])[0], misses)
         """Of (tracking) and (deadbeat)."""
         self.sensitivity: Linear | None = None
         """The coefficients of S over its limit."""
@@ -74,7 +74,7 @@ class Linearized:
             gains = sensing.sum(axis=1)
             loops = model.loop(sensing[..., None] * (actuation @ (model.impulse @ sums))[:, None]) / gains[0]
             loops[1:] -= np.outer(gains[1:] / gains[0] - 1, loops[0])
-            on_sums, constant = _sensitivity(model, actuation[0], sensing[0])
+            on_sums, constant = model.sensitivity_at(actuation[0], sensing[0])
             self.sensitivity = linear(on_sums, constant - loops / model.most_sensitivity)
 
     @property
@@ -100,9 +100,9 @@ def at_taps(model: TapModel, objective: Objective, parameters: Array, rival: Poi
     found = _least_squares(
         model.deadline,
         (matrix, np.zeros(len(matrix))),
-        _equations(model, actuation, sensing / np.abs(sensing).max()),
+        model.equations_at(actuation, sensing / np.abs(sensing).max()),
         (mixed(actuation, model.limits), model.ceilings),
-        None if model.most_sensitivity is None else _sensitivity(model, actuation, sensing),
+        None if model.most_sensitivity is None else model.sensitivity_at(actuation, sensing),
         np.inf if rival is None else rival.value + 1,
         None if rival is None else rival.cuts,
     )
@@ -173,18 +173,6 @@ def _value(residual: Array) -> float:
     return float(residual[:-1] @ residual[:-1])
 
 
-def _equations(model: TapModel, actuation: Array, sensing: Array) -> tuple[Array, Array]:
-    rows, values = model.deadbeat_at(actuation[None, None], sensing[None, None])
-    return np.vstack([actuation @ model.tracking, rows[0, 0, 0]]), np.append(1.0, values)
-
-
-def _sensitivity(model: TapModel, actuation: Array, sensing: Array) -> tuple[Array, Array]:
-    """The coefficients of S over its limit, as a matrix for z and a constant."""
-    assert model.most_sensitivity is not None
-    loop = model.loop(sensing[:, None] / sensing.sum() * mixed(actuation, model.impulse).T[:, None]).T
-    return -loop / model.most_sensitivity, np.eye(1, len(loop))[0] / model.most_sensitivity
-
-
 def _least_squares(
     deadline: float,
     objective: tuple[Array, Array],
@@ -198,9 +186,10 @@ def _least_squares(
 
     Cuts are added until the sensitivity is within its limit, or until the solution is too dear to matter.
     """
-    method, cuts, batch, count = dense_least_squares(*objective, *equations), np.zeros((0, 2)), limits, len(limits[1])
-    if method is None:
+    steps, cuts, batch, count = dense_steps(*objective, *equations), np.zeros((0, 2)), limits, len(limits[1])
+    if steps is None:
         return None
+    method = ActiveSet(steps)
 
     def cut(solution: Array | None) -> bool:
         nonlocal batch, cuts
@@ -209,9 +198,7 @@ def _least_squares(
         if np.linalg.norm(objective[0] @ solution - objective[1]) ** 2 >= too_dear * (1 + _MET):
             return False
         matrix, constant = sensitivity
-        new = at_highest_peaks((matrix @ solution + constant)[None], np.array([1 + _ALLOWED_EXCESS]), _MOST_NEW_PEAKS)[
-            0
-        ]
+        new = breaking_cuts((matrix @ solution + constant)[None], np.array([1 + _ALLOWED_EXCESS]), _MOST_NEW_PEAKS)[0]
         if not len(new):
             return False
         new = new if len(cuts) or first_cuts is None else np.concatenate([first_cuts, new])

@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy
 
 from polyopt_mcn.model.cones import Cone
 from polyopt_mcn.model.realization import EXACT, angle_between
@@ -45,7 +45,7 @@ class SensingEquations:
         # One linear program for each sign pattern, in the taps and the smallest gain m.
         unit = np.eye(len(taps))
         for low, high in itertools.islice(cone.pieces(), _MOST_SIGN_PATTERNS):
-            answer = linprog(
+            answer = scipy.optimize.linprog(
                 np.append(np.zeros(len(taps)), 1),
                 A_ub=np.vstack([np.column_stack([unit, -high]), np.column_stack([-unit, low])]),
                 b_ub=np.zeros(2 * len(taps)),

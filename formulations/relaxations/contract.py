@@ -18,6 +18,7 @@ class Hindrance(Enum):
     """Why a relaxation gives no more. The values are for messages alone."""
 
     TOO_LARGE = "the problem is too large to branch on"
+    TOO_SLOW = "the limit on the sensitivity takes longer at this order than the time limit allows"
     ILL_CONDITIONED = "the problem is too ill-conditioned"
     BORDERLINE = (
         "no design meets the limits exactly, but one may do so within the verifier's tolerance; "

@@ -140,6 +140,18 @@ class TapModel:
         rows = (sensing[:, None] @ by_delay).swapaxes(1, 2)
         return rows.reshape(*rows.shape[:3], poles, size), sensing @ self.deadbeat_values
 
+    def equations_at(self, actuation: Array, sensing: Array) -> tuple[Array, Array]:
+        """The rows and the values of (tracking) and (deadbeat), for one g and one h."""
+        rows, values = self.deadbeat_at(actuation[None, None], sensing[None, None])
+        return np.vstack([actuation @ self.tracking, rows[0, 0, 0]]), np.append(1.0, values)
+
+    def sensitivity_at(self, actuation: Array, sensing: Array, gain: float | None = None) -> tuple[Array, Array]:
+        """The coefficients of S over its limit, as a matrix for z and a constant. A `gain` scales them by h(1) / gain."""
+        assert self.most_sensitivity is not None
+        unit = self.most_sensitivity * (gain or sensing.sum())
+        loop = self.loop(sensing[:, None] / unit * mixed(actuation, self.impulse).T[:, None]).T
+        return -loop, np.eye(1, len(loop))[0] * (sensing.sum() / unit)
+
     def cuts_at(self, actuation: Array, sensing: Array, cuts: Array, leeway: float) -> tuple[Array, Array]:
         """For taps as above and cuts (box, cut, 2): rows (box, j, i, cut, n) and ceilings (box, j, cut).
 

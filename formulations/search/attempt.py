@@ -13,6 +13,7 @@ from ..relaxations.contract import Relaxation
 from ..relaxations.products.relaxation import ProductRelaxation
 from ..relaxations.tap_model import TapModel
 from ..solvers.crew import Crew
+from ..solvers.speed import SLOW_MACHINE
 from .boxes import EASY_WORK, OPERATIONS_PER_WORK, BoxRelaxation
 from .incumbent import Incumbent
 from .log import log
@@ -23,8 +24,6 @@ WHOLE_RELAXATIONS = (ProductRelaxation,)
 _LEAST_GAP = 1e-9
 _TIME_FOR_BOXES = 1 / 3
 """Boxes get this fraction of the time that a whole relaxation would take, before it has its turn."""
-_SLOW_MACHINE = 1e10
-"""Operations a second. A whole relaxation is not begun unless even this would finish it in time."""
 _FRUITLESS_STARTS = 12
 """For each dimension: with no boxes to fall back on, the descents end after so many in a row gain nothing."""
 _LOOK_AGAIN = 1e-2
@@ -74,7 +73,7 @@ class Attempt:
                 continue
             work = EASY_WORK + _TIME_FOR_BOXES * operations / OPERATIONS_PER_WORK
             yield from self._branch(work, f"it may end sooner than {kind.name}")
-            if operations < _SLOW_MACHINE * (self.model.deadline - time.perf_counter()):
+            if operations < SLOW_MACHINE * (self.model.deadline - time.perf_counter()):
                 log(self._run, f"trying {kind.name}, of about {operations:.0e} operations: a gap is left")
                 yield from self._relax(kind(self.model, self.bound, self.incumbent.value, self._crew))
             else:

@@ -3,20 +3,14 @@
 Its points and multipliers are exact to rounding. As with any solver, the caller checks its answer.
 """
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.linalg import lapack
-from scipy.optimize import nnls
+import scipy
 
 from polyopt_mcn.model.series import Array
 
 from .matrices import Matrix, as_dense, stack_rows
+from .steps import DEPENDENT, MET, Steps
 
-_MET = 1e-9
-"""The miss of an equation, or a tenth of the excess over a ceiling, that counts as none. Rows are of size about 1."""
-_DEPENDENT = 1e-13
-"""An equation this weak, relative to the strongest, is left to the others."""
 _FEW_ROWS = 60
 """Up to here it is quicker to take all the inequalities than to add them as they are violated."""
 _MOST_ROUNDS = 25
@@ -27,13 +21,11 @@ _NO_STEP = 1e-13
 
 
 class ActiveSet:
-    """The point nearest to `start` that meets inequalities, which come in batches.
+    """The cheapest point of `steps` that meets inequalities, which come in batches."""
 
-    A step u has the length |u|, and moves the point by `move(u)`. `on_step` turns rows on the point into rows on u.
-    """
-
-    def __init__(self, start: Array, on_step: Callable[[Array], Array], move: Callable[[Array], Array]) -> None:
-        self._start, self._on_step, self._move = start, on_step, move
+    def __init__(self, steps: Steps) -> None:
+        start = self._start = steps.start
+        self._on_step, self._move = steps.on_step, steps.move
         self._inequalities: Matrix = np.zeros((0, len(start)))
         self._ceilings = np.zeros(0)
         self.point = start
@@ -47,7 +39,7 @@ class ActiveSet:
         self.pulls = np.concatenate([self.pulls, np.zeros(len(ceilings))])
         chosen = (self.pulls > 0) | (len(self.pulls) <= _FEW_ROWS)
         for number in range(_MOST_ROUNDS):
-            violated = rows @ self.point - self._ceilings > 10 * _MET
+            violated = rows @ self.point - self._ceilings > 10 * MET
             if not violated.any():
                 return self.point
             if number and not (violated & ~chosen).any():
@@ -63,11 +55,13 @@ class ActiveSet:
             return False
         on_point = as_dense(self._inequalities[chosen])
         rows, excess = self._on_step(on_point), on_point @ self._start - self._ceilings[chosen]
-        lengths = np.maximum(np.linalg.norm(rows, axis=1), _MET / 1000)
+        lengths = np.maximum(np.linalg.norm(rows, axis=1), MET / 1000)
         scale = float((excess / lengths).max())
         columns = np.vstack([-rows.T, excess / scale]) / lengths
         try:
-            weights, left = nnls(columns, np.eye(1, len(columns), len(columns) - 1)[0], maxiter=20 * len(chosen))
+            weights, left = scipy.optimize.nnls(
+                columns, np.eye(1, len(columns), len(columns) - 1)[0], maxiter=20 * len(chosen)
+            )
         except (RuntimeError, ValueError):
             return False
         self.pulls[:] = 0
@@ -76,24 +70,6 @@ class ActiveSet:
             return False
         # Solving for the active rows anew is more accurate than reading the step off the residual.
         active = columns[:, weights > 0]
-        step = np.linalg.lstsq(active[:-1].T, active[-1] * scale, rcond=_DEPENDENT / 10)[0]
+        step = np.linalg.lstsq(active[:-1].T, active[-1] * scale, rcond=DEPENDENT / 10)[0]
         self.point = self._start + self._move(step)
         return True
-
-
-def dense_least_squares(matrix: Array, target: Array, equalities: Array, values: Array) -> ActiveSet | None:
-    """Minimize |matrix x - target| subject to equalities x = values. None where those seem to have no solution."""
-    left, sizes, right = np.linalg.svd(equalities)
-    rank = int(np.count_nonzero(sizes > _DEPENDENT * sizes[0]))
-    start, free = right[:rank].T @ (left[:, :rank].T @ values / sizes[:rank]), right[rank:].T
-    if not np.abs(equalities @ start - values).max() <= _MET + _DEPENDENT / 100 * sizes[0] * np.linalg.norm(start):
-        return None
-    if free.shape[1]:
-        factors = np.asarray(np.linalg.qr(np.column_stack([matrix @ free, target - matrix @ start]), mode="r"))
-        inverse, singular = lapack.dtrtri(factors[: free.shape[1], :-1])
-        if singular:
-            return None
-        # Along these directions the cost is the squared length of the step.
-        free = free @ inverse
-        start = start + free @ factors[: free.shape[1], -1]
-    return ActiveSet(start, lambda rows: rows @ free, lambda step: free @ step)

@@ -9,12 +9,10 @@ import os
 import queue
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
 from typing import Any, Self, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
 from .forking import CAN_FORK, forked
+from .threads import libraries
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -60,7 +58,7 @@ class Crew:
 
     def library_threads(self) -> contextlib.AbstractContextManager[Any]:
         """Within this, the linear algebra library may use all the jobs itself."""
-        limit: contextlib.AbstractContextManager[Any] = _libraries().limit(limits=self.jobs, user_api="blas")
+        limit: contextlib.AbstractContextManager[Any] = libraries().limit(limits=self.jobs, user_api="blas")
         return limit
 
     def _begin_in_threads(
@@ -83,7 +81,7 @@ class Crew:
         if not self._has_started:
             self._has_started = True
             # The library's own threads would only get in the way of many small matrices.
-            self._stack.enter_context(_libraries().limit(limits=1, user_api="blas"))
+            self._stack.enter_context(libraries().limit(limits=1, user_api="blas"))
             if self.jobs > 1:
                 self._pool = ThreadPoolExecutor(self.jobs - 1, thread_name_prefix="polyopt-mcn-search")
                 self._stack.callback(self._pool.shutdown)
@@ -115,8 +113,3 @@ class _Copy:
                 self._pipe.send(item)
                 return self._pipe.recv()
         return self._function(item)
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()

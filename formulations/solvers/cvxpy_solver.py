@@ -1,6 +1,5 @@
 """Convex programs in cvxpy, on any solver that it has installed."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +12,7 @@ from polyopt_mcn.engine.status import refutes_bound
 from polyopt_mcn.errors import SolverOptionError, suggestion
 from polyopt_mcn.formulation import NotApplicableError, Run
 from polyopt_mcn.model.series import Array
+from polyopt_mcn.quiet import ignoring_warnings
 from polyopt_mcn.result import Claim, Status
 
 from .adapters import ADAPTED, load_adapter
@@ -72,9 +72,8 @@ def _solver_errors(run: Run) -> tuple[type[Exception], ...]:
 
 def _solve(model: cp.Problem, run: Run, options: dict[str, Any]) -> Claim:
     name, verbose = str(run.solver).upper(), bool(options.pop("verbose"))
-    with warnings.catch_warnings():
-        # Of licences, and of inaccurate answers, which are checked anyway.
-        warnings.simplefilter("ignore")
+    # Solvers warn of licences, and of inaccurate answers, which are checked anyway.
+    with ignoring_warnings(Warning):
         if run.solver in _NONLINEAR:
             try:
                 model.solve(solver=name, nlp=True, verbose=False, **options)

@@ -4,12 +4,12 @@ import contextlib
 import os
 import signal
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from multiprocessing import Pipe
 from typing import Any
 
 from polyopt_mcn.engine.workers import die_with_parent
+from polyopt_mcn.quiet import ignoring_warnings
 
 CAN_FORK = sys.platform == "linux"
 """Windows cannot, and on macOS the system's libraries may crash in a forked copy."""
@@ -23,9 +23,8 @@ def forked(serve: Callable[[Any], object]) -> Iterator[Any]:
     """
     ours, theirs = Pipe()
     sys.stdout.flush()
-    with theirs, warnings.catch_warnings():
-        # The copy needs none of this process's other threads.
-        warnings.simplefilter("ignore", DeprecationWarning)
+    # The copy needs none of this process's other threads, of which Python warns.
+    with theirs, ignoring_warnings(DeprecationWarning):
         if (child := os.fork()) == 0:
             try:
                 signal.signal(signal.SIGINT, signal.SIG_IGN)

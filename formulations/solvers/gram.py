@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
+import scipy
 from scipy.linalg import lapack
 
 from polyopt_mcn.model.series import Array
@@ -90,7 +90,7 @@ def _triangle(matrix: Array) -> Array:
 
 def _banded_factor(matrix: Matrix) -> Array:
     """R of M = QR, transposed and in LAPACK's band storage, from dense factorizations of one window after another."""
-    rows, size = sparse.csr_array(matrix), matrix.shape[1]
+    rows, size = scipy.sparse.csr_array(matrix), matrix.shape[1]
     rows = rows[np.diff(rows.indptr) > 0]
     rows.sort_indices()
     first = rows.indices[rows.indptr[:-1]]

@@ -3,8 +3,8 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 Matrix: TypeAlias = Any
 """A NumPy array or a SciPy sparse array."""
@@ -16,14 +16,16 @@ def stack_rows(blocks: list[Matrix]) -> Matrix:
     """The blocks on top of each other: sparse if one of them is."""
     if all(isinstance(block, np.ndarray) for block in blocks):
         return np.vstack(blocks)
-    return sparse.vstack([sparse.csr_array(block) for block in blocks if block.shape[0]] or blocks, format="csr")
+    return scipy.sparse.vstack(
+        [scipy.sparse.csr_array(block) for block in blocks if block.shape[0]] or blocks, format="csr"
+    )
 
 
 def with_column(matrix: Matrix, column: NDArray[Any]) -> Matrix:
     """The matrix with one more column."""
     if isinstance(matrix, np.ndarray):
         return np.column_stack([matrix, column])
-    return sparse.hstack([matrix, sparse.csr_array(column[:, None])], format="csr")
+    return scipy.sparse.hstack([matrix, scipy.sparse.csr_array(column[:, None])], format="csr")
 
 
 def nonzero_rows(matrix: Matrix) -> NDArray[np.bool_]:

@@ -7,8 +7,8 @@ signal, in units of the reference, is a banded convolution of that running sum.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 from polyopt_mcn.model.series import Array, padded
 from polyopt_mcn.model.system import System
@@ -67,7 +67,7 @@ def convolution(kernel: Array, support: Support, frames: int) -> Affine:
         np.add.at(matrix, (rows, np.searchsorted(support, steps, "right")[:, None] - 1), kernel[nonzero])
     else:
         starts = (support - support[0]) * len(nonzero)
-        matrix = sparse.csc_array((np.tile(kernel[nonzero], len(steps)), rows.ravel(), starts), shape=shape)
+        matrix = scipy.sparse.csc_array((np.tile(kernel[nonzero], len(steps)), rows.ravel(), starts), shape=shape)
         matrix.sum_duplicates()
     return Affine(matrix, np.cumsum(padded(np.concatenate([np.zeros(support[0]), kernel]), frames)))
 

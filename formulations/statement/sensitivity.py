@@ -12,11 +12,8 @@ import numpy as np
 
 from polyopt_mcn.model.series import Array
 
-_GRID_PER_DEGREE = 16
-"""Between points this close the magnitude rises by 2% of its peak at most (Bernstein's inequality)."""
+from ..solvers.circle import Waves, peak_angles
 
-_NEAR_THE_TOP = 0.97
-_NEWTON_STEPS = 4
 _MOST_ROUNDS = 60
 """Each round of cuts leaves about a quarter of the excess, so some fifteen are usual."""
 
@@ -41,28 +38,15 @@ def with_more_frequencies(
 
 
 def peaks(polynomial: Array, above: float = np.inf) -> tuple[Array, Array]:
-    """The angles w in [0, pi] and the complex values of local peaks of |polynomial(exp(-i w))|.
-
-    They include the highest peak, and every peak that is higher than `above`.
-    """
-    points = 1 << (2 * _GRID_PER_DEGREE * len(polynomial)).bit_length()
-    sizes = np.abs(np.fft.rfft(polynomial, points))
-    mirrored = np.concatenate([sizes[1:2], sizes, sizes[-2:-1]])
-    is_peak = (sizes >= mirrored[:-2]) & (sizes >= mirrored[2:]) & (sizes >= _NEAR_THE_TOP * min(above, sizes.max()))
-    spacing, powers = 2 * np.pi / points, np.arange(len(polynomial))
-    angles = np.flatnonzero(is_peak) * spacing
-    derivatives = np.array([polynomial, -1j * powers * polynomial, -(powers**2) * polynomial]).T
-    for _ in range(_NEWTON_STEPS):
-        value, slope, bend = (np.exp(-1j * np.outer(angles, powers)) @ derivatives).T
-        curvature = (value.conj() * bend).real + np.abs(slope) ** 2
-        step = -(value.conj() * slope).real / np.where(curvature < 0, curvature, -np.inf)
-        angles = np.clip(angles + np.clip(step, -spacing, spacing), 0, np.pi)
-    return angles, np.exp(-1j * np.outer(angles, powers)) @ polynomial
+    """The angles and the complex values of the highest peak of |polynomial(exp(-i w))|, and of all those `above`."""
+    angles = peak_angles(polynomial[None], np.array([above]))[1]
+    return angles, Waves.at(angles, len(polynomial)).values(polynomial)
 
 
 def peak(polynomial: Array) -> float:
     """The largest magnitude round the unit circle."""
-    return float(np.abs(peaks(polynomial)[1]).max(initial=0))
+    # A magnitude that is constant has no peak, and equals its root mean square.
+    return float(np.abs(peaks(polynomial)[1]).max(initial=np.linalg.norm(polynomial)))
 
 
 def cut_rows(angles: Array, phases: Array, length: int) -> Array:
@@ -70,13 +54,21 @@ def cut_rows(angles: Array, phases: Array, length: int) -> Array:
     return np.asarray(np.cos(np.outer(angles, np.arange(length)) + phases[:, None]))
 
 
-def breaking_cuts(polynomial: Array, ceiling: float) -> tuple[Array, Array]:
-    """The angles and phases of cuts at each peak above the ceiling.
+def breaking_cuts(polynomials: Array, ceilings: Array, most: int) -> Array:
+    """(polynomial, cut, 2): angles and phases of three cuts at each of up to `most` peaks above a ceiling of 1 or more.
 
-    Two more at each peak, turned a little either way, keep the next point from sliding along the first.
+    The outer two are turned a little either way, which keeps the next point from sliding along the first. Where a
+    polynomial has fewer cuts than another, the rest are NaN.
     """
-    angles, values = peaks(polynomial, ceiling)
-    broken = np.abs(values) > ceiling
-    angles, values = angles[broken], values[broken]
-    turn = np.arccos(ceiling / np.abs(values)) / 2
-    return np.tile(angles, 3), np.concatenate([np.angle(values) + way * turn for way in (0, -1, 1)])
+    rows, angles = peak_angles(polynomials, ceilings)
+    values = (np.exp(-1j * np.outer(angles, np.arange(polynomials.shape[1]))) * polynomials[rows]).sum(axis=1)
+    heights = np.abs(values)
+    order = np.lexsort((-heights, rows))
+    order = order[heights[order] > ceilings[rows[order]]]
+    ranks = np.arange(len(order)) - np.searchsorted(rows[order], rows[order])
+    order, ranks = order[ranks < most], ranks[ranks < most]
+    cuts = np.full((len(polynomials), ranks.max(initial=-1) + 1, 3, 2), np.nan)
+    cuts[rows[order], ranks, :, 0] = angles[order, None]
+    turns = np.arccos(1 / heights[order, None]) / 2 * [0, -1, 1]
+    cuts[rows[order], ranks, :, 1] = np.angle(values[order, None]) + turns
+    return cuts.reshape(len(polynomials), -1, 2)

@@ -34,7 +34,7 @@ class Cone:
 
     @cached_property
     def _inner_sums(self) -> list[list[Intervals]]:
-        return [_partial_sums(group, self.positive) for group in self._inner_kappas]
+        return [partial_sums(group, self.positive) for group in self._inner_kappas]
 
     @property
     def is_everything(self) -> bool:
@@ -52,7 +52,7 @@ class Cone:
         if self.kappas is None or self.is_everything:
             ranges, capped = [[(0.0 if self.positive else -1.0, 1.0)]] * count, [False] * count
         else:
-            ranges = [_partial_sums(np.minimum(k, WIDEST_RATIO).tolist(), self.positive)[-1] for k in self.kappas]
+            ranges = [partial_sums(np.minimum(k, WIDEST_RATIO).tolist(), self.positive)[-1] for k in self.kappas]
             capped = [bool(group.max() > WIDEST_RATIO) for group in self.kappas]
         # Shrinking m as far as it goes leaves some group at the outer end of one of its intervals.
         for pinned in range(count):
@@ -143,7 +143,7 @@ def _gain_range(kappa: float, positive: bool) -> Intervals:
     return [(1.0, kappa)] if positive else [(1.0, kappa), (-kappa, -1.0)]
 
 
-def _partial_sums(kappas: list[float], positive: bool) -> list[Intervals]:
+def partial_sums(kappas: list[float], positive: bool) -> list[Intervals]:
     """Entry i: the sums that the first i links can have."""
     sums: list[Intervals] = [[(0.0, 0.0)]]
     for kappa in kappas:

@@ -23,8 +23,9 @@ from polyopt_mcn_formulations.relaxations.products.relaxation import ProductRela
 from polyopt_mcn_formulations.relaxations.tap_model import TapModel
 from polyopt_mcn_formulations.search import branching as search
 from polyopt_mcn_formulations.solvers import crew
-from polyopt_mcn_formulations.solvers.active_set import dense_least_squares
+from polyopt_mcn_formulations.solvers.active_set import ActiveSet
 from polyopt_mcn_formulations.solvers.dense_semidefinite import iterates
+from polyopt_mcn_formulations.solvers.steps import dense_steps
 from polyopt_mcn_formulations.statement.tap_space import TapSpace
 from random_problems import random_network
 from support import BOUND_TOLERANCE, COST_TOLERANCE, DATA
@@ -251,7 +252,7 @@ def test_an_interrupted_search_keeps_its_best_design_and_bound():
 
 
 def test_least_squares_takes_inequalities_in_batches():
-    problem = dense_least_squares(np.eye(3), np.array([3.0, 2, 1]), np.ones((1, 3)), np.array([3.0]))
+    problem = ActiveSet(dense_steps(np.eye(3), np.array([3.0, 2, 1]), np.ones((1, 3)), np.array([3.0])))
     assert problem.within(np.eye(3)[:1], np.array([5.0])) == pytest.approx([2, 1, 0])
     assert problem.within(np.eye(3)[:1], np.array([1.0])) == pytest.approx([1, 1.5, 0.5])
     assert (problem.pulls > 0).tolist() == [False, True]

@@ -7,11 +7,12 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
+from ...statement.sensitivity import breaking_cuts
 from ...statement.tap_space import TapSpace
 from ..tap_model import Objective, TapModel
 from .boxes import Boxes
 from .charts import Charts, corner_bits
-from .cuts import at_highest_peaks, most_used, packed, reached
+from .cuts import most_used, packed, reached
 from .lagrangian import CornerBounds, Frames, conditions, has_no_solution, relax
 
 LEAST_BLEND = 1e-3
@@ -232,7 +233,7 @@ class Bounder:
         polynomials[:, 0] += gains.sum(axis=1)
         polynomials /= (np.abs(gains).sum(axis=1) * model.most_sensitivity)[:, None]
         polynomials, old = np.nan_to_num(polynomials, posinf=0, neginf=0), boxes.cuts[:, : most_used(boxes.cuts)]
-        new, levels = at_highest_peaks(polynomials, 1 + noticed, room // 6), reached(old, polynomials)
+        new, levels = breaking_cuts(polynomials, 1 + noticed, room // 6), reached(old, polynomials)
         old = np.where((levels > 1 - _NEARLY_BINDING)[..., None], old, np.nan)
         tightest = np.take_along_axis(old, np.argsort(-levels, axis=1)[..., None], axis=1)
         boxes.cuts[:] = packed(np.concatenate([new, tightest], axis=1), room)

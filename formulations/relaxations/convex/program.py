@@ -21,6 +21,8 @@ _WEAK = 1e-13
 """The error that a test for contradiction allows the equations, at the least."""
 _MOST_DOUBT = 1e-3
 """Bounds allow for an equality's error to first order, which holds only while that error is small."""
+_MOST_NEW_PEAKS = 200
+"""In one round of cuts, which are dense rows."""
 _CONTRADICTION = 1e-6
 """The verifier's tolerance: a smaller contradiction might still let a design pass."""
 
@@ -57,18 +59,24 @@ class Program:
         residual = self.residual(point)
         return float(residual @ residual)
 
+    def excess(self, point: Array) -> float:
+        """The largest excess over an inequality, relative to its limit."""
+        return float((self.inequalities @ point - self.ceilings).max(initial=0))
+
     def violation(self, point: Array) -> float:
-        """The largest excess over an inequality or the sensitivity's limit, relative to that limit."""
-        excess = float((self.inequalities @ point - self.ceilings).max(initial=0))
-        return excess if self.sensitivity is None else max(excess, peak(self.sensitivity(point)) - 1)
+        """The same, with the sensitivity's limit too."""
+        return max(self.excess(point), 0.0 if self.sensitivity is None else peak(self.sensitivity(point)) - 1)
 
     def with_cuts(self, point: Array, allowed: float) -> "Program | None":
         """The program with cuts where the point's sensitivity is over its limit by more than `allowed`, if anywhere."""
         if self.sensitivity is None:
             return None
-        rows = cut_rows(*breaking_cuts(self.sensitivity(point), 1 + allowed), len(self.sensitivity.offset))
-        if not len(rows):
-            return None
+        cuts = breaking_cuts(self.sensitivity(point)[None], np.array([1 + allowed]), _MOST_NEW_PEAKS)[0]
+        return self.with_rows(cut_rows(*cuts.T, len(self.sensitivity.offset))) if len(cuts) else None
+
+    def with_rows(self, rows: Array) -> "Program":
+        """The program in which these rows times the coefficients of `sensitivity` may not exceed 1."""
+        assert self.sensitivity is not None
         return replace(
             self,
             inequalities=stack_rows([self.inequalities, (self.sensitivity.matrix.T @ rows.T).T]),
