@@ -98,7 +98,7 @@ def bench(
     others = [Path(file).resolve() for file in (methods_file, known) if isinstance(file, str | os.PathLike)]
     instances = load_suites([problems] if single else problems, _warn, others)  # type: ignore[arg-type, list-item]
     if not instances:
-        raise InputError("problems: give at least one")
+        raise InputError("problems: give at least one that can be read")
     # Bad input must show before the runs, not after them.
     values = None if known is None else read_known(known)
     earlier = None if against is None else read_study(Path(against), _warn)

@@ -74,6 +74,7 @@ class Job:
             "label": self.label,
             "problem_hash": self.instance.content_hash,
             "family": self.instance.family,
+            "file_stem": self.instance.file_stem,
             "size": self.instance.size,
             "conditions_hold": self.instance.conditions_hold,
             "plainly_infeasible": self.instance.plainly_infeasible,

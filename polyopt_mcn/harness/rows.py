@@ -64,6 +64,7 @@ class Row:
     key: str = ""
     problem_hash: str = ""
     family: str = "files"
+    file_stem: str | None = None
     conditions_hold: bool | None = None
     plainly_infeasible: bool = False
     relaxation: bool | None = None

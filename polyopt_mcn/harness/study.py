@@ -77,7 +77,7 @@ class Study:
 def read_study(folder: Path, warn: Warn = lambda text: None, known: Mapping[str, Known] | None = None) -> Study:
     """With the known values that the folder keeps, and those given. Raises InputError."""
     rows = read_rows(folder / RESULTS, warn)
-    if known and not known.keys() & {row.problem for row in rows}:
+    if known and not known.keys() & {name for row in rows for name in (row.problem, row.file_stem)}:
         warn(f"none of the known values is for a problem in {folder}, whose first is '{rows[0].problem}'")
     return Study(rows, _kept_known(folder) | dict(known or {}))
 
@@ -96,7 +96,8 @@ def _kept_known(folder: Path) -> dict[str, Known]:
 
 
 def _references(row: Row, given: Mapping[str, Known]) -> list[Result]:
-    sources = {SHIPPED_SOURCE: shipped(row.problem_hash), GIVEN_SOURCE: given.get(row.problem)}
+    name = row.file_stem if row.file_stem and row.file_stem in given else row.problem
+    sources = {SHIPPED_SOURCE: shipped(row.problem_hash), GIVEN_SOURCE: given.get(name)}
     return [known.as_result(source) for source, known in sources.items() if known]
 
 

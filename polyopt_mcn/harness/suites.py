@@ -52,6 +52,8 @@ class Instance:
     problem: Problem | PolynomialProgram
     family: str
     """The problem's class in the report."""
+    file_stem: str | None = None
+    """Published tables know a program by its file, whatever name it has inside."""
 
     @cached_property
     def content_hash(self) -> str:
@@ -108,7 +110,7 @@ def load_suites(
     `others` are resolved paths of files that a folder may hold beside its problems.
     """
     instances: dict[str, Instance] = {}
-    faults = []
+    faults: list[str] = []
     for given in sources:
         if not isinstance(given, Problem | PolynomialProgram | str | os.PathLike):
             raise InputError(
@@ -122,24 +124,29 @@ def load_suites(
         elif generated := _generated(source):
             found = [generated]
         else:
-            found = []
-            for path in _problem_files(Path(source), warn, others) if os.path.isdir(source) else [source]:
-                try:
-                    found.append(
-                        Instance(load_problem(path), Path(source).resolve().name if path != source else "files")
-                    )
-                except InputError as error:
-                    # Published collections mix programs that we take with others, such as those with integers.
-                    if path != source and is_program_file(path):
-                        warn(f"left out: {error}")
-                    else:
-                        faults.append(
-                            str(error) + f"; the suites are {', '.join(SUITES)}" * (not os.path.lexists(path))
-                        )
+            found = _from_files(source, warn, others, faults.append)
         instances |= {instance.content_hash: instance for instance in found if instance.content_hash not in instances}
     if faults:
         raise InputError("\n".join(faults))
     return list(instances.values())
+
+
+def _from_files(
+    source: str, warn: Callable[[str], None], others: Collection[Path], fail: Callable[[str], None]
+) -> list[Instance]:
+    """From one file or example, or from a folder."""
+    is_folder, found = os.path.isdir(source), []
+    family = Path(source).resolve().name if is_folder else "files"
+    for path in _problem_files(Path(source), warn, others) if is_folder else [source]:
+        try:
+            found.append(Instance(load_problem(path), family, Path(path).stem if is_program_file(path) else None))
+        except InputError as error:
+            # Published collections mix programs that we take with others, such as those with integers.
+            if is_folder and is_program_file(path):
+                warn(f"left out: {error}")
+            else:
+                fail(str(error) + f"; the suites are {', '.join(SUITES)}" * (not os.path.lexists(path)))
+    return found
 
 
 def _names_suite(source: str) -> bool:
