@@ -17,7 +17,7 @@ _CROWDED = 1e-7
 
 
 def precision_advice(plant: SampledPlant, least_cost: float) -> str | None:
-    """For a solve that ended open, with this bound in steps squared. None if the plant gives no cause for it."""
+    """What would help a solve that ended open with this bound, in steps squared. None if the plant is no cause."""
     growth = np.abs(plant.kept_poles).max(initial=0)
     if 1 - np.abs(plant.cancelled_poles).max(initial=0) < _UNRESOLVED:
         return (

@@ -84,7 +84,7 @@ def _is_product(whole: tuple[float, ...], factors: Polynomials) -> bool:
             return True
         terms = sum(sorted(map(len, factors))[:-1])
         sizes = reduce(np.convolve, map(np.abs, factors), np.ones(1))
-        return bool((np.abs(product - whole) <= terms * _PRODUCT_ROUNDING * sizes).all())
+        return bool(np.isfinite(sizes).all() and (np.abs(product - whole) <= terms * _PRODUCT_ROUNDING * sizes).all())
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ class Decay:
         return Size(min(peak, crude.peak), min(total, crude.total))
 
     def _by_residues(self, top: Ball) -> Size:
-        """For top of lower degree than A. Tight for poles that lie apart, and infinite for repeated ones."""
+        """Bounds on top / A, for top of lower degree: tight for poles that lie apart, infinite for repeated ones."""
         in_z = acb_poly([top[power] for power in reversed(range(len(self.poles)))])
         peak = total = arb(0)
         for index, pole in enumerate(self.poles):
@@ -74,7 +74,7 @@ class Decay:
         return Size(upper(peak), upper(total))
 
     def _by_energy(self, top: Ball) -> Size:
-        """For top of lower degree than A, from the energy of the series with term k divided by rate^k.
+        """Bounds on top / A, for top of lower degree, from the energy of the series with term k divided by rate^k.
 
         The energy comes from the Schur-Cohn recursion (Åström, Introduction to Stochastic Control Theory, 5.2).
         """

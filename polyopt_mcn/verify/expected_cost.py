@@ -63,7 +63,7 @@ def under_loss(
     taps: Mapping[str, Sequence[float]],
     cost_without_loss: float,
 ) -> UnderLoss:
-    """For each network, `links` has those on a route, each after all the links into its tail."""
+    """How a deadbeat loop fares under loss. Each network's `links` are in the order of `Wiring.in_order`."""
     round_trip = reduce(np.convolve, taps.values(), np.ones(1))
     degree = len(controller.free) + len(plant.num.values) + len(round_trip)
     most_work = _MOST_WORK_AS_COST if problem.objective.under_loss else _MOST_WORK

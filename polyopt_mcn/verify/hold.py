@@ -34,7 +34,8 @@ def step_response(zeros: Sequence[Ball], poles: Sequence[Ball], offset: Any) -> 
 
 def _with_copies_together(nodes: list[Ball]) -> list[Ball]:
     """Nodes that cannot be told apart become one ball, which holds them all and stands that many times in a row."""
-    balls, counts = [], []
+    balls: list[Ball] = []
+    counts: list[int] = []
     for node in nodes:
         for place, ball in enumerate(balls):
             if ball.overlaps(node):

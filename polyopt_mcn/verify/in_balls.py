@@ -36,7 +36,7 @@ def bits_needed(plant: BallPlant) -> int:
 
 
 def run_in_balls(parts: Parts, limits: SignalLimits) -> Behaviour | None:
-    """At the working precision. None if the loop is unstable."""
+    """The loop's behaviour, at the working precision. None if the loop is unstable."""
     loop, plant = _Loop(parts), parts.plant
     if loop.stray == math.inf and not _is_stable(loop.characteristic):
         return None
@@ -78,6 +78,8 @@ def run_in_balls(parts: Parts, limits: SignalLimits) -> Behaviour | None:
 
 
 class _Loop:
+    """The closed loop's polynomials in balls, and how far it is from deadbeat."""
+
     def __init__(self, parts: Parts) -> None:
         self.parts, plant = parts, parts.plant
         num, den = _product(parts.num_factors), _product(parts.den_factors)

@@ -20,7 +20,7 @@ _SHARP_ERROR = 0.05
 
 
 def run_in_doubles(parts: Parts) -> Behaviour | None:
-    """At the working precision. None where this proof does not reach, which says nothing against the design."""
+    """The loop's behaviour, at the working precision. None where this proof does not reach, though another may."""
     plant = parts.plant.rounded
     poles = plant.cancelled_poles
     if any(factor[0] != 1 for factor in parts.den_factors) or parts.num_degree > len(poles) + parts.order:

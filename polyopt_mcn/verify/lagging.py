@@ -6,7 +6,7 @@ p (1 - p) times the mean square of s(k) - v(k-1), the link's *update*, as its va
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Update(NamedTuple):
 
 
 class LaggingNetwork:
-    """Each link comes after all the links into its tail."""
+    """One network's mean response, for links in the order of `Wiring.in_order`."""
 
     def __init__(self, network: Network, links: Sequence[WeightedLink], tries: int, most_pairs: float) -> None:
         ratios = {(link.tail, link.head): link.pdr for link in network.links}
@@ -67,7 +67,7 @@ class LaggingNetwork:
         for link, loss in zip(self._links, self._losses, strict=True):
             if link.tail != node:
                 node, arrivals = link.tail, arrived.pop(link.tail)
-            held = sum(value if slot < link.slot else value * delay for slot, value in arrivals.items())
+            held: Any = sum(value if slot < link.slot else value * delay for slot, value in arrivals.items())
             lag = (1 - loss) / (1 - loss * delay) if 0 < loss < 1 else 1 - loss
             arrived[link.head][link.slot] = held * (link.weight * lag) + arrived[link.head].get(link.slot, 0)
         return np.asarray(sum(arrived[self._sink].values()) * delay)

@@ -25,7 +25,7 @@ class SignalLimits:
         self._problem, self._tolerated = problem, tolerated_intervals(problem, plant)
 
     def failures(self, traces: dict[Source, Trace]) -> Iterator[Failure]:
-        """Of the signals that follow from these sources."""
+        """The failures of the signals that follow from these sources."""
         step = self._problem.reference
         for name, (least, most) in self._tolerated.items():
             signal = SIGNALS[name]

@@ -34,7 +34,7 @@ def _with_poles(poles: Sequence[complex], difference: Array) -> Array:
 
 
 class MeanLoop:
-    """Its characteristic polynomial over A_s is 1 + d B (the mean networks' product - that of the networks)."""
+    """The mean loop. Its characteristic function is 1 + d B times what loss adds to the product of the networks."""
 
     def __init__(
         self, plant: RoundedPlant, controller: Deadbeat, networks: dict[str, LaggingNetwork], round_trip: Array
@@ -73,7 +73,7 @@ class MeanLoop:
         return bool(abs(np.angle(characteristic[1:] / characteristic[:-1]).sum()) < math.pi / 2)
 
     def energies(self, rule: Rule, prices: Mapping[str, float]) -> tuple[Array, Array]:
-        """h and M."""
+        """The mean loop's costs h, and the matrix M of the links' noises."""
         losses = np.concatenate([network.losses for network in self._networks.values()])
         costs, spread = np.zeros(len(losses) + 1), np.zeros((len(losses), len(losses) + 1))
         size = max(_CHUNK // sum(network.pairs for network in self._networks.values()), 2)

@@ -29,13 +29,13 @@ class CheckedNetwork:
     """A design's links in one network, and what they do."""
 
     links: list[WeightedLink]
-    """Those that lie on a route, each after all the links into its tail."""
+    """In the order of `Wiring.in_order`."""
     taps: list[float]
     traffic: Traffic | None
 
 
 class Measuring:
-    """It has an attribute for each field of `Measures`."""
+    """The source of a `Measures` whose figures wait: it has an attribute for each field."""
 
     def __init__(
         self,
@@ -140,7 +140,7 @@ class Measuring:
 
     @cached_property
     def loss(self) -> "UnderLoss | None":
-        """None where no delivery ratio is known, or the loop is not deadbeat."""
+        """How the loop fares under loss. None where no delivery ratio is known, or the loop is not deadbeat."""
         networks, deadbeat = self.problem.networks.values(), self.behaviour.deadbeat
         if deadbeat is None or all(link.pdr is None for network in networks for link in network.links):
             return None

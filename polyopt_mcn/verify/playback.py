@@ -62,7 +62,8 @@ def _play(
     may_swing = rated_model is not None and any(link.weight < 0 for link in links)
     received: dict[str, dict[int, Pulse]] = defaultdict(dict, {network.source: {0: (0, 0, polynomial([1]))}})
     rated: dict[Any, Carried] = {}
-    node, arrivals, held = None, {}, {}
+    held: dict[int, Pulse] = {}
+    node, arrivals = None, {}
     for link in links:
         tail, head, slot, weight = link
         if tail != node:

@@ -24,7 +24,7 @@ class Rounded:
 
     @classmethod
     def from_balls(cls, polynomial: Ball) -> "Rounded":
-        """The nearest doubles."""
+        """A polynomial of balls, as the nearest doubles."""
         balls = polynomial.coeffs()
         rounded = cls(np.array(list(map(float, balls)) or [0.0]))
         rounded.error = LAST_DIGIT * rounded.size + sum(map(float, map(arb.rad, balls)))
@@ -32,7 +32,7 @@ class Rounded:
 
     @classmethod
     def product(cls, factors: Sequence[Sequence[float]]) -> "Rounded":
-        """Of polynomials that are exact."""
+        """The product of polynomials that are exact."""
         product = cls(np.array(factors[0], dtype=float))
         for factor in factors[1:]:
             product *= cls(np.array(factor, dtype=float))
@@ -68,4 +68,5 @@ ONE = Rounded(np.ones(1))
 
 def peak_of(values: Array) -> float:
     """The largest magnitude among finite doubles."""
-    return abs(values.item(idamax(values)))
+    peak: float = abs(values.item(idamax(values)))
+    return peak

@@ -86,7 +86,7 @@ class _Check:
         self.failures += radio_violations(problem, routed)
 
     def _check_network(self, role: str, given_schedule: bool) -> list[WeightedLink]:
-        """The links that lie on a route."""
+        """Check and play one network, and return the links that lie on a route."""
         problem, network, links = self.problem, getattr(self.problem, role), getattr(self.design, role)
         if network is None:
             if links:
@@ -113,7 +113,7 @@ class _Check:
         return wiring.links
 
     def verdict(self, controller: Factors | None = None) -> Verification:
-        """In doubles where their error bound suffices, and otherwise in more digits."""
+        """The verdict, on the design's controller or on another: in doubles if they suffice, else in more digits."""
         if self.is_malformed:
             return self._refusal()
         factors, order = controller or self.design.controller.parts, self.problem.controller.order
