@@ -102,7 +102,7 @@ def print_table(records: Sequence[Mapping[str, Any]], right: Sequence[str] = ())
 
 
 def exit_for(results: Iterable["Result"], *, interrupted: bool = False) -> NoReturn:
-    """Exit with 0 if any result has a design or a bound, 3 if errors are all there is, and else 1; but 130 after Ctrl-C."""
+    """Exit with 0 if any result has a design or a bound, 3 if all are errors, and else 1; but 130 after Ctrl-C."""
     from ..result import Status
 
     if interrupted:

@@ -29,6 +29,13 @@ def test_the_help_loads_no_numerics():
     assert not modules_after("--help") & {"numpy", "pydantic", "rich", "polyopt_mcn.problem"}
 
 
+def test_a_plain_solve_loads_only_what_it_needs():
+    libraries = "cvxpy pyomo pyscipopt pysat networkx matplotlib rich openpyxl psutil scipy.optimize scipy.sparse"
+    ours = "comparison scheduling simulation harness.suites verify.certificate problem.readers.links"
+    unneeded = {*libraries.split(), "numpy.f2py.f2py2e", *(f"polyopt_mcn.{name}" for name in ours.split())}
+    assert modules_after("solve", "paper-4a", "--json") & unneeded == set()
+
+
 def test_a_name_means_the_same_whatever_was_imported_first():
     code = """if True:
         import polyopt_mcn.verify.certificate, polyopt_mcn.simulation, polyopt_mcn as mcn
@@ -119,3 +126,10 @@ def test_a_warning_names_the_callers_line(tmp_path):
 def test_a_program_loads_from_its_file(tmp_path):
     (tmp_path / "p.lp").write_text("Minimize\n x\nSubject to\n c: x >= 1\nEnd\n")
     assert isinstance(mcn.load(tmp_path / "p.lp"), mcn.PolynomialProgram)
+
+
+def test_a_figure_shows_as_a_picture_without_pyplot():
+    problem = mcn.load("paper-3-free")
+    result = mcn.solve(problem)
+    for figure in (mcn.Loop(problem, result.design).figure(), mcn.simulate(problem, result, runs=2).figure()):
+        assert figure._repr_png_().startswith(b"\x89PNG")

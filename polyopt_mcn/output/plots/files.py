@@ -1,13 +1,13 @@
 """Figures as files, and as pictures in a notebook."""
 
 import io
-import warnings
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from ...errors import InputError
+from ...quiet import ignoring_warnings
 from ..atomic import atomic_path, require_writable
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
@@ -41,6 +41,5 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def _draw(figure: Figure, target: Path | io.BytesIO, **options: Any) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with ignoring_warnings(UserWarning, "Glyph .* missing"):
         figure.savefig(target, dpi=110, **options)

@@ -2,13 +2,13 @@
 
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from decimal import Decimal
 from itertools import chain, islice, repeat
 from typing import Any
 
 from ....errors import InputError
+from ....quiet import ignoring_warnings
 from ...bounds import MAX_CELLS, MAX_NAME_LENGTH
 from ...faults import LONG_TEXT, printable
 from .columns import UNCOMPUTED
@@ -21,9 +21,8 @@ from .workbook_survey import survey
 def read_workbook(found: LinkList, data: bytes, sheet: str | None) -> None:
     """Add the links of the named sheet, or else of the only visible one that holds links. Raises InputError."""
     try:
-        with warnings.catch_warnings():
-            # openpyxl warns of every feature that it would lose on saving.
-            warnings.simplefilter("ignore")
+        # openpyxl warns of every feature that it would lose on saving.
+        with ignoring_warnings(Warning):
             _Workbook(found, data).read(sheet)
     except InputError:
         raise

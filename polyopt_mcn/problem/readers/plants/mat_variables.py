@@ -1,7 +1,6 @@
 """The variables of a .mat file. Each is read through scipy.io when it is asked for, so no other can get in its way."""
 
 import io
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
@@ -13,6 +12,7 @@ import scipy.io
 from numpy.typing import NDArray
 
 from ....errors import InputError
+from ....quiet import ignoring_warnings
 from ...bounds import MAX_UNPACKED_BYTES
 from ..unpacking import read_bytes, require_regular
 from .mat_structure import HEADER_BYTES, Array, MatFile, NoNumbersError, require_few_values
@@ -93,8 +93,7 @@ def _load(file: str, data: bytes, name: str) -> Any:
 @contextmanager
 def _reading(file: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring_warnings(Warning):
             yield
     except (InputError, NoNumbersError):
         raise
