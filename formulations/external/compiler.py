@@ -12,6 +12,7 @@ from polyopt_mcn.programs import PolynomialProgram
 from polyopt_mcn.result import Progress, Status
 
 from ..polynomial.model import PolynomialModel
+from ..search.program_bounds import audited as audited
 from ..solvers.adapters.contract import Outcome, Request, claim_of
 from ..solvers.deadlines import OUT_OF_TIME, OutOfTimeError
 from ..solvers.ranges import solver_seconds

@@ -12,7 +12,7 @@ from polyopt_mcn.formulation import Candidate, ProgramRun
 from polyopt_mcn.programs import PolynomialProgram
 from polyopt_mcn.programs.ranges import implied_ranges
 
-from ..recovery.program_points import divergence, local_search
+from ..recovery.program_points import local_search
 from ..solvers.adapters import GlobalSolver
 from ..solvers.adapters.contract import FEASIBILITY, Outcome, Watch, request_for
 from ..solvers.deadlines import OUT_OF_TIME, OutOfTimeError
@@ -30,7 +30,7 @@ def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, searches: bool = 
     """The run's best point after the solver has had the time that is left, and what may be said on its word.
 
     Assisted, it gets the ranges that hold at every point as good as the run's best, and may stop at that one's cost.
-    If the audit `searches`, it holds the bound against a few local searches too.
+    `searches` is passed to `audited`.
     """
     program, request, ours = run.program, request_for(run), run.best_cost
     cutoff = ours + _ROOM * max(abs(ours), 1.0) if run.settings.assist else math.inf
@@ -54,7 +54,7 @@ def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, searches: bool = 
     run.adopt(theirs)
     if outcome.interrupted:
         raise KeyboardInterrupt
-    candidate = solver.described(_audited(solver, outcome, run, cutoff, searches))
+    candidate = solver.described(audited(_said(solver, outcome, program, cutoff), run, searches=searches))
     details = candidate.details | watch.details()
     # Where its own point does as well as ours, the solver gets the credit.
     gap, bound = run.settings.gap, -math.inf if candidate.lower_bound is None else candidate.lower_bound
@@ -86,37 +86,49 @@ def _judged(outcome: Outcome, run: ProgramRun) -> Outcome:
     return outcome
 
 
-def _audited(solver: GlobalSolver, outcome: Outcome, run: ProgramRun, cutoff: float, searches: bool) -> Candidate:
-    program, claim, started, notes = run.program, outcome.claim, time.perf_counter(), [divergence(run)]
+def _said(solver: GlobalSolver, outcome: Outcome, program: PolynomialProgram, cutoff: float) -> Candidate:
+    """The solver's claim, as far as it is one about the whole program."""
     bound = outcome.bound if solver.is_global else None
-    details: dict[str, Any] = {} if outcome.box is None else {"box": outcome.box}
     boxed = bound is not None and outcome.box is not None and not _fits(program, min(bound, cutoff), outcome.box)
-    if boxed:
-        notes.append(outcome.box_note)
-    elif bound is not None:
-        cost = run.best_cost
-        if searches and not refutes_bound(cost, bound, sense="min"):
-            search = run.part(min(_AUDIT_PORTION * run.settings.time_limit, _MOST_AUDIT_SECONDS), reports=False)
-            local_search(search, range(_AUDIT_STARTS))
-            cost = min(cost, search.best_cost)
-        # The figures here are of a minimum, so a message about a maximum must not quote them.
-        said = "its claim of infeasibility" if bound == math.inf else "its bound"
-        if cost < math.inf and refutes_bound(cost, bound, sense="min"):
-            claim, bound = replace(claim, refuted=f"a verified point refutes {said}"), None
-            notes.append(f"{said} is dropped, since a verified point refutes it")
-        elif reason := _beyond_tolerances(program):
-            details["withheld"], bound = reason, None
-            notes.append(f"{said} is withheld, since {reason}")
     return Candidate(
         lower_bound=None if boxed else bound,
         box_bound=bound if boxed else None,
         infeasible=bound == math.inf and not boxed,
         stopped=outcome.stopped,
-        message="; ".join(filter(None, notes)),
-        details=details | {"audit_seconds": time.perf_counter() - started},
-        claimed=claim,
+        message=outcome.box_note if boxed else "",
+        details={} if outcome.box is None else {"box": outcome.box},
+        claimed=outcome.claim,
         proof_from=solver.name,
     )
+
+
+def audited(candidate: Candidate, run: ProgramRun, *, searches: bool = True) -> Candidate:
+    """The candidate without a claim that the best point refutes, or that a solver's tolerances could have decided.
+
+    If the audit `searches`, it holds the claim against a few local searches too.
+    """
+    bound = math.inf if candidate.infeasible else candidate.lower_bound
+    if bound is None:
+        return candidate
+    started, cost, claim, details, note = time.perf_counter(), run.best_cost, candidate.claimed, {}, ""
+    if searches and not (run.best and refutes_bound(cost, bound, sense="min")):
+        search = run.part(min(_AUDIT_PORTION * run.settings.time_limit, _MOST_AUDIT_SECONDS), reports=False)
+        local_search(search, range(_AUDIT_STARTS))
+        cost = min(cost, search.best_cost)
+    # The figures here are of a minimum, so a message about a maximum must not quote them.
+    said = "its claim of infeasibility" if bound == math.inf else "its bound"
+    if cost < math.inf and refutes_bound(cost, bound, sense="min"):
+        claim = claim and replace(claim, refuted=f"a verified point refutes {said}")
+        note = f"{said} is dropped, since a verified point refutes it"
+    elif reason := _beyond_tolerances(run.program):
+        details, note = {"withheld": reason}, f"{said} is withheld, since {reason}"
+    candidate = replace(
+        candidate, details=candidate.details | details | {"audit_seconds": time.perf_counter() - started}
+    )
+    if not note:
+        return candidate
+    message = "; ".join(filter(None, [candidate.message, note]))
+    return replace(candidate, lower_bound=None, infeasible=False, message=message, claimed=claim)
 
 
 def _fits(program: PolynomialProgram, cost: float, box: float) -> bool:

@@ -17,12 +17,13 @@ from .hierarchy.climbing import hierarchy_bound
 from .log import log
 from .program_bounds import solver_candidate
 
+_SOLVER = "scip"
 _FIRST_STARTS = 6
-_FIRST_STARTS_PORTION, _MORE_STARTS_PORTION, _HIERARCHY_PORTION, _FIRST_SOLVER_PORTION = 0.15, 0.3, 0.55, 0.5
-"""Of the time that is left when each begins."""
+_FIRST_STARTS_PORTION, _PROBE_PORTION, _HIERARCHY_PORTION, _MORE_STARTS_PORTION = 0.1, 0.07, 0.8, 0.3
+"""Of the time that is left when each begins. The hierarchy returns at once if its next relaxation would not fit."""
 _MARGIN = 0.25
-"""Of the gap tolerance. A verified point may miss its constraints slightly, and so undercut the exact optimum. A
-bound, which is about the exact constraints, is therefore kept this far below the cost."""
+"""Of the gap tolerance. A verified point may miss its constraints slightly, and so undercut the exact optimum. The
+hierarchy's bound, which is about the exact constraints, is therefore kept this far below the cost."""
 
 Step = Callable[[ProgramRun, float], Candidate]
 
@@ -31,7 +32,7 @@ class AutoPrograms(ProgramFormulation):
     """The hierarchy's bounds are recomputed here. SCIP's rest on its word, which `proof_from` then says."""
 
     def load_solver(self, solver: str | None) -> None:
-        GlobalSolver("scip")
+        GlobalSolver(_SOLVER)
 
     def check_options(self, run: ProgramRun) -> None:
         check_clarabel_options(run)
@@ -45,7 +46,7 @@ class AutoPrograms(ProgramFormulation):
             run.report(_strongest(found, run).lower_bound)
             log(run, f"{name}: {found[-1].message}")
         proof = _strongest(found, run)
-        is_settled, by_solver = _is_settled(proof, run), proof.proof_from == "scip"
+        is_settled, by_solver = _is_settled(proof, run), proof.proof_from == _SOLVER
         if is_settled:
             message = (
                 "that rests on the word of scip, with no certificate" if by_solver else "proved by the moment hierarchy"
@@ -65,10 +66,13 @@ class AutoPrograms(ProgramFormulation):
 def _steps(program: PolynomialProgram, starts: int) -> Iterator[tuple[str, Step, float]]:
     """What to try, with its portion of the time that is then left."""
     yield "local searches", partial(_local_searches, range(min(starts, _FIRST_STARTS))), _FIRST_STARTS_PORTION
-    # With linear constraints alone, a solver's relaxation of a quadratic is exact or quickly closed by branching.
-    if program.degree <= 2 and all(row.polynomial.degree <= 1 for row in program.constraints):
-        yield "SCIP", _solver, _FIRST_SOLVER_PORTION
-    yield "the moment hierarchy", hierarchy_bound, _HIERARCHY_PORTION
+    # Most programs that either way can settle, it settles at once, so each gets a short try before the long ones.
+    probes: list[tuple[str, Step]] = [("the moment hierarchy", hierarchy_bound), ("SCIP", _solver)]
+    # Under linear constraints a quadratic is SCIP's home ground.
+    is_linearly_constrained = program.degree <= 2 and all(row.polynomial.degree <= 1 for row in program.constraints)
+    for name, step in reversed(probes) if is_linearly_constrained else probes:
+        yield name, step, _PROBE_PORTION
+    yield "the moment hierarchy", hierarchy_bound, _HIERARCHY_PORTION / (2 if is_linearly_constrained else 1)
     yield "more local searches", partial(_local_searches, range(_FIRST_STARTS, starts)), _MORE_STARTS_PORTION
     yield "SCIP", _solver, 1.0
 
@@ -81,17 +85,21 @@ def _solver(run: ProgramRun, seconds: float) -> Candidate:
     """The user's options are Clarabel's, so SCIP gets a run of its own."""
     part = run.part(seconds)
     part.settings = replace(part.settings, jobs=run.settings.jobs, verbose=run.settings.verbose)
-    return solver_candidate(GlobalSolver("scip"), part, searches=False)
+    return solver_candidate(GlobalSolver(_SOLVER), part, searches=False)
 
 
 def _strongest(found: list[Candidate], run: ProgramRun) -> Candidate:
     """The candidate with the highest bound that the best point does not refute."""
     cost, standing = run.best_cost, [Candidate()]
+    tolerance = run.settings.gap * max(abs(cost), 1.0)
     for candidate in found:
         bound = math.inf if candidate.infeasible else candidate.lower_bound
-        if bound is not None and not (run.best and refutes_bound(cost, bound, sense="min")):
-            most = cost - _MARGIN * run.settings.gap * max(abs(cost), 1.0)
-            standing.append(replace(candidate, lower_bound=min(bound, most)) if run.best else candidate)
+        if bound is None or run.best is None:
+            standing.append(candidate)
+        elif candidate.proof_from == _SOLVER:
+            standing += [] if refutes_bound(cost, bound, sense="min") else [candidate]
+        elif bound <= cost + tolerance:
+            standing.append(replace(candidate, lower_bound=min(bound, cost - _MARGIN * tolerance)))
     return max(
         standing, key=lambda best: (best.infeasible, -math.inf if best.lower_bound is None else best.lower_bound)
     )

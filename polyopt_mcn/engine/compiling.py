@@ -12,6 +12,7 @@ from ..formulation import (
     Formulation,
     NotApplicableError,
     ProgramFormulation,
+    ProgramRun,
     Run,
     SolverError,
 )
@@ -35,6 +36,9 @@ class Compiler(Protocol):
 
     def solve(self, formulation: ProgramFormulation, model: Any, run: Run) -> Candidate:
         """The formulation's answer to the program, as a design and an audited bound for the problem."""
+
+    def audited(self, candidate: Candidate, run: ProgramRun) -> Candidate:
+        """An answer to a general program, without a claim that fails the audit that a global solver's gets."""
 
 
 @cache
@@ -97,3 +101,11 @@ class Compiled(Formulation):
 
     def for_programs(self) -> ProgramFormulation:
         return self._formulation
+
+    def audited(self, candidate: Candidate, run: ProgramRun) -> Candidate:
+        """Its answer to a general program, after the audit. A relaxation's bounds are recomputed, and need none."""
+        if self.relaxation or (candidate.lower_bound is None and not candidate.infeasible):
+            return candidate
+        if candidate.point is not None:
+            run.verify(candidate.point)
+        return _compiler().audited(candidate, run)

@@ -15,6 +15,7 @@ from ..programs import PolynomialProgram
 from ..result import Interrupted, Progress, Result, Seconds, Status
 from ..settings import Settings
 from . import registry
+from .compiling import Compiled
 from .status import judge, sense_of
 from .tasks import ControlTask, ProgramTask
 
@@ -105,6 +106,8 @@ def solve_by(
             if settings.solver_options:
                 chosen.check_options(task.run)
             candidate = task.candidate()
+            if isinstance(formulation, Compiled) and isinstance(task, ProgramTask):
+                candidate = formulation.audited(candidate, task.run)
         result = task.judged(name, candidate)
     except KeyboardInterrupt:
         interrupted, result = True, task.judged(name, task.so_far())
