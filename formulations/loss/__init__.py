@@ -23,6 +23,8 @@ __all__ = ["least_expected_cost"]
 
 _ANY_DESIGN = 0.5
 """A gap so wide that a proof ends at about its first design."""
+_QUICK_ORDER = 40
+"""A design of this order takes a moment, and is one for every higher order too."""
 _LEAST_SECONDS = 1e-3
 
 
@@ -33,11 +35,14 @@ def least_expected_cost(system: System, run: Run) -> Candidate:
     statement = Statement(system)
     run.report(waiting_bound(system) * statement.unit)
     search = Search(DesignSpace(statement), run)
+    if _is_open(system, run) and system.order > 2 * _QUICK_ORDER:
+        log(run, f"trying a controller of order {_QUICK_ORDER} first")
+        _try_reliable_shares(Search(DesignSpace(Statement(_at_order(system, _QUICK_ORDER))), run))
     if _is_open(system, run):
         _try_reliable_shares(search)
     if _is_open(system, run) and search.best is not None:
         _try_convex_optimum(search)
-    elif _is_open(system, run) and (refutation := _try_any_design(search)):
+    elif _is_open(system, run) and run.best is None and (refutation := _try_any_design(search)):
         return refutation
     if _is_open(system, run) and run.remaining():
         log(run, "bounding the cost by the frames that no loss has touched")
@@ -100,6 +105,11 @@ def _try_any_design(search: Search) -> Candidate | None:
     return None
 
 
+def _at_order(system: System, order: int) -> System:
+    controller = system.problem.controller.model_copy(update={"order": order})
+    return System(system.problem.model_copy(update={"controller": controller}))
+
+
 def _without_loss(system: System, run: Run, price: float) -> tuple[System, Run]:
     """The problem with this much more on the price of moves, and a run that ends with the given one."""
     objective = system.problem.objective
@@ -121,7 +131,7 @@ def _outcome(search: Search, stopped: bool) -> str:
     if run.best is not None:
         if search.space.can_descend:
             return "a local minimum of the expected cost; no tight bound on that cost is known"
-        return "the best optimum along the price of moves; the problem is too large for a local search"
+        return "the best design that was tried; the problem is too large for a full local search"
     if search.best is None or not search.best.merit.shortfall:
         return f"no design was found: {search.refusal}"
     best = describe(search.best.merit, search.space.statement.unit)

@@ -2,12 +2,12 @@
 
 import contextlib
 import time
-import warnings
 
 import numpy as np
 from scipy.optimize import minimize
 
 from polyopt_mcn.model.series import Array
+from polyopt_mcn.quiet import ignoring_warnings
 
 from ..recovery.points import Linear
 from ..statement.sensitivity import peak, peaks
@@ -106,8 +106,7 @@ class _Descent:
             for kind, rows in (("eq", self._misses), ("ineq", self._slacks))
             if len(rows(last).value)
         ]
-        with contextlib.suppress(_GiveUpError), warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
+        with contextlib.suppress(_GiveUpError), ignoring_warnings(RuntimeWarning):
             options = {"maxiter": steps, "ftol": _TOLERANCE}
             minimize(cost, last, jac=gradient, method="SLSQP", constraints=constraints, options=options)
         for _ in range(_NEWTON_STEPS):

@@ -40,7 +40,7 @@ class Search:
     def try_shares(self, shares: list[Array], origin: str) -> None:
         """Scan the price of moves for these shares, and descend from the best optimum."""
         joined = np.concatenate(shares)
-        is_late = self.best is not None and not self.run.remaining()
+        is_late = (self.best or self.run.best) is not None and not self.run.remaining()
         if is_late or any(np.allclose(joined, tried) for tried in self._tried):
             return
         self._tried.append(joined)

@@ -122,7 +122,7 @@ class Local:
     def gradient(self, expectation: Expectation) -> Array:
         """Of the expectation's cost, in the unknowns."""
         slopes = self._d.slopes, self._c.slopes, *self.space.slopes[1:]
-        return np.concatenate(expectation.gradient()) @ np.vstack(slopes)
+        return np.asarray(np.concatenate(expectation.gradient()) @ np.vstack(slopes))
 
     def curvature(self, expectation: Expectation) -> Array:
         """An estimate of that cost's second derivatives, which leaves out how the shares average the noise."""

@@ -22,7 +22,7 @@ _FIRST_PRICE = 100.0
 _PRICE_STEP = 10.0
 _MOST_PRICE_STEPS = 10
 _WORTH_A_STEP = 0.95
-"""A price that lowers neither the cost nor the shortfall to this fraction ends the scan: the descent does the rest more quickly."""
+"""A price that lowers neither the cost nor the shortfall to this fraction ends the scan. The descent does the rest."""
 
 
 class Merit(NamedTuple):

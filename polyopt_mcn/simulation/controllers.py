@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 from pydantic import ValidationError
 
 from ..errors import InputError
-from ..model.series import Array
+from ..model.series import Array, padded
 from ..problem import Controller, values
 from ..problem.checks import SAME_TIME
 from ..problem.faults import DescriptionError, Fault, located, printable
@@ -112,7 +112,7 @@ def _by_tustin(system: Plant, frame: float) -> Controller:
 def _in_z(num: Array, den: Array) -> Controller:
     """From polynomials in the one-frame delay, lowest power first."""
     length = max(len(num), len(den))
-    return Controller(*(tuple(np.pad(part, (0, length - len(part))).tolist()) for part in (num, den)))
+    return Controller(tuple(padded(num, length).tolist()), tuple(padded(den, length).tolist()))
 
 
 def _checked(controller: Controller) -> Controller:

@@ -91,12 +91,12 @@ def _play_batch(world: World, into: Runs, generator: np.random.Generator) -> Non
     cut = next(place for place, block in enumerate(blocks) if block.pending)
     delayed, others = blocks[cut], blocks[cut + 1 :] + blocks[:cut]
     actuator, _, plant = blocks[-3:]
-    priced = {
+    last_input = actuator.output
+    priced: dict[str, Callable[[], Array]] = {
         "error": lambda: plant.output - world.reference,
         "move": lambda: actuator.output - last_input,
     }
     for frame in range(frames):
-        last_input = actuator.output
         signal = delayed.emit()
         for block in others:
             block.take(signal)
@@ -104,6 +104,7 @@ def _play_batch(world: World, into: Runs, generator: np.random.Generator) -> Non
         delayed.take(signal)
         for name, price in world.prices.items():
             into.costs[:] += price * priced[name]() ** 2
+        last_input = actuator.output
         error = np.abs(plant.output - world.reference)
         if frame < frames // 2:
             np.maximum(into.early_errors, error, out=into.early_errors)

@@ -176,6 +176,10 @@ def test_a_cutoff_below_the_bound_ends_it_at_once():
     assert (result.status, result.message) == ("bound", "no design beats the cutoff")
 
 
+def test_a_high_order_does_no_worse_than_a_low_one():
+    assert mcn.solve(lossy_problem(order=1500)).cost <= mcn.solve(lossy_problem(order=40)).cost * (1 + 1e-9)
+
+
 def test_a_problem_too_large_for_a_descent_gets_the_best_price(monkeypatch):
     problem = lossy_problem()
     descended = mcn.solve(problem).cost
