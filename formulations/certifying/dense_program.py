@@ -20,9 +20,8 @@ class DenseProgram:
         self.program, self.length = program, program.length
         self.width = program.sensing.delays[-1] + 1
         """How many coefficients the sensing taps have."""
-        self._loop = delayed_copies(
-            doubles(program.forward, program.loop_length - self.width + 1), self.length
-        ).toarray()
+        forward = doubles(program.forward, program.loop_length - self.width + 1)
+        self._loop = delayed_copies(forward, self.length).toarray()
         self.factored = cache(lambda energy: np.linalg.qr(self._sequence(energy)))
         """For an energy, orthonormal columns Q that span its sequences, and the sequence R in those columns."""
 

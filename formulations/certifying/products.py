@@ -31,8 +31,8 @@ from ..relaxations.products.lifting import (
 )
 from ..solvers.dense_semidefinite import iterates
 from .dense_program import DenseProgram
+from .plans import Plan
 from .precision import doubles
-from .tree import Plan
 
 _CONVERGED = 1e-13
 

@@ -4,7 +4,7 @@ import heapq
 import itertools
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from flint import arb_poly
@@ -12,11 +12,12 @@ from flint import arb_poly
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.verify.certificate.boxes import box_bound
 from polyopt_mcn.verify.certificate.checker import program_axes
-from polyopt_mcn.verify.certificate.format import LOOP_ENERGIES, Box, Energy, Range, Role, UnprovedError
+from polyopt_mcn.verify.certificate.format import LOOP_ENERGIES, Box, Range, Role, UnprovedError
 
 from .corners import Corners
 from .dense_program import DenseProgram
 from .multipliers import Active, Bounded, best_multipliers
+from .plans import Plan
 from .precision import doubles
 
 _NARROWEST = 1e-8
@@ -30,19 +31,6 @@ _LOPSIDED = 4.0
 """A cut is moved from the middle while the taps turn so many times as far in one half as in the other."""
 _ENERGY_MARGIN = 1.001
 """To show that a box holds no design, the goal is this multiple of the energy that the limits allow."""
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A relaxation to branch on."""
-
-    roles: tuple[Role, ...]
-    """The networks whose taps are branched on."""
-    free_taps: tuple[Role, ...]
-    energy: Energy | None
-    """None where no sum of squares has a ceiling, so that boxes cannot show infeasibility."""
-    dimension: int
-    """How many shares it leaves free."""
 
 
 class Tree:

@@ -1,14 +1,11 @@
 """A certificate for what a formulation has shown, from the weakest relaxation that reaches it."""
 
-import itertools
 import math
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
-from flint import arb_poly
 
 from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import Candidate, Run
@@ -16,19 +13,17 @@ from polyopt_mcn.precision import working_precision
 from polyopt_mcn.problem import Problem
 from polyopt_mcn.verify.certificate import Certificate, UnprovedError, obstacle_certificate
 from polyopt_mcn.verify.certificate.checker import TOLERANCE
-from polyopt_mcn.verify.certificate.format import FORMAT, Energy, Role
-from polyopt_mcn.verify.certificate.forms import dot
-from polyopt_mcn.verify.certificate.junctions import MOST_CORNERS, Axes
+from polyopt_mcn.verify.certificate.format import FORMAT
+from polyopt_mcn.verify.certificate.junctions import MOST_CORNERS
 from polyopt_mcn.verify.certificate.merging import merged
 from polyopt_mcn.verify.certificate.obstacles import refusals
-from polyopt_mcn.verify.certificate.program import Program
-from polyopt_mcn.verify.signals import SIGNALS
 
 from .convex import Convex
 from .dense_program import DenseProgram
+from .plans import energies_to_bound, limited_size, plans_to_try
 from .precision import precise_program
 from .products import product_proof
-from .tree import Plan, Tree
+from .tree import Tree
 
 Proof = tuple[Certificate, float]
 """A certificate, and the bound that it proves, in units of the reference squared."""
@@ -43,8 +38,6 @@ _FEW_NUMBERS, _MOST_NUMBERS = 4e6, 2.5e7
 _MOST_CUTS = 100_000
 _MOST_DENSE_ENTRIES = 2e6
 """The most entries of the matrix from Q to the sensitivity for which the taps are searched."""
-_FAR = 1e12
-"""A ceiling that is so many times the energy of the plainest Q comes from a far end, and is no use in doubles."""
 
 
 @dataclass(frozen=True)
@@ -98,8 +91,8 @@ def prove(problem: Problem, aim: Aim, deadline: float) -> Proof | None:
     program, bits = precise_program(problem, _CONVEX_BITS, tolerant=tolerant)
     floor = 0.0
     with working_precision(bits):
-        for energy in _energies(program, aim.goal, program.sensing.known_taps is not None):
-            scale = (_ceiling(program, energy) or _plain_energy(program, energy)) if tolerant else aim.claimed
+        for energy in energies_to_bound(program, aim.goal, program.sensing.known_taps is not None):
+            scale = limited_size(program, energy) if tolerant else aim.claimed
             box, floor = Convex(program, energy, deadline).prove(aim.claimed * (1 - TOLERANCE / 10), scale or 1.0)
             if floor >= aim.least:
                 return Certificate(bits, boxes=[box]), floor
@@ -119,7 +112,7 @@ def prove(problem: Problem, aim: Aim, deadline: float) -> Proof | None:
 
 def _prove_over_taps(dense: DenseProgram, bits: int, goal: float, floor: float, deadline: float) -> Proof | None:
     """A few boxes if they do, else a proof in products, else as many boxes as there is time for."""
-    trees = [Tree(dense, plan, goal, floor, deadline) for plan in _plans(dense.program, goal)]
+    trees = [Tree(dense, plan, goal, floor, deadline) for plan in plans_to_try(dense.program, goal)]
 
     def in_boxes(tree: Tree, cuts: int) -> Proof | None:
         if not tree.grow(cuts):
@@ -147,59 +140,6 @@ def _prove_over_taps(dense: DenseProgram, bits: int, goal: float, floor: float, 
             if proof := in_boxes(tree, max(_FEW_CUTS >> (tree.plan.dimension - trees[0].plan.dimension), 1)):
                 return proof
     return None
-
-
-def _energies(program: Program, goal: float, has_sensing: bool) -> list[Energy]:
-    """The sums of squares that are worth bounding. To show that there is no design, those are the limited ones."""
-    if goal < math.inf:
-        return ["cost"]
-    # A row with an offset only repeats another row's limits, with a larger energy.
-    limited = [name for name, row in SIGNALS.items() if program.responses[name].ends and not row.offset]
-    return limited + ["sensitivity"] * (has_sensing and program.peak is not None)
-
-
-def _plain_energy(program: Program, energy: Energy) -> float:
-    """The energy where Q is a bare delay."""
-    sequence = program.signal(energy, arb_poly([1]).left_shift(program.actuation.delays[0]), arb_poly([1])).last
-    return float(dot(sequence, sequence))
-
-
-def _ceiling(program: Program, energy: Energy) -> float | None:
-    """The most energy that the limits allow, unless an end is free or far."""
-    ceiling = program.ceiling(energy, [arb_poly([1])])
-    return None if ceiling is None or ceiling > _FAR * max(_plain_energy(program, energy), 1) else float(ceiling)
-
-
-def _plans(program: Program, goal: float) -> list[Plan]:
-    """The relaxations, those with few axes first."""
-    plans = []
-    for choice in itertools.product(_descriptions(program, "actuation"), _descriptions(program, "sensing")):
-        roles = tuple(role for role, dimension, _ in choice if dimension)
-        free_taps = tuple(role for role, _, is_free in choice if is_free)
-        has_sensing = "sensing" in roles or program.sensing.known_taps is not None
-        energies = _energies(program, goal, has_sensing)
-        energy = next((name for name in energies if goal < math.inf or _ceiling(program, name) is not None), None)
-        is_free = "actuation" not in roles and program.actuation.known_taps is None
-        unknowns = program.length - program.actuation.delays[0] if is_free else program.order + 1
-        if energy is None and has_sensing and unknowns < len(program.kept):
-            energy = "remainder"
-        if energy or energies:
-            plans.append(Plan(roles, free_taps, energy, sum(dimension for _, dimension, _ in choice)))
-    return sorted(plans, key=lambda plan: plan.dimension)
-
-
-def _descriptions(program: Program, role: Role) -> Iterator[tuple[Role, int, bool]]:
-    """The ways to describe a network: how many shares each leaves free, and whether those are the taps themselves."""
-    yield role, 0, False
-    network = getattr(program, role)
-    if network.known_taps is not None or (role == "sensing" and len(program.kept) == 1 and program.peak is None):
-        return
-    exact = Axes(network)
-    dimension = sum(len(junction.sums) - 1 for junction in exact.junctions)
-    # Outside a chain, different routes can cancel, and no box round such shares ever closes.
-    if len(network.delays) - 1 < dimension or not exact.is_chain:
-        yield role, len(network.delays) - 1, True
-    yield role, dimension, False
 
 
 def _plain(value: Any) -> Any:
