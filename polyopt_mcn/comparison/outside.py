@@ -67,7 +67,7 @@ class _OutsideSolver(ProgramFormulation):
         # An AMPL solver writes to this name without being told.
         self._model, self._solution = folder / f"model.{command.format}", folder / "model.sol"
         self.answered: float | None = None
-        """When the last answer was there, on the clock of `time.perf_counter`."""
+        """When the last answer was there, or the command's time was up without one; on the clock of `time.perf_counter`."""
 
     def build(self, program: PolynomialProgram, run: ProgramRun) -> PolynomialProgram:
         stated = replace(program, objective=-program.objective, sense="max") if self._is_maximum else program
@@ -83,6 +83,7 @@ class _OutsideSolver(ProgramFormulation):
             return Candidate(stopped=True, message="the model could not be written in time")
         ended = self._run(seconds)
         killed, written = ended.code is None, self._solution.is_file()
+        self.answered = self._deadline if killed else None
         trouble = "the command was killed" if killed else _failure(ended) if ended.code else ""
         if not written and ended.code:
             raise SolverError(trouble)
