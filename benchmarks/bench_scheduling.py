@@ -32,15 +32,31 @@ def test_the_measured_mesh(benchmark, figure):
     problem = mcn.load(os.environ["POLYOPT_MCN_GRENOBLE"])
     result = benchmark.pedantic(prove, (problem,), rounds=3)
     exhaustive, mesh = medians(lambda: prove(GROUPS, "exhaustive"), lambda: prove(problem), rounds=5)
-    figure("Grenoble mesh: s to the proof", result.details["search_seconds"])
-    figure("Grenoble mesh: s in all", mesh, at_most=10)
+    figure(f"Grenoble mesh, period {problem.period}: s to the proof", result.details["search_seconds"])
+    figure(f"Grenoble mesh, period {problem.period}: s in all", mesh, at_most=10)
     figure("Grenoble mesh / exhaustive on schedule-groups-2", mesh / exhaustive, at_most=1)
+
+
+@pytest.mark.parametrize("has_reserved_slots", [False, True])
+def test_a_long_frame(benchmark, figure, has_reserved_slots):
+    def at_period(period):
+        """The frame keeps its length, and so the plant. The controller may be busy in every fourth slot."""
+        problem = mesh_problem(50).replace({"actuation.max_rate": None, "sensing.max_rate": None})
+        reserved = {problem.actuation.source: list(range(1, period, 4))} if has_reserved_slots else None
+        return problem.replace({"radio.reserved": reserved}, period=period, slot=problem.frame / period)
+
+    short, long = at_period(20), at_period(2000)
+    benchmark.pedantic(prove, (long,), rounds=1)
+    at_20, at_2000 = medians(lambda: prove(short), lambda: prove(long), rounds=3)
+    name = "50 nodes" + ", reserved slots" * has_reserved_slots
+    figure(f"{name}, period 2,000: s", at_2000)
+    figure(f"{name}: period 2,000 / period 20", at_2000 / at_20, at_most=2)
 
 
 def test_a_mesh_of_500_nodes(benchmark, figure):
     problem = mesh_problem(500)
     result, megabytes = benchmark.pedantic(with_peak_mb, (mcn.schedule, problem), rounds=1)
     assert mcn.verify(problem, result.design)
-    figure("500 nodes: s", result.seconds.total, at_most=60)
+    figure(f"500 nodes, period {problem.period}: s", result.seconds.total, at_most=60)
     figure("500 nodes: gap", result.gap)
-    figure("500 nodes: peak MB", megabytes, at_most=1024)
+    figure("500 nodes: peak MB", megabytes, at_most=500)

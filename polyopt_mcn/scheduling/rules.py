@@ -14,7 +14,7 @@ from .network_clauses import NetworkClauses
 from .radio_clauses import RadioClauses, Transmission
 from .schedules import DelaySets, Schedule
 
-_MOST_COMBINATIONS = 250_000
+_MOST_COMBINATIONS = 200_000
 """Links times slots times frames. A formula of this size takes some 200 MB."""
 _SLOTS_FOR_BRANCHES = 4
 """The first formula has this many slots more than plain routes need."""

@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+from contextlib import suppress
 
 from ..problem import Problem
 from ..settings import Settings
@@ -11,6 +12,7 @@ from .budget import Budget, UndecidedError
 from .candidates import Candidates
 from .costs import Costs
 from .delay_limits import delay_limits, limits_at_most, sure_limits, widest_delays
+from .detours import with_detours
 from .plain import plain_schedule, single_routes
 from .ranking import SOLVER_NOISE, final_ranking
 from .rules import widening_rules
@@ -22,6 +24,7 @@ _PORTION_FOR_TIES, _MOST_SECONDS_FOR_TIES = 0.1, 3.0
 """Of the time limit: what is kept back for ties and for the ranking, should the gap stay open."""
 _PORTION_FOR_PLAIN = 0.5
 """Of the time that is left: what the first design may take."""
+_WORK_FOR_DETOURS = 1500
 _WORK_ON_SOME_LINKS = 3000
 """A search that leaves links or slots out proves nothing, so it must make way for the next."""
 
@@ -80,7 +83,7 @@ class _Widening:
         outcome.max_delay = sure_limits(candidates)
         plain = plain_schedule(candidates, outcome.max_delay, self.budget)
         if plain is not None:
-            self._try(plain)
+            self._try_plain(plain)
             self._bound_within(limits_at_most(candidates, plain))
         limits = None if outcome.bound == math.inf else delay_limits(candidates, self.budget, plain)
         if limits is None:
@@ -88,14 +91,30 @@ class _Widening:
             return None
         outcome.max_delay = limits
         self._bound_within(limits)
+        if plain is not None:
+            self._add_detours(plain)
         return None if outcome.bound == math.inf else limits
+
+    def _add_detours(self, schedule: Schedule) -> None:
+        """On a large mesh they are found far sooner than the trees that the search asks for, and have fewer links."""
+        budget = self.budget.for_work(_WORK_FOR_DETOURS)
+
+        def cost(trial: Schedule) -> float:
+            budget.check()
+            return self._try(trial, self.costs.first_seconds)
+
+        with suppress(UndecidedError):
+            for role in reversed(list(schedule)):
+                if not self._is_closed():
+                    limit = self.outcome.max_delay[role]
+                    schedule = with_detours(self.candidates, schedule, role, limit, budget, cost)
 
     def _widen(self, limits: dict[str, int]) -> None:
         keep = [entry.schedule for entry in self.found.values()]
         for rules, is_complete in widening_rules(self.candidates, limits, self.budget, keep):
             self.search = Search(rules, self.costs, self.settings.gap, self.found, self.budget)
             if not self.found and (plain := next(single_routes(rules, self.budget), None)) is not None:
-                self._try(plain)
+                self._try_plain(plain)
             if not self._is_closed():
                 budget = self.budget if is_complete else self.budget.for_work(_WORK_ON_SOME_LINKS)
                 take_stock = functools.partial(self._take_stock, self.search if is_complete else None)
@@ -105,11 +124,16 @@ class _Widening:
                 return
             keep[:] = [entry.schedule for entry in self.found.values()]
 
-    def _try(self, schedule: Schedule) -> None:
-        seconds = _PORTION_FOR_PLAIN * self.budget.seconds_left if schedule else math.inf
-        if (found := self.costs.design_for(schedule, seconds, self.budget)) is not None:
-            self.found[found.delays] = found
-            self._take_stock()
+    def _try(self, schedule: Schedule, seconds: float) -> float:
+        """Its cost. It is kept if it is the first with its delays."""
+        if (found := self.costs.design_for(schedule, seconds, self.budget)) is None:
+            return math.inf
+        self.found.setdefault(found.delays, found)
+        self._take_stock()
+        return found.cost
+
+    def _try_plain(self, schedule: Schedule) -> None:
+        self._try(schedule, _PORTION_FOR_PLAIN * self.budget.seconds_left if schedule else math.inf)
 
     def _bound_within(self, limits: dict[str, int]) -> None:
         """The one bound that needs no formula: any taps on every delay."""

@@ -18,6 +18,7 @@ from ..budget import Budget, UndecidedError
 from ..candidates import Candidates
 from ..costs import Costs, Estimate
 from ..delay_limits import delay_limits, sure_limits
+from ..detours import with_detours
 from ..plain import delay_choices, plain_schedule, plain_within
 from ..schedules import (
     DelaySets,
@@ -33,15 +34,12 @@ from ..schedules import (
 )
 from ..widening import PORTION_BEFORE_VERIFYING, search_within
 from .bundles import bundled
-from .detours import with_detour
 from .kinds import kind_of, one_of_each_kind
 
 _NOISE_PRICES = (4.0, 64.0, 16.0, 1.0)
 """What noise may cost against lag, the likeliest first; see `bundles`."""
 _PORTION_FOR_A_SOLVE = 0.5
 """Of the time that is left."""
-_LEAST_GAIN = 0.002
-"""The search builds on a detour only if that lowers the cost by this fraction."""
 _WORK_ON_PAPER = 1500
 _PLACES_ON_PAPER, _GAP_ON_PAPER = 3, 0.01
 """The search without loss only suggests schedules, so it need not prove much."""
@@ -133,7 +131,8 @@ class _LossSearch:
             return
         bases = [start]
         for role in reversed(list(start)):
-            bases.append(self._with_detours(bases[-1], role))
+            limit = self.outcome.max_delay[role]
+            bases.append(with_detours(self.candidates, bases[-1], role, limit, self.budget, self._cost))
         self._best_start = self._cost(bases[-1])
 
         def with_bundles(base: Schedule, noise_price: float) -> float:
@@ -143,14 +142,6 @@ class _LossSearch:
         base = min(reversed(bases), key=lambda base: with_bundles(base, _NOISE_PRICES[0]))
         for noise_price in _NOISE_PRICES[1:]:
             with_bundles(base, noise_price)
-
-    def _with_detours(self, schedule: Schedule, role: str) -> Schedule:
-        limit = self.outcome.max_delay[role]
-        while (longer := with_detour(self.candidates, schedule, role, limit, self.budget)) is not None:
-            if self._cost(longer) > self._cost(schedule) * (1 - _LEAST_GAIN):
-                break
-            schedule = longer
-        return schedule
 
     def _at_other_delays(self, top: int) -> Iterator[Schedule]:
         """Plain schedules with at most one frame more in all, and with more while the ranking has places to fill."""

@@ -1,21 +1,33 @@
 """A detour that arrives a frame later gives a network one more tap, at the price of few more links."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...problem import Link
-from ...problem.graph import find_cycle
-from ..budget import Budget
-from ..candidates import Candidates
-from ..plain import slotted
-from ..schedules import Schedule, delays_of, total_loss
+from ..problem import Link
+from ..problem.graph import find_cycle
+from .budget import Budget
+from .candidates import Candidates
+from .plain import slotted
+from .schedules import Schedule, delays_of, total_loss
 
 _MOST_TRIED = 4
+_LEAST_GAIN = 0.002
+"""A detour is built on only if it lowers the cost by this fraction."""
 
 
-def with_detour(candidates: Candidates, schedule: Schedule, role: str, limit: int, budget: Budget) -> Schedule | None:
-    """The schedule with one more delay in this network, within the limit. Raises UndecidedError."""
+def with_detours(
+    candidates: Candidates, schedule: Schedule, role: str, limit: int, budget: Budget, cost: Callable[[Schedule], float]
+) -> Schedule:
+    """The schedule with as many detours in this network as pay, within the limit on delays. Raises UndecidedError."""
+    while (longer := _with_detour(candidates, schedule, role, limit, budget)) is not None:
+        if cost(longer) > cost(schedule) * (1 - _LEAST_GAIN):
+            break
+        schedule = longer
+    return schedule
+
+
+def _with_detour(candidates: Candidates, schedule: Schedule, role: str, limit: int, budget: Budget) -> Schedule | None:
     delays = dict(zip(schedule, delays_of(candidates.problem, schedule), strict=True))
     delays[role] += (delays[role][-1] + 1,)
     if delays[role][-1] > limit:
