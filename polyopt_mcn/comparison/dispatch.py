@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import cast
 
 from ..engine import registry
 from ..engine.solving import solve_with, unanswered
@@ -65,7 +66,8 @@ def run_method(
         if name == "schedule":
             from .. import scheduling
 
-            return scheduling.schedule_with(problem, variant, settings, progress)  # type: ignore[arg-type]
+            # It refuses a program as bad input.
+            return scheduling.schedule_with(cast(Problem, problem), variant, settings, progress)
         return solve_with(problem, method.name, settings, progress)
     except SolverOptionError as error:
         return replace(unanswered(problem, method.name, SolverError(error)), details={"refused_option": True})

@@ -16,12 +16,13 @@ from ..engine.status import sense_of
 from ..engine.workers import ending
 from ..errors import InputError
 from ..formulation import Candidate, ProgramFormulation, ProgramRun, SolverError
+from ..model.series import Array
 from ..output.model_files import export
 from ..problem import Problem
 from ..problem.faults import printable
 from ..programs import PolynomialProgram
 from ..programs.writing import write_program
-from ..result import Progress, Result, Status
+from ..result import Claim, Progress, Result, Status
 from ..settings import Settings
 from .answers import read_answer
 from .commands import SDPA_FORMAT, Command
@@ -61,7 +62,7 @@ class _OutsideSolver(ProgramFormulation):
     form = "weights"
 
     def __init__(self, command: Command, folder: Path, seconds: float, sense: str | None) -> None:
-        self._command, self._is_maximum = command, sense == "max"
+        self._command, self._sense = command, sense
         # The run's own deadline keeps time back for verifying, which is not charged to a command.
         self._deadline = time.perf_counter() + seconds
         # An AMPL solver writes to this name without being told.
@@ -70,7 +71,7 @@ class _OutsideSolver(ProgramFormulation):
         """When the last answer was there, or the command's time was up without one; on the clock of `time.perf_counter`."""
 
     def build(self, program: PolynomialProgram, run: ProgramRun) -> PolynomialProgram:
-        stated = replace(program, objective=-program.objective, sense="max") if self._is_maximum else program
+        stated = replace(program, objective=-program.objective, sense="max") if self._sense == "max" else program
         if self._command.format == SDPA_FORMAT:
             settings = run.settings
             export(stated, self._model, "lasserre", moment_order=settings.moment_order, sparsity=settings.sparsity)
@@ -82,12 +83,12 @@ class _OutsideSolver(ProgramFormulation):
         if (seconds := self._deadline - time.perf_counter()) <= 0:
             return Candidate(stopped=True, message="the model could not be written in time")
         ended = self._run(seconds)
-        killed, written = ended.code is None, self._solution.is_file()
+        killed = ended.code is None
         self.answered = self._deadline if killed else None
         trouble = "the command was killed" if killed else _failure(ended) if ended.code else ""
-        if not written and ended.code:
-            raise SolverError(trouble)
-        if not written:
+        if not self._solution.is_file():
+            if ended.code:
+                raise SolverError(trouble)
             return Candidate(stopped=killed, message=trouble or "the command ended without writing an answer")
         try:
             point, claim = read_answer(self._solution, model)
@@ -96,22 +97,25 @@ class _OutsideSolver(ProgramFormulation):
                 return Candidate(stopped=True, message=f"{trouble}, and its answer was unfinished")
             fault = f"its answer cannot be read: {str(error).replace(str(self._solution), '{solution}')}"
             raise SolverError("; ".join(filter(None, [trouble, fault]))) from None
-        there = max(self._solution.stat().st_mtime, ended.started) if killed else ended.started + ended.seconds
-        self.answered = time.perf_counter() - (time.time() - there)
-        if self._is_maximum:
+        written = max(self._solution.stat().st_mtime, ended.started) if killed else ended.started + ended.seconds
+        self.answered = time.perf_counter() - (time.time() - written)
+        candidate = self._candidate(point, replace(claim, seconds=ended.seconds), run)
+        return replace(candidate, stopped=killed, message=trouble or candidate.message)
+
+    def _candidate(self, point: Array | None, claim: Claim, run: ProgramRun) -> Candidate:
+        """In the terms of the run's program, which minimizes."""
+        if self._sense == "max":
             cost, bound = (None if value is None else -value for value in (claim.cost, claim.lower_bound))
             claim = replace(claim, cost=cost, lower_bound=bound)
+        # A control problem's point is judged later, as a design.
+        if self._sense and point is not None and not (verdict := run.verify(point)):
+            claim = replace(claim, refuted=f"its point fails verification: {verdict.failures[0]}")
+        message = "its answer is empty" * (claim.status == Status.NO_SOLUTION)
         return Candidate(
-            point=point,
-            lower_bound=claim.lower_bound,
-            stopped=killed,
-            message=trouble or "its answer is empty" * (claim.status == Status.NO_SOLUTION),
-            claimed=replace(claim, seconds=ended.seconds),
-            proof_from=self._command.name,
+            point=point, lower_bound=claim.lower_bound, message=message, claimed=claim, proof_from=self._command.name
         )
 
     def _run(self, seconds: float) -> Ended:
-        self.answered = None
         self._solution.unlink(missing_ok=True)
         told = seconds - min(_RESERVED_FRACTION * seconds, _MOST_RESERVED_SECONDS)
         words = self._command.filled(self._model, self._solution, told)

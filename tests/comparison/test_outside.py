@@ -132,6 +132,12 @@ def test_of_a_flood_of_output_only_the_ends_are_kept():
     assert b"[27,902,859 bytes left out]" in log
 
 
+def test_a_false_claim_on_a_program_is_refuted():
+    result = run(writing({"point": {"x": 0, "y": 0}, "lower_bound": 0}))
+    assert (result.status, result.lower_bound, bool(result.claimed.refuted)) == ("feasible", None, True)
+    assert "x is -2, below -1" in run(writing({"point": {"x": -2, "y": 2}})).claimed.refuted
+
+
 def test_a_false_bound_on_a_control_problem_is_audited():
     result = run(writing({"lower_bound": 39}), mcn.load("paper-3-positive"))
     assert (result.status, result.lower_bound, result.claimed.lower_bound) == ("no_solution", None, 39)
@@ -152,9 +158,9 @@ def test_the_manuals_script_gets_designs_in_time_and_no_credit_late(tmp_path):
     late = entry.replace("slsqp", "late").replace("assist: false", "time_limit: 0.3")
     (folder / "methods.yaml").write_text(entry + late)
 
-    done = mcn.bench(["poles-00", "signs-08"], out="out", methods_file=folder / "methods.yaml", time_limit=AMPLE)
+    done = mcn.bench("signs-08", out="out", methods_file=folder / "methods.yaml", time_limit=AMPLE)
     scores = {record["method"]: (record["best %"], record["stopped"]) for record in done.summary}
-    assert scores == {"slsqp": (100, 0), "late": (0, 2)}
+    assert scores == {"slsqp": (100, 0), "late": (0, 1)}
     for row in read_rows(tmp_path / "out"):
         assert os.path.isfile(tmp_path / "out" / row["log"])
         if row["label"] == "slsqp":

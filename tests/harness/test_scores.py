@@ -121,7 +121,8 @@ def test_a_method_is_held_against_each_solvers_better_form(study_of):
     assert picked(record, "times as fast", "against either form") == (6.56, 3.22)
 
 
-def test_times_are_grouped_by_size_and_plots_come_in_three_formats(study_of, tmp_path):
+def test_times_are_grouped_by_size_and_plots_come_in_three_formats(study_of, tmp_path, monkeypatch):
+    monkeypatch.undo()
     sizes = {"a": (4, 0.09), "b": (7, 0.39), "c": (8, 2)}
     study = study_of(*(row(name, "x", "feasible", time, cost=1, size=size) for name, (size, time) in sizes.items()))
     table = [picked(record, "size from", "problems", "ms to solve") for record in metrics.by_size(study)]
