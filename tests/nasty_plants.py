@@ -152,7 +152,7 @@ def audit(fields, method="auto", **settings):
             others.remove(kept[-1])
         if min(map(abs, kept)) < 1 - MOST_DOUBT:
             wrong.append(f"a pole of magnitude {float(min(map(abs, kept))):.6g} is said to be in doubt")
-    optimum = truth.optimum(order, kept)
+    optimum = truth.optimum(order, kept, problem.objective.move)
     if result.status == "error":
         wrong.append(result.message)
     if result.status == "infeasible" and optimum is not None:
@@ -162,9 +162,9 @@ def audit(fields, method="auto", **settings):
     if result.status == "optimal" and (optimum is None or abs(result.cost - optimum) > 2e-5 * optimum):
         wrong.append(f"optimal at {result.cost:.9g}, but the optimum is {optimum}")
     if result.design is not None:
-        judged = truth.judge(result.design.controller.to_dict(), order)
+        judged, squares = truth.judge(result.design.controller.to_dict(), order), result.measures.error_norm**2
         if judged is None:
             wrong.append("the loop is unstable")
-        elif abs(judged[0] - result.cost) > 1e-6 * judged[0] or judged[2] > 1e-6 * min(judged[1], 1000):
-            wrong.append(f"the design costs {judged[0]:.9g}, not {result.cost:.9g}, or leaves {judged[2]:.3g}")
+        elif not math.isclose(judged[0], squares, rel_tol=1e-6) or judged[2] > 1e-6 * min(judged[1], 1000):
+            wrong.append(f"the errors cost {judged[0]:.9g}, not {squares:.9g}, or leaves {judged[2]:.3g}")
     return Audit(result, optimum, wrong, doubted)

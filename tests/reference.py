@@ -135,8 +135,8 @@ class Reference:
         self.num, self.den = [0] * lag + [mp.re(c) for c in num], [mp.re(c) for c in self.den]
         self.kept = [pole for pole in self.poles if abs(pole) > 1 - 100 * SPLIT]
 
-    def optimum(self, order, kept=None):
-        """The least cost for a step of 1, by least squares; None if the order is too low for any design."""
+    def optimum(self, order, kept=None, price=0):
+        """The least cost for a step of 1 and this price on moves; None if the order is too low for any design."""
         points = [mp.mpf(1)] + [1 / pole for pole in (self.kept if kept is None else kept)]
         size, frames = order + 1, order + len(self.num)
         if len(points) > size or abs(mp.fsum(self.num)) < 1e6 * SPLIT * mp.norm(self.num):
@@ -144,18 +144,21 @@ class Reference:
         gain = mp.fsum(self.num)
         steps = [mp.fsum(self.num[: k + 1]) / gain for k in range(frames)]
         columns = [[0] * j + steps[: frames - j] for j in range(size)]
+        weighted = [c * mp.sqrt(real(written(price))) / gain for c in self.den]
+        moves = [[0] * j + weighted + [0] * (order - j) for j in range(size)]
         system, right = mp.zeros(size + len(points)), mp.zeros(size + len(points), 1)
         for i, column in enumerate(columns):
             right[i] = mp.fsum(column)
             for j, other in enumerate(columns):
-                system[i, j] = mp.fdot(column, other)
+                system[i, j] = mp.fdot(column, other) + mp.fdot(moves[i], moves[j])
         for k, point in enumerate(points, size):
             right[k] = gain / value_at(self.num, point)
             for j in range(size):
                 system[k, j] = system[j, k] = point**j
         solution = mp.lu_solve(system, right)
         output = [mp.fsum(solution[j] * column[k] for j, column in enumerate(columns)) for k in range(frames)]
-        return float(mp.fsum(abs(value - 1) ** 2 for value in output))
+        priced = times([solution[j] for j in range(size)], weighted)
+        return float(mp.fsum(abs(value - 1) ** 2 for value in output) + mp.fsum(abs(move) ** 2 for move in priced))
 
     def judge(self, controller, order):
         """For a stable loop: its cost, its error's peak and the largest error seen after settling. Otherwise None."""
