@@ -1,5 +1,7 @@
 """The figures of the manual's page on robustness: designs for the bundled mesh, and the best PID beside them."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -14,8 +16,6 @@ PLAIN_SERVO = SERVO.replace(
     {"sensing.links": [link.as_data() for link in SERVO.sensing.links if (link.tail, link.head) in EARLIEST]}
 )
 LOAD = (1.0, 100)
-PENALTY = 100.0
-"""On the relative excess over a limit. It exceeds every limit's multiplier, so the best PID keeps the limits."""
 
 
 @pytest.mark.parametrize(
@@ -42,23 +42,29 @@ def best_pid(problem, design, load):
     loop, circle = mcn.Loop(problem, design), np.exp(1j * np.geomspace(1e-3, np.pi, 1000))
     rest = loop.plant()(circle) * loop.network("actuation")(circle) * loop.network("sensing")(circle)
 
-    def cost(roots):
-        gains = dict(zip(PID_KEYS, roots**2, strict=True))
+    @functools.cache
+    def played(*numbers):
+        """One seed for all gains makes the cost a smooth function of them."""
+        gains = dict(zip(PID_KEYS, numbers, strict=True))
         pid = read_controller(gains, problem.frame)
-        peak = np.abs(1 / (1 + rest * np.polyval(pid.num, circle) / np.polyval(pid.den, circle))).max()
-        simulation = mcn.simulate(problem, design, controller=gains, load=load, runs=500, seed=1)
-        ratios = peak / problem.limits.sensitivity, np.abs(simulation.nominal_input).max() / problem.limits.input
-        return np.log(simulation.cost.mean) + PENALTY * max(max(ratios) - 1, 0)
+        sensitivity = 1 / (1 + rest * np.polyval(pid.num, circle) / np.polyval(pid.den, circle))
+        simulation = mcn.simulate(problem, design, controller=gains, load=load, runs=1000, seed=1)
+        ratios = np.abs(sensitivity) / problem.limits.sensitivity, simulation.nominal_input / problem.limits.input
+        return np.log(simulation.cost.mean), 1 - np.abs(np.concatenate(ratios))
 
-    # A search without gradients stalls on a limit's edge, so each start is taken up again once.
-    ends = []
-    for start in ([0.5, 0.01, 0.1, 0.01], [1.0, 1.0, 0.25, 0.05]):
-        roots = np.sqrt(start)
-        for _ in range(2):
-            found = minimize(cost, roots, method="Nelder-Mead", options={"xatol": 2e-3, "fatol": 2e-4})
-            roots = found.x
-        ends.append(found)
-    return dict(zip(PID_KEYS, min(ends, key=lambda end: end.fun).x ** 2, strict=True))
+    ends = [
+        minimize(
+            lambda numbers: played(*numbers)[0],
+            start,
+            method="SLSQP",
+            bounds=[(0, 5), (0, 10), (0, 1), (0, 0.5)],
+            constraints={"type": "ineq", "fun": lambda numbers: played(*numbers)[1]},
+            options={"eps": 1e-6, "ftol": 1e-5},
+        )
+        for start in ([0.3, 0.1, 0.1, 0.05], [1.0, 1.0, 0.2, 0.01])
+    ]
+    best = min((end for end in ends if end.success), key=lambda end: end.fun)
+    return dict(zip(PID_KEYS, best.x, strict=True))
 
 
 @pytest.mark.parametrize("load", [None, LOAD], ids=["step", "load"])
