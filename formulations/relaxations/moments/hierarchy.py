@@ -69,7 +69,6 @@ class Level:
         self.degrees = (1, *[order - 1] * len(problem.spheres)) if problem.spheres else (order,)
         self.cliques = [list(range(problem.free))]
         """The sets of free variables that each have a moment matrix."""
-        self._group = [0] * problem.free + [number for number, sphere in enumerate(problem.spheres, 1) for _ in sphere]
 
     @property
     def whole_rows(self) -> list[int]:
@@ -78,9 +77,9 @@ class Level:
         return [on_spheres * math.comb(len(clique) + self.degrees[0], len(clique)) for clique in self.cliques]
 
     def _degrees_of(self, polynomial: Polynomial) -> Degrees:
-        first = [self._group[number] for number in next(iter(polynomial.terms), ())]
-        free = max((sum(number < self.problem.free for number in term) for term in polynomial.terms), default=0)
-        return free, *(first.count(group) for group in range(1, len(self.degrees)))
+        first = next(iter(polynomial.terms), ())
+        on_spheres = [sum(number in sphere for number in first) for sphere in self.problem.spheres]
+        return polynomial.degree - sum(on_spheres), *on_spheres
 
     def room(self, polynomial: Polynomial) -> Degrees:
         """The degrees of what the polynomial can be multiplied by. One is negative if the level cannot hold it."""

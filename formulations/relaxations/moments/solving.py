@@ -60,7 +60,7 @@ class MomentRelaxation(Relaxation):
     def _inner_duals(self, value: float) -> tuple[Array, Array] | None:
         """Duals of a lower value whose matrices are well inside their cones, on the rows that can grow large."""
         level, radii = self.level, self.level.problem.radii(value)
-        is_large = (radii[:-1] > _LARGE).tolist()
+        is_large = (np.append(radii[:-1], [radii[-1]] * sum(map(len, level.problem.spheres))) > _LARGE).tolist()
         diagonals = [
             [any(is_large[number] for number in (*row, *block.factor.support)) for row in block.kept_basis]
             for block in level.blocks

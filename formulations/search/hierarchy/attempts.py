@@ -41,7 +41,7 @@ _RESCALE = 10.0
 """A program whose value is this many times its scale is solved again at that scale."""
 _MOST_ROUNDS = 16
 _WORTH_A_ROUND = 0.05
-"""More frequencies are added while the bound gains this fraction of the gap, or of a gap of 1%."""
+"""More frequencies are added while the value gains this fraction of the gap, or of a gap of 1%."""
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ class Attempts:
             nonlocal stated, level, last
             if attempt.value is None or attempt.moments is None or self.is_over:
                 return False
-            gain, last = attempt.bound - last, attempt.bound
+            gain, last = attempt.value - last, attempt.value
             is_rising = gain > _WORTH_A_ROUND * min(self.run.best_cost / self.statement.unit - last, last / 100)
             if attempt.value > _RESCALE * stated.scale:
                 stated = replace(stated, scale=attempt.value)
@@ -145,7 +145,10 @@ class Attempts:
 
     def _solve_once(self, stated: LoopPolynomials, level: Level) -> Attempt:
         relaxation, most = MomentRelaxation(level, self.run), stated.most_cost
-        found = next(relaxation.bounds())
+        for found in relaxation.bounds():
+            value = -math.inf if found.point is None else float(level.objective @ found.point) * stated.scale
+            if value <= max(self.bound, found.value * stated.scale) * (1 + _SUPPORT) or self.is_settled:
+                break
         if found.value == math.inf and most == math.inf and (loose := stated.within_tolerance()):
             return self._solve_once(loose, type(level)(loose.problem(), level.order))
         self._keep(relaxation.answer.claim, stated.scale, most)
@@ -166,7 +169,6 @@ class Attempts:
             before, obstacle = self.run.best, self.completion.attain(point, settle=self.run.settings.assist)
             if self.run.best is not before:
                 self.design_from = "polish" if obstacle else "solver"
-        value = float(level.objective @ found.point) * stated.scale
         return Attempt(bound, value, found.point, has_rank_one(level, found.point))
 
     @cached_property

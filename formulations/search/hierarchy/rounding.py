@@ -32,5 +32,6 @@ def relaxed_points(completion: Completion, stated: LoopPolynomials, level: Level
             **sensing,
         )
     if stated.networks:
-        mean = np.array([level.mean(moments, entry * coordinates.unit) for entry in coordinates.point])
+        weight = level.problem.unit * stated.gain
+        mean = np.array([level.mean(moments, entry * weight) for entry in coordinates.point])
         yield replace(completion.relaxed(program, mean), **sensing)

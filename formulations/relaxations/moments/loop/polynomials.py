@@ -11,7 +11,7 @@ from scipy import sparse
 
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
-from polyopt_mcn.programs.polynomials import Polynomial
+from polyopt_mcn.programs.polynomials import ONE, Polynomial, total
 from polyopt_mcn.programs.vectors import combined, sum_of_products, sum_of_squares
 
 from ....statement.deadbeat import deadbeat_error, deadbeat_rows
@@ -154,8 +154,25 @@ class LoopPolynomials:
         factors = factors if _terms(limits) * _terms(factors) <= _MOST_EXTRA_TERMS else [unit]
         inequalities += [limit * factor for limit in limits for factor in factors]
         inequalities += self.squared_limits() if self.networks else []
-        spheres = [sphere for network in self.networks for sphere in network.spheres]
-        return replace(problem, inequalities=[*problem.inequalities, *normalized(inequalities)], spheres=spheres)
+        # Signed taps of length 1 may sum to almost nothing.
+        least_radius = math.inf if self.gain is not ONE and not self.system.sensing.positive else 0.0
+        return replace(
+            problem,
+            objective=problem.objective * (self.gain * self.gain),
+            unit=unit * self.gain,
+            radii=lambda most: np.maximum(self.convex_part.radii(most), least_radius),
+            inequalities=[*problem.inequalities, *normalized(inequalities)],
+            spheres=[sphere for network in self.networks for sphere in network.spheres],
+        )
+
+    @cached_property
+    def gain(self) -> Polynomial:
+        """The sum of the sensing taps under a limit on the sensitivity, and else ONE. Its square weighs the cost.
+
+        It weighs the limit too. With other weights, moments could mix a point that counts for the cost with one that
+        counts for the limit.
+        """
+        return total(self.sensing.taps.values()) if self.sensing and self.statement.most_sensitivity else ONE
 
     @cached_property
     def sensitivity(self) -> Sensitivity | None:
