@@ -31,7 +31,7 @@ from .watching import best_answer
 
 def schedule(
     problem: ProblemName,
-    also_beside: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="")] = None,
+    also_beside: Annotated[list[Path] | None, typer.Argument(hidden=True, metavar="RESULT.json")] = None,
     method: Annotated[
         str, typer.Option(help="search, or exhaustive for the paper's method on small networks.")
     ] = "search",

@@ -94,16 +94,19 @@ class Candidates:
         """Whether counting shows that there is no schedule, which a SAT solver would take very long to find."""
         if any(table.least_delay is None for table in self.timetables.values()):
             return True
-        hops = {role: finder.fewest_hops for role, finder in self.finders.items()}
+        return not self.has_room_for({role: finder.fewest_hops for role, finder in self.finders.items()})
+
+    def has_room_for(self, senders: Mapping[str, int]) -> bool:
+        """Whether the frame may hold so many sending nodes in each open network, as far as counting shows."""
         for rules in rule_sets(self.problem):
             needed = [
-                hops.get(role) or RouteFinder(network, network.links).fewest_hops
+                senders.get(role) or RouteFinder(network, network.links).fewest_hops
                 for role, network in rules.networks.items()
             ]
             relay_has_one_slot = rules.radio.half_duplex and len(self.frame.slots) == 1 and max(needed, default=0) > 1
             if relay_has_one_slot or sum(needed) > self.frame.capacity(rules):
-                return True
-        return False
+                return False
+        return True
 
     def slots_for(self, hops: Mapping[str, int]) -> int:
         """How many slots are likely to do for one route of so many hops in each network."""

@@ -8,7 +8,7 @@ from .budget import Budget
 from .candidates import Candidates
 from .frame import Links
 from .rules import Rules
-from .schedules import DelaySets, Schedule
+from .schedules import DelaySets, Schedule, total_loss
 
 _SLICES = 5
 """Finding slots for a few given links is easy, unless they do not fit."""
@@ -32,7 +32,8 @@ def plain_within(
     candidates: Candidates, delays: Mapping[str, int], budget: Budget, *, exactly: bool = False
 ) -> Schedule | None:
     """The same for one choice of delays, which the routes may undercut unless they must have them `exactly`."""
-    for routes in itertools.product(*(_plain_routes(candidates, role, delay) for role, delay in delays.items())):
+    choices = itertools.product(*(_plain_routes(candidates, role, delay) for role, delay in delays.items()))
+    for routes in sorted(choices, key=lambda routes: total_loss(itertools.chain(*routes))):
         links, delay_sets = dict(zip(delays, routes, strict=True)), tuple((delay,) for delay in delays.values())
         if (schedule := slotted(candidates, links, delay_sets, budget, exactly=exactly)) is not None:
             return schedule
@@ -40,10 +41,11 @@ def plain_within(
 
 
 def _plain_routes(candidates: Candidates, role: str, delay: int) -> list[tuple[Link, ...]]:
-    """The most reliable route that can have this delay, the most reliable of the shortest, and the quickest."""
+    """The most reliable route that can have this delay, those with a hop less and with the fewest, and the quickest."""
     finder = candidates.finders[role]
-    hop_limits = (delay * len(candidates.frame.slots), finder.fewest_hops)
-    routes = [tuple(finder.links[index] for index in finder.cheapest(finder.losses, hops)) for hops in hop_limits]
+    best = finder.cheapest(finder.losses, delay * len(candidates.frame.slots))
+    shorter = (finder.cheapest(finder.losses, hops) for hops in (len(best) - 1, finder.fewest_hops))
+    routes = [tuple(finder.links[index] for index in route) for route in (best, *shorter)]
     return list(dict.fromkeys(filter(None, [*routes, tuple(candidates.timetables[role].quickest_route())])))
 
 
@@ -51,6 +53,8 @@ def slotted(
     candidates: Candidates, links: Links, delays: DelaySets, budget: Budget, *, exactly: bool = True
 ) -> Schedule | None:
     """Slots for all these links that give them these delays, or no longer ones, if some are found."""
+    if not candidates.has_room_for({role: len({link.tail for link in listed}) for role, listed in links.items()}):
+        return None
     longest = {role: delay_set[-1] for role, delay_set in zip(links, delays, strict=True)}
     most_slots = candidates.slots_for({role: len(listed) for role, listed in links.items()})
     rules = Rules(candidates, links, longest, budget, most_slots=most_slots)

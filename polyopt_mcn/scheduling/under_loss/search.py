@@ -96,7 +96,10 @@ class _LossSearch:
             bounds = [self._estimate(schedule).bound for schedule in everything]
             outcome.bound = max(outcome.bound, min(bounds, default=math.inf))
             return
-        for schedule in itertools.chain([plain] if plain else [], self._at_other_delays(top), self._best_on_paper()):
+        starts = itertools.chain([plain] if plain else [], self._at_other_delays(top))
+        if (start := min(starts, key=self._cost, default=None)) is not None:
+            self._improve(start)
+        for schedule in self._best_on_paper():
             self._improve(schedule)
         for best in ranked(self.found.values(), self.tie_gap)[:1]:
             self._estimate(_without_idle_links(self.problem, best))
