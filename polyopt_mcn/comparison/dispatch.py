@@ -73,6 +73,8 @@ def run_method(
         return replace(unanswered(problem, method.name, SolverError(error)), details={"refused_option": True})
     except InputError as error:
         return unanswered(problem, method.name, NotApplicableError(error))
+    except Exception as error:  # Such as a plug-in's, while it loads its solver. The other methods must go on.
+        return unanswered(problem, method.name, error)
 
 
 def run_timed(problem: Problem | PolynomialProgram, method: Method, settings: Settings) -> Timed:

@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from ..engine.children import ending
 from ..engine.compiling import Compiled
 from ..engine.processes import Ended, run_program
 from ..engine.solving import solve_by
 from ..engine.status import sense_of
-from ..engine.workers import ending
 from ..errors import InputError
 from ..formulation import Candidate, ProgramFormulation, ProgramRun, SolverError
 from ..model.series import Array
@@ -68,7 +68,7 @@ class _OutsideSolver(ProgramFormulation):
         # An AMPL solver writes to this name without being told.
         self._model, self._solution = folder / f"model.{command.format}", folder / "model.sol"
         self.answered: float | None = None
-        """When the last answer was there, or the command's time was up without one; on the clock of `time.perf_counter`."""
+        """When the last answer was there, or else the command's time was up, by `time.perf_counter`."""
 
     def build(self, program: PolynomialProgram, run: ProgramRun) -> PolynomialProgram:
         stated = replace(program, objective=-program.objective, sense="max") if self._sense == "max" else program

@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 
 import psutil
 
-from .workers import adopt_orphans, descendants, die_with_parent, kill_each, kill_group
+from .children import adopt_orphans, descendants, die_with_parent, kill_each, kill_group
 
 _BLOCK_BYTES = 2**16
 _MOST_OUTPUT_BYTES = 2**21

@@ -5,20 +5,21 @@ from Dask's daemonic workers.
 """
 
 import contextlib
-import ctypes
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from typing import IO, Any, Literal, Self, TypeVar, cast
 
 import psutil
+
+from .children import descendants, ending, kill_each, kill_group
+from .children import die_with_parent as die_with_parent
 
 Value = TypeVar("Value")
 _Reply = tuple[Literal["value", "error", "news"], Any]
@@ -28,7 +29,6 @@ _ONE_THREAD = dict.fromkeys(
 )
 _POLL_SECONDS = 0.05
 _CENSUS_SECONDS = 0.3
-_PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 _KILLED_FROM_OUTSIDE = (9, 15)
 """SIGKILL and SIGTERM, which no fault of a solver's own raises."""
 _START = "import sys; sys.path[:] = sys.argv[1:]; from polyopt_mcn.engine.workers import serve; serve()"
@@ -167,32 +167,6 @@ class Worker:
         self.stop()
 
 
-def descendants(pid: int) -> list[psutil.Process]:
-    """The process's children, and theirs."""
-    try:
-        return list(psutil.Process(pid).children(recursive=True))
-    except psutil.Error:
-        return []
-
-
-def kill_group(leader: subprocess.Popen[bytes]) -> None:
-    """Kill the process group that it leads, or on Windows the process alone."""
-    with contextlib.suppress(OSError):
-        os.killpg(leader.pid, signal.SIGKILL) if hasattr(os, "killpg") else leader.kill()
-
-
-def kill_each(processes: Iterable[psutil.Process]) -> None:
-    """Kill those that are still there."""
-    for process in processes:
-        with contextlib.suppress(psutil.Error):
-            process.kill()
-
-
-def ending(code: int) -> str:
-    """A process's return code in words."""
-    return f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
-
-
 def _send(stream: IO[bytes], message: Any) -> None:
     stream.write(pickle.dumps(message))
     stream.flush()
@@ -207,18 +181,6 @@ def _receive(stream: IO[bytes], deliver: Callable[[Any], None]) -> None:
     except Exception as error:
         print(f"A message between a worker and its parent could not be read: {error}", file=sys.stderr)
     deliver(None)
-
-
-def die_with_parent() -> None:
-    """Have the system kill this process when its parent ends. Only Linux can."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-
-
-def adopt_orphans(wanted: bool) -> None:
-    """Whether a descendant whose parent ends becomes this process's child, and so can be found. Only Linux can."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, int(wanted))
 
 
 def serve() -> None:

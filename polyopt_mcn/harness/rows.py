@@ -93,7 +93,7 @@ class Row:
             return Result(self.problem, self.label, Status.NOT_APPLICABLE, _PLAINLY_INFEASIBLE)
         cost, bound, status = self._own_cost(), self.lower_bound, self.status
         if self.late:
-            held = last_by(self.limits.time_limit, held_to(replace(self.result, cost=cost), self._steps(own=True)))
+            held = last_by(self.limits.time_limit, held_to(replace(self.result, cost=cost), self._steps(unaided=True)))
             cost, bound = held.cost, held.bound
             in_time = status == Status.OPTIMAL and self.proof_seconds <= self.limits.time_limit
             status = Status.OPTIMAL if in_time else Status.FEASIBLE
@@ -106,7 +106,9 @@ class Row:
     @property
     def credited_trace(self) -> list[Step]:
         """How the method came to what it is credited with."""
-        return held_to(self.credited, (step for step in self._steps(own=True) if step.seconds <= self._latest_credit))
+        return held_to(
+            self.credited, (step for step in self._steps(unaided=True) if step.seconds <= self._latest_credit)
+        )
 
     @property
     def method_seconds(self) -> float:
@@ -116,7 +118,7 @@ class Row:
     @property
     def proof_seconds(self) -> float:
         """When the bound first met a design, even one of ours; or else when the method ended."""
-        gaps = ((step.seconds, relative_gap(step.cost, step.bound, self.sense)) for step in self._steps(own=False))
+        gaps = ((step.seconds, relative_gap(step.cost, step.bound, self.sense)) for step in self._steps(unaided=False))
         return next((time for time, gap in gaps if gap is not None and gap <= self.limits.gap), self.method_seconds)
 
     @property
@@ -138,10 +140,10 @@ class Row:
         """The time limit. A plain result records none, and is never late."""
         return self.limits.time_limit if "time_limit" in self.settings else math.inf
 
-    def _steps(self, *, own: bool) -> list[Step]:
+    def _steps(self, *, unaided: bool) -> list[Step]:
         """The stored trace, and the result at the run's end: for a row without a trace, that is all that is known."""
-        stored = self.own_trace if own and self.own_trace is not None else self.trace
-        end = Step(self.method_seconds, self._own_cost() if own else self.cost, self.lower_bound)
+        stored = self.own_trace if unaided and self.own_trace is not None else self.trace
+        end = Step(self.method_seconds, self._own_cost() if unaided else self.cost, self.lower_bound)
         return [*(Step(*step) for step in stored or ()), end]
 
     def _own_cost(self) -> float | None:
