@@ -15,7 +15,7 @@ EARLIEST = {("n5", "n11"), ("n11", "n16"), ("n16", "n15")}
 PLAIN_SERVO = SERVO.replace(
     {"sensing.links": [link.as_data() for link in SERVO.sensing.links if (link.tail, link.head) in EARLIEST]}
 )
-LOAD = (1.0, 100)
+LOAD, RUNS = (1.0, 100), 40_000
 
 
 @pytest.mark.parametrize(
@@ -72,10 +72,25 @@ def best_pid(problem, design, load):
 def test_the_best_pid(problem, load, benchmark, figure, request):
     design = mcn.solve(problem).design
     gains = benchmark.pedantic(best_pid, (problem, design, load), rounds=1)
-    costs = {
-        f"{who}: {what}": mcn.simulate(problem, design, controller=controller, load=played, runs=10_000).cost.mean
-        for who, controller in (("PID", gains), ("design", None))
-        for what, played in (("step", None), ("step and load", LOAD))
-    }
-    for name, value in (gains | costs).items():
-        figure(f"mesh-servo, {request.node.callspec.id}: {name}", value)
+    for name, value in gains.items():
+        figure(f"mesh-servo, {request.node.callspec.id}: PID's {name}", value)
+    record_costs(figure, f"mesh-servo, {request.node.callspec.id}: PID", problem, design, gains)
+
+
+@pytest.mark.parametrize(
+    ("label", "problem"),
+    [("same links", SERVO), ("one route", PLAIN_SERVO), ("order 40", SERVO.replace({"controller.order": 40}))],
+)
+def test_the_design(label, problem, benchmark, figure):
+    result = benchmark.pedantic(mcn.solve, (problem,), rounds=3)
+    figure(f"mesh-servo, {label}: solve: s", result.seconds.total)
+    figure(f"mesh-servo, {label}: expected cost", result.cost)
+    record_costs(figure, f"mesh-servo, {label}: design", problem, result.design, None)
+
+
+def record_costs(figure, label, problem, design, controller):
+    step, loaded = (mcn.simulate(problem, design, controller=controller, load=load, runs=RUNS) for load in (None, LOAD))
+    figure(f"{label}: overshoot", step.nominal_output.max() - 1)
+    for name, simulation in (("step", step), ("step and load", loaded)):
+        figure(f"{label}: {name}", simulation.cost.mean)
+        figure(f"{label}: {name}, standard error", simulation.cost.standard_error)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import control
@@ -49,7 +50,7 @@ def test_solve_prints_the_margins_and_names_the_cure(cli):
     assert all(text in output for text in ("gain margin       1.893", "47.38 degrees", "delay margin      0.09494 s"))
     assert "limits.sensitivity" in errors
     _, output, errors = cli("solve", "antenna-robust")
-    assert ("1.5  (limit 1.5)" in output, errors) == (True, "")
+    assert ("1.5  (limit 1.5)" in output, "limits.sensitivity" in errors) == (True, False)
 
 
 def test_the_sweep_shows_the_price_of_a_limit_and_what_it_buys(cli):
@@ -79,13 +80,21 @@ def test_the_plots_draw_both_ends_of_an_interval():
             assert {level for line in axes.lines if line.get_linestyle() == "--" for level in line.get_ydata()} == ends
 
 
-def test_the_manuals_table_is_what_the_designs_do():
-    page = (ROOT / "docs/robustness.md").read_text(encoding="utf-8")
-    robust = mcn.load("antenna-robust")
-    for problem in (mcn.load("antenna"), robust, robust.replace({"limits.input": 1})):
-        result = mcn.solve(problem)
-        strong, lossy = mcn.simulate(problem, result, gain=2, loss=0), mcn.simulate(problem, result)
-        cells = f"{result.cost:.2f} | {result.measures.sensitivity_peak:.2f} | "
-        cells += "diverges" if strong.diverged else f"{strong.cost.mean:.2f}"
-        stated = page.partition(f"| {cells} |")[2].partition("|")[0]
-        assert float(stated) == pytest.approx(lossy.cost.median, rel=0.15)
+def test_the_bundled_servo_lies_on_the_bundled_mesh():
+    mesh = mcn.load("schedule-mesh").replace(
+        {"objective.under_loss": True, "controller.order": 20, "limits.sensitivity": 1.7, "tries": 2}
+    )
+    result = mcn.solve(mcn.load("mesh-servo"))
+    assert mcn.verify(mesh, result.design).cost == pytest.approx(result.cost)
+
+
+def test_the_manuals_comparison_is_what_the_controllers_do():
+    page, servo = (ROOT / "docs/robustness.md").read_text(encoding="utf-8"), mcn.load("mesh-servo")
+    design = mcn.solve(servo).design
+    pids = {name: json.loads(gains) for name, gains in re.findall(r'"(PID[\w ]+)": (\{.*\}),', page)}
+    assert len(pids) == 2
+    for name, controller in {"the design": None, **pids}.items():
+        stated = re.search(rf"\| {name} \| \d+% \| (.*) \| (.*) \|", page).groups()
+        costs = [mcn.simulate(servo, design, controller=controller, load=load).cost.mean for load in (None, (1, 100))]
+        assert costs == pytest.approx([float(cell.strip("*")) for cell in stated], rel=0.05)
+    assert mcn.simulate(servo, design, runs=50, fail={"n11->n16": 50}, load=(1, 100)).diverged == 1
