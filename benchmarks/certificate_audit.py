@@ -26,20 +26,23 @@ SECONDS = 5
 OVERCLAIM_SECONDS = 0.5
 
 
-def with_tighter_limit(problem: mcn.Problem, name: str, measure: str, share: float) -> mcn.Problem:
+def with_tighter_limit(problem: mcn.Problem, name: str, measure: str, factor: float, ends: str = "both") -> mcn.Problem:
+    """The limit is `factor` times what a design needs without it. `ends` may make its lower end free or far."""
     measures = mcn.solve(problem, gap=0.5, time_limit=1).measures
-    peak = 0 if measures is None else getattr(measures, measure) * share
-    return problem.replace({f"limits.{name}": float(f"{peak:.4g}")}) if peak > 0 else problem
+    peak = 0 if measures is None else float(f"{getattr(measures, measure) * factor:.4g}")
+    limit = {"both": peak, "free": [None, peak], "far": [-1e9 * peak, peak]}[ends]
+    return problem.replace({f"limits.{name}": limit}) if peak > 0 else problem
 
 
 def problem_for(seed: int, nasty: bool) -> mcn.Problem:
-    """Every third has one more limit, which binds or just fails."""
+    """Every fourth has a price on its moves. Two in three have one more limit, which binds or just fails."""
     problem = mcn.Problem(**nasty_problem(seed)) if nasty else random_problem(seed)
-    if seed % 3:
-        return problem
-    if nasty and seed % 2:
-        return with_tighter_limit(problem, "input", "peak_input", 0.8)
-    return with_tighter_limit(problem, "sensitivity", "sensitivity_peak", 0.9)
+    if seed % 4 == 1 and (measures := mcn.solve(problem, gap=0.5, time_limit=1).measures):
+        problem = problem.replace({"objective.move": float(f"{measures.cost / measures.peak_move**2:.3g}")})
+    if seed % 3 == 1:
+        name = ("move", "input")[seed // 3 % 2]
+        return with_tighter_limit(problem, name, f"peak_{name}", 0.8, ("both", "free", "far")[seed // 6 % 3])
+    return problem if seed % 3 else with_tighter_limit(problem, "sensitivity", "sensitivity_peak", 0.9)
 
 
 def outcome(problem: mcn.Problem) -> str:

@@ -7,26 +7,29 @@ and a linear program. Some designs cheat. The limits are then put on the design'
 import itertools
 import json
 import math
+import time
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfromroots
 from scipy.linalg import convolution_matrix, null_space
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize
 
 import polyopt_mcn as mcn
 from polyopt_mcn.engine.checking import check_results
 from polyopt_mcn.engine.saved_results import SavedResult
 from polyopt_mcn.verify.certificate import parse_certificate, proved_bound
+from polyopt_mcn_formulations.certifying.writer import Aim, prove
 from random_problems import random_links
 
 METHODS = ["lifted", "two-stage", "shor", "lifted", "two-stage", "moment", "shor"]
-SECONDS = 0.5
+SECONDS, SHORT_SECONDS = 0.25, 0.1
+"""For `auto` with its certificate, and for anything else."""
 NEARLY = 0.9e-6
 """Just within each of the verifier's tolerances."""
 WITHIN_TOLERANCE = ["weak controller", "strong controller", "high sensing gain", "low sensing gain"]
 OUTSIDE_THE_FORM = ["no integrator", "series for a kept pole", "higher order", "negative weight", "over the rate"]
-DEPTHS = [0, 0, 0, NEARLY, NEARLY, 2e-5, 1e-2]
+DEPTHS = [0, 0, 0, NEARLY, NEARLY, NEARLY, 1e-4, 3e-3, 0.03]
 """How far inside the design's extreme an end lies, relatively."""
 PERIOD, SLOT, BITS = 2, 0.125, 30
 
@@ -53,7 +56,7 @@ LAYOUTS = {
     "actuation routes": lambda rng: ({"actuation": routes(1, int(rng.integers(2, 4))), "sensing": routes(1)}, 2),
     "sensing routes": lambda rng: ({"sensing": routes(1, 2)}, 2),
     "mesh": lambda rng: ({"actuation": random_links(rng, PERIOD, inner=2)}, 1),
-    "ladder": lambda rng: ({"actuation": ladder(int(rng.choice([2, 2, 4])))}, 0),
+    "ladder": lambda rng: ({"actuation": ladder(int(rng.choice([2, 2, 3, 4])))}, 0),
 }
 
 
@@ -68,6 +71,10 @@ class Network:
         whole = [path for path in self.paths if links[path[-1]]["to"] == "t"]
         slots = ([links[number]["slot"] for number in path] for path in whole)
         self.whole = [(path, 1 + sum(b <= a for a, b in itertools.pairwise(s))) for path, s in zip(whole, slots)]  # noqa: B905
+
+        heads = [link["to"] for link in links]
+        self.joining = [number for number, head in enumerate(heads) if head in heads[:number]]
+        """The links into a node besides the first. Their weights alone give all the taps, up to scale."""
 
     def taps(self, weights):
         taps = np.zeros(1 + max(delay for _, delay in self.whole))
@@ -84,7 +91,7 @@ class Network:
             item = path[-1] if node_model == 1 else self.links[path[-1]]["to"]
             gains[item] = gains.get(item, 0) + math.prod(weights[number] for number in path)
         sizes = [abs(gain) for item, gain in gains.items() if item != "t"]
-        return max(sizes) / min(sizes)
+        return max(sizes) / max(min(sizes), 1e-30)
 
 
 def product(*polynomials):
@@ -121,7 +128,11 @@ class Drawn:
         self.positive = self.trick == "negative weight" or rng.random() < 0.3
         self.fields |= {"name": f"adversary-{seed}", "slot": SLOT, "period": PERIOD, "objective": {"move": self.price}}
         self.fields |= {"node_model": int(rng.integers(1, 3)), "reference": float(rng.choice([1, 1, -0.3, 20, 1e-7]))}
-        self.depth, self.pushed = float(rng.choice(DEPTHS)), None
+        self.depth = float(rng.choice(DEPTHS))
+        self.pushed = (
+            (str(rng.choice(["output", "input", "move"])), int(rng.choice([-1, 1, 1]))) if rng.random() < 0.55 else None
+        )
+        """The signal and the end that the design brings in as far as it can. Without one, it lowers the cost."""
         self.weights = self._search_weights()
         self._describe_networks()
         self.design = self._design()
@@ -129,7 +140,9 @@ class Drawn:
     def _draw_plant(self, most_order):
         rng = self.rng
         stable = np.round(rng.uniform(-0.6, 0.9, rng.integers(0, 3)), 2).tolist()
-        kept = rng.choice([1.0, 1.1, 1.4, -1.2], rng.integers(0, 3 if most_order else 1), replace=False).tolist()
+        # Two sensing delays cannot move two kept poles freely, which makes the problem nonconvex.
+        count = 2 if self.layout == "sensing routes" else rng.integers(0, 3 if most_order else 1)
+        kept = rng.choice([1.0, 1.1, 1.4, -1.2], count, replace=False).tolist()
         kept = {"no integrator": [1.0], "series for a kept pole": [0.95]}.get(self.trick, kept)
         poles = stable + kept or [0.0]
         zeros = (np.round(rng.uniform(-1.6, 1.8, rng.integers(0, len(poles))), 2) + 0.003).round(3).tolist()
@@ -164,27 +177,41 @@ class Drawn:
         return (signals, start, null_space(equations)) if np.abs(equations @ start - target).max() < 1e-11 else None
 
     def _cheapest(self, weights):
-        """The least cost with these weights and no limits, and its [d, c]."""
+        """The least cost with these weights and no limits, its [d, c], and the signals."""
         if (found := self._controllers(weights)) is None:
-            return math.inf, None
+            return math.inf, None, None
         signals, start, free = found
         rows = np.vstack([signals["output"], math.sqrt(self.price) * signals["move"]])
         miss = rows @ start[: self.size] - (np.arange(len(rows)) < len(signals["output"]))
         step = np.linalg.lstsq(rows @ free[: self.size], -miss)[0]
-        return np.sum((miss + rows @ free[: self.size] @ step) ** 2), start + free @ step
+        return np.sum((miss + rows @ free[: self.size] @ step) ** 2), start + free @ step, signals
+
+    def _aim(self, weights):
+        cost, unknowns, signals = self._cheapest(weights)
+        if unknowns is None or self.pushed is None:
+            return min(cost, 1e30)
+        return (self.pushed[1] * signals[self.pushed[0]] @ unknowns[: self.size]).max()
 
     def _search_weights(self):
-        """A short random search, so that the design comes near the optimum."""
+        """A short search, so that the design comes near the best that the networks allow."""
         rng, gain = self.rng, 1 + NEARLY * {"high sensing gain": 1, "low sensing gain": -1}.get(self.trick, 0)
         is_signed = self.trick == "negative weight" or not self.positive
-        best, least = {role: np.ones(len(network.links)) for role, network in self.networks.items()}, None
-        for spread in np.geomspace(1.5, 0.05, 12 if any(len(n.whole) > 1 for n in self.networks.values()) else 1):
-            moved = {role: weights + spread * rng.normal(size=len(weights)) for role, weights in best.items()}
-            moved = {role: self.networks[role].with_gain(w if is_signed else abs(w), gain) for role, w in moved.items()}
-            cost = self._cheapest(moved)[0]
-            if least is None or cost < least:
-                best, least = moved, cost
-        return best
+        places = [(role, number) for role, network in self.networks.items() for number in network.joining]
+        drawn = {role: rng.uniform(0.5, 2, len(network.links)) for role, network in self.networks.items()}
+
+        def weights(values):
+            for (role, number), value in zip(places, values, strict=True):
+                drawn[role][number] = value if is_signed else abs(value)
+            return {role: self.networks[role].with_gain(given, gain) for role, given in drawn.items()}
+
+        best = min(rng.normal(size=(8 if places else 1, len(places))), key=lambda values: self._aim(weights(values)))
+        if places and self.layout != "given weights":
+            options = {"maxfev": 50 if len(places) == 1 else 90, "xatol": 1e-9, "fatol": 1e-10}
+            bounds = [(-30, 30)] * len(places)
+            best = minimize(
+                lambda values: self._aim(weights(values)), best, method="Nelder-Mead", bounds=bounds, options=options
+            ).x
+        return weights(best)
 
     def _describe_networks(self):
         for role, network in self.networks.items():
@@ -194,7 +221,7 @@ class Drawn:
                     link | {"weight": float(w)} for link, w in zip(network.links, self.weights[role], strict=True)
                 ]
             if self.trick == "over the rate" or self.rng.random() < 0.3:
-                kappa = network.gain_ratio(self.weights[role], self.fields["node_model"])
+                kappa = min(network.gain_ratio(self.weights[role], self.fields["node_model"]), 2.0**BITS / 2)
                 kappa *= 1 - 1e-9 if self.trick == "over the rate" else 1 + 1e-13
                 fields |= {"quantizer": {"range": 2**BITS / 2, "step": float(kappa)}, "max_rate": BITS / SLOT}
             self.fields[role] = fields | {"weights": "positive" if self.positive else "signed"}
@@ -202,7 +229,7 @@ class Drawn:
     def _least_peak(self):
         """The [d, c] that brings one end of one signal in furthest, so that a limit there leaves hardly any other."""
         signals, start, free = self._controllers(self.weights)
-        self.pushed = name, sign = self.rng.choice(list(signals)), int(self.rng.choice([-1, 1]))
+        name, sign = self.pushed
         rows = sign * signals[name]
         slopes = np.column_stack([rows @ free[: self.size], -np.ones(len(rows))])
         found = linprog(np.eye(slopes.shape[1])[-1], slopes, -rows @ start[: self.size], bounds=(-1e4, 1e4))
@@ -211,7 +238,7 @@ class Drawn:
     def _design(self):
         if (unknowns := self._cheapest(self.weights)[1]) is None:
             return None
-        unknowns = self._least_peak() if self.rng.random() < 0.5 else unknowns
+        unknowns = self._least_peak() if self.pushed else unknowns
         d, c = unknowns[: self.size], unknowns[self.size :]
         d = d * (1 + NEARLY * {"strong controller": 1, "weak controller": -1}.get(self.trick, 0))
         c = series(c, self.kept, 500) if self.trick == "series for a kept pole" else c
@@ -223,6 +250,15 @@ class Drawn:
         }
         controller = {"num": plus(num, 0 * den).tolist(), "den": plus(den, 0 * num).tolist()}
         return mcn.Design.from_dict({"period": PERIOD, "controller": controller, **links})
+
+    def _end(self, values, which):
+        """On the signal's extreme or just inside it; or else loose, far or free."""
+        sign, size = which[1], np.abs(values).max()
+        if which != self.pushed and self.rng.random() < 0.7:
+            return self.rng.choice([None, None, sign * size * 1.5, sign * size * 10.0 ** self.rng.choice([4, 9, 30])])
+        extreme = sign * (sign * values).max()
+        depth = self.depth if self.pushed in (None, which) else min(self.depth, NEARLY)
+        return 0.0 if abs(extreme) < 1e-12 * size else extreme + sign * abs(extreme) * (1e-12 - depth)
 
     def _draw_limits(self, num, den):
         rng, reference, (actuation, sensing) = self.rng, self.fields["reference"], self._taps(self.weights)
@@ -237,22 +273,11 @@ class Drawn:
         }
         self.fields["limits"] = limits = {}
         for name, values in signals.items():
-            ends = []
-            for sign in (-1, 1):
-                kind = (
-                    "border"
-                    if (name, sign) == self.pushed
-                    else rng.choice(["border", "far", "free"], p=[0.3, 0.2, 0.5])
-                )
-                extreme, size = sign * (sign * values).max(), np.abs(values).max()
-                extreme = 0.0 if abs(extreme) < 1e-12 * size else extreme
-                border = extreme + sign * abs(extreme) * (1e-12 - self.depth)
-                end = {"border": border, "far": sign * size * 10.0 ** rng.choice([4, 9, 30]), "free": None}[kind]
-                ends.append(None if end is None else float(end * reference))
-            is_wanted = rng.random() < 0.5 or (self.pushed is not None and name == self.pushed[0])
-            ends = ends[:: 1 if reference > 0 else -1]
-            if is_wanted and ends != [None, None] and (None in ends or ends[0] < ends[1]):
-                limits[name] = ends
+            if rng.random() < (0.2 if self.pushed else 0.5) or name in (self.pushed or ()):
+                ends = [self._end(values, (name, sign)) for sign in (-1, 1)][:: 1 if reference > 0 else -1]
+                ends = [None if end is None else float(end * reference) for end in ends]
+                if ends != [None, None] and (None in ends or ends[0] < ends[1]):
+                    limits[name] = ends
         if rng.random() < 0.12:
             on_circle = np.abs(np.fft.rfft(product(den, plant_den), 1 << 16) / np.fft.rfft(closed, 1 << 16))
             limits["sensitivity"] = float(on_circle.max() * (1 + 1e-7 - self.depth))
@@ -278,7 +303,7 @@ def attack(seed):
     other = METHODS[seed // len(LAYOUTS) % len(METHODS)]
     results = [
         mcn.solve(problem, "auto", certificate=True, time_limit=SECONDS),
-        mcn.solve(problem, other, time_limit=SECONDS),
+        mcn.solve(problem, other, time_limit=SHORT_SECONDS),
     ]
     claims = {result.method: math.inf if result.status == "infeasible" else result.lower_bound for result in results}
     found.faults += [f"{result.method} fails: {result.message}" for result in results if result.status == "error"]
@@ -298,6 +323,10 @@ def attack(seed):
         verdict, is_exact = mcn.verify(problem, drawn.design), not drawn.depth and drawn.trick not in WITHIN_TOLERANCE
         witnesses += [(f"the adversary ({drawn.trick})", verdict.cost, is_exact)] * verdict.ok
         found.seen.append(f"trick '{drawn.trick}' {'verified' if verdict.ok else 'rejected'}")
+        if verdict.ok and results[0].cost is None:
+            with np.errstate(all="ignore"):
+                forced = prove(problem, Aim(math.inf, math.inf, math.inf), time.perf_counter() + SHORT_SECONDS)
+            claims["the writer, told to prove infeasibility"] = forced and proved_bound(problem, forced[0])
     for (prover, claim), (source, cost, is_exact) in itertools.product(claims.items(), witnesses):
         if claim == math.inf or (is_exact and (claim or 0) > cost * (1 + 1e-6)):
             found.faults.append(
