@@ -64,9 +64,10 @@ def slotted(
     return rules.chosen() if rules.solve(wanted, budget, _SLICES) else None
 
 
-def single_routes(rules: Rules, budget: Budget) -> Iterator[Schedule]:
-    """For each choice of delays, any one route in each network that the rules admit."""
+def any_plain_schedule(rules: Rules, budget: Budget) -> Schedule | None:
+    """Where the best routes do not fit: any single routes that the rules admit, at the least delays."""
     single = [literal for clauses in rules.networks.values() for literal in clauses.single_route()]
     for delays in delay_choices(rules.candidates, rules.max_delay):
         if rules.solve([*single, *rules.exactly(tuple((delay,) for delay in delays.values()))], budget, _SLICES):
-            yield rules.chosen()
+            return rules.chosen()
+    return None

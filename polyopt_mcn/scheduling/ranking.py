@@ -1,7 +1,9 @@
 """Once the least cost stands: the choice among its ties, and the places after the first."""
 
-from .budget import Budget
-from .plain import single_routes
+from contextlib import suppress
+
+from .budget import Budget, UndecidedError
+from .plain import delay_choices, plain_within
 from .schedules import Found, ranked, rules_out
 from .search import Search
 from .ties import preferred
@@ -47,10 +49,14 @@ def final_ranking(search: Search, bound: float, top: int, budget: Budget) -> lis
 
 def _fill_with_single_routes(search: Search, top: int, budget: Budget) -> None:
     """They are quick to solve, and the search for places then has costs to beat."""
-    schedules = single_routes(search.rules, budget)
-    while len(search.found) < top and (schedule := next(schedules, None)) is not None:
-        if (found := search.costs.design_for(schedule, search.seconds, budget)) is not None:
-            search.found.setdefault(found.delays, found)
+    candidates = search.rules.candidates
+    with suppress(UndecidedError):
+        for delays in delay_choices(candidates, search.rules.max_delay):
+            if len(search.found) >= top or budget.is_spent():
+                return
+            schedule = plain_within(candidates, delays, budget, exactly=True)
+            if schedule is not None and (found := search.costs.design_for(schedule, search.seconds, budget)):
+                search.found.setdefault(found.delays, found)
 
 
 def _answer(search: Search, ceiling: float, budget: Budget) -> Found | None:

@@ -78,6 +78,14 @@ class Rules:
         """The schedule that `solve` found."""
         return {role: clauses.chosen() for role, clauses in self.networks.items()}
 
+    def covers(self, schedule: Schedule) -> bool:
+        """Whether the formula has the schedule's links and slots."""
+        return all(
+            (link.tail, link.head) in self.networks[role].number and link.slot in self.slots
+            for role, links in schedule.items()
+            for link in links
+        )
+
     def at_most_links(self, roles: Sequence[str], most: int) -> int:
         """A literal that allows these networks at most so many links together."""
         if most >= len(self._counters.get(tuple(roles), ())):

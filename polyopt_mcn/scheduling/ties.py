@@ -26,10 +26,11 @@ def preferred(search: Search, best: Found, ceiling: float, budget: Budget, *, ru
     A `runner_up` keeps its delay sets, and gets less effort.
     """
     rules, candidates = search.rules, search.rules.candidates
-    if preference(best.schedule) <= _ideal(rules):
+    standing, ideal = preference(best.schedule), _ideal(rules)
+    if standing <= (ideal._replace(sensing_delay=standing.sensing_delay) if runner_up else ideal):
         return best
     if not any(finder.losses.any() for finder in candidates.finders.values()):
-        return thinned(search, best, ceiling, budget, runner_up=runner_up)
+        return thinned(search, best, ceiling, budget, runner_up=runner_up) if rules.covers(best.schedule) else best
     if budget.is_spent():
         return best
     orders = {

@@ -13,7 +13,7 @@ from ..problem import Problem
 from ..problem.radio import Airtime
 from ..result import Result, Seconds, Status
 from ..settings import Settings
-from ..verify import verify
+from ..verify import Verification, verify
 from .beside import OtherLoops
 from .cells import cells_of, has_separate_channels
 from .schedules import Found, Outcome, routes_of
@@ -30,7 +30,23 @@ def judged(
     top: int,
 ) -> Result:
     """`variants` and `outcomes` are by period. The time limit is what is left for explaining an infeasibility."""
-    problem, result = _judged(name, variants, outcomes, others, settings, top)
+    # Costs at different periods are sums over frames of different lengths.
+    winners = {period: outcome.ranking[0] for period, outcome in outcomes.items() if outcome.ranking}
+    period = min(winners, key=lambda slots: slots * winners[slots].cost, default=max(variants))
+    problem, candidate = variants[period], _over_all_periods(variants, outcomes, period)
+    if winners:
+        entries = [(slots, found) for slots, outcome in outcomes.items() for found in outcome.ranking]
+        if len(variants) > 1:
+            entries.sort(key=lambda entry: (entry[1] is not winners[period], entry[0] * entry[1].cost))
+        candidate.details["ranking"] = [_ranking_entry(variants[slots], found) for slots, found in entries[:top]]
+        result = _verified(name, problem, outcomes[period], others, candidate, settings.gap)
+    else:
+        if candidate.lower_bound == math.inf:
+            from .obstacles import explain
+
+            message, candidate.details["period_that_would_do"] = explain(problem, others, settings)
+            candidate = Candidate(infeasible=True, message=message, details=candidate.details)
+        result = judge(problem, name, candidate, None, settings.gap)
     plant, message = sample_plant(problem), result.message
     if result.status in (Status.BOUND, Status.FEASIBLE, Status.NO_SOLUTION):
         advice = precision_advice(plant, (result.lower_bound or 0) / problem.reference**2)
@@ -39,57 +55,36 @@ def judged(
     return replace(result, message=message, warnings=(*plant.warnings, *others.warnings, *result.warnings))
 
 
-def _judged(
-    name: str,
-    variants: dict[int, Problem],
-    outcomes: dict[int, Outcome],
-    others: OtherLoops,
-    settings: Settings,
-    top: int,
-) -> tuple[Problem, Result]:
-    """With the problem at the period that the result is about."""
-    # Costs at different periods are sums over frames of different lengths.
-    bound = min(period * outcome.bound for period, outcome in outcomes.items())
-    winners = {period: outcome.ranking[0] for period, outcome in outcomes.items() if outcome.ranking}
-    stopped = any(outcome.stopped for outcome in outcomes.values())
+def _over_all_periods(variants: dict[int, Problem], outcomes: dict[int, Outcome], period: int) -> Candidate:
+    """All but the design, with the bound in the unit of this period's cost."""
+    bound = min(slots * outcome.bound for slots, outcome in outcomes.items()) / period
     details: dict[str, Any] = {"solves": sum(outcome.solves for outcome in outcomes.values()), "ranking": []}
     details["search_seconds"] = sum(outcome.search_seconds for outcome in outcomes.values())
     if len(variants) > 1:
-        details["periods"] = [_period_entry(variants[period], outcome) for period, outcome in outcomes.items()]
+        details["periods"] = [_period_entry(variants[slots], outcome) for slots, outcome in outcomes.items()]
     notes = list(dict.fromkeys(outcome.note for outcome in outcomes.values() if outcome.note))
     notes += ["interrupted"] * any(outcome.interrupted for outcome in outcomes.values())
-    period = min(winners, key=lambda slots: slots * winners[slots].cost, default=max(variants))
-    problem = variants[period]
-    if bound == math.inf and not winners:
-        from .obstacles import explain
+    stopped = any(outcome.stopped for outcome in outcomes.values())
+    return Candidate(None, bound or None, stopped=stopped, message="; ".join(notes), details=details)
 
-        message, details["period_that_would_do"] = explain(problem, others, settings)
-        candidate = Candidate(infeasible=True, message=message, details=details)
-        return problem, judge(problem, name, candidate, None, settings.gap)
-    if not winners:
-        candidate = Candidate(None, bound / period or None, stopped=stopped, message="; ".join(notes), details=details)
-        return problem, judge(problem, name, candidate, None, settings.gap)
 
-    everything = [(slots, found) for slots, outcome in outcomes.items() for found in outcome.ranking]
-    if len(variants) > 1:
-        everything.sort(key=lambda entry: (entry[1] is not winners[period], entry[0] * entry[1].cost))
-    details["ranking"] = [_ranking_entry(variants[slots], found) for slots, found in everything[:top]]
-    details["max_delay"] = limits = outcomes[period].max_delay
-    limited = {role: problem.networks[role].model_copy(update={"max_delay": limit}) for role, limit in limits.items()}
-    design, started = winners[period].result.design, time.perf_counter()
+def _verified(name: str, problem: Problem, outcome: Outcome, others: OtherLoops, rest: Candidate, gap: float) -> Result:
+    """The outcome's answer, checked against the whole problem and the other loops."""
+    design, limits, started = outcome.ranking[0].result.design, outcome.max_delay, time.perf_counter()
     assert design is not None
+    limited = {role: problem.networks[role].model_copy(update={"max_delay": limit}) for role, limit in limits.items()}
     verification = verify(problem.model_copy(update=limited), design)
-    if clashes := tuple(others.clashes(problem, {"actuation": design.actuation, "sensing": design.sensing})):
-        verification = replace(verification, failures=verification.failures + clashes)
-    cells = cells_of(design, Airtime.of(problem), others.cells, separate_channels=has_separate_channels(problem))
-    details["cells"] = [asdict(cell) for cell in cells]
+    if clashes := tuple(others.clashes(problem, {role: getattr(design, role) for role in problem.networks})):
+        verification = Verification(clashes)
     seconds = Seconds(verify=time.perf_counter() - started)
-    candidate = Candidate(design, bound / period or None, stopped=stopped, message="; ".join(notes), details=details)
-    result = judge(problem, name, candidate, verification, settings.gap)
+    cells = cells_of(design, Airtime.of(problem), others.cells, separate_channels=has_separate_channels(problem))
+    details = rest.details | {"max_delay": limits, "cells": [asdict(cell) for cell in cells]}
+    result = judge(problem, name, replace(rest, design=design, details=details), verification, gap)
     if result.status == Status.OPTIMAL:
-        result = replace(result, message=_TIES_CUT_SHORT if stopped else "")
-    proof = "no admissible schedule does better" if result.status == Status.OPTIMAL else "a better schedule may exist"
-    return problem, replace(result, seconds=seconds, message="; ".join(filter(None, [proof, result.message])))
+        notes = ["no admissible schedule does better", _TIES_CUT_SHORT * rest.stopped]
+    else:
+        notes = ["a better schedule may exist", result.message]
+    return replace(result, seconds=seconds, message="; ".join(filter(None, notes)))
 
 
 def _period_entry(problem: Problem, outcome: Outcome) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from .candidates import Candidates
 from .costs import Costs
 from .delay_limits import delay_limits, limits_at_most, sure_limits, widest_delays
 from .detours import with_detours
-from .plain import plain_schedule, single_routes
+from .plain import any_plain_schedule, plain_schedule
 from .ranking import SOLVER_NOISE, final_ranking
 from .rules import widening_rules
 from .schedules import DelaySets, Found, Outcome, Report, Schedule, rules_out
@@ -113,7 +113,7 @@ class _Widening:
         keep = [entry.schedule for entry in self.found.values()]
         for rules, is_complete in widening_rules(self.candidates, limits, self.budget, keep):
             self.search = Search(rules, self.costs, self.settings.gap, self.found, self.budget)
-            if not self.found and (plain := next(single_routes(rules, self.budget), None)) is not None:
+            if not self.found and (plain := any_plain_schedule(rules, self.budget)) is not None:
                 self._try_plain(plain)
             if not self._is_closed():
                 budget = self.budget if is_complete else self.budget.for_work(_WORK_ON_SOME_LINKS)

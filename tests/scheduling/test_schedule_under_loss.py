@@ -54,5 +54,12 @@ def test_on_a_mesh_it_beats_the_optimum_on_paper():
     assert mcn.verify(problem, result.design).cost == pytest.approx(result.cost)
 
 
+def test_parallel_routes_steady_a_loop_that_no_single_route_does():
+    problem = mcn.load("schedule-mesh").replace({"objective.under_loss": True})
+    result = mcn.schedule(problem, top=1)
+    assert result.measures.mean_square_stable
+    assert len({link.head for link in result.design.actuation}) < len(result.design.actuation)
+
+
 def test_limits_that_no_schedule_meets_are_infeasible_under_loss_too():
     assert mcn.schedule(through(dict.fromkeys("abcdef", 0.8), limits={"input": 0.1})).status == "infeasible"

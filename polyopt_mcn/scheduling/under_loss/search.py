@@ -61,7 +61,7 @@ def search_under_loss(problem: Problem, others: OtherLoops, settings: Settings, 
     except KeyboardInterrupt:
         outcome.interrupted = True
     outcome.ranking = ranked(search.found.values(), search.tie_gap)[:top]
-    outcome.note = outcome.note or search.costs.failure or _NOTE * bool(search.found)
+    outcome.note = outcome.note or (_NOTE if search.found else search.costs.failure)
     outcome.solves += search.costs.solves
     outcome.stopped, outcome.search_seconds = budget.cut_short, time.perf_counter() - started
     return outcome
@@ -77,6 +77,8 @@ class _LossSearch:
         self.found: dict[DelaySets, Found] = {}
         self.tie_gap = settings.gap / 4
         self._best_start: float | None = None
+        self._unstable: list[Schedule] = []
+        """Those that may meet the limits, but got no design that is stable in the mean square."""
         self._solved: dict[Hashable, Estimate] = {}
 
     def run(self, top: int) -> None:
@@ -126,6 +128,8 @@ class _LossSearch:
                 new = Found(delays_of(self.problem, schedule), schedule, estimate.result)
                 self.found[new.delays] = ranked([self.found.get(new.delays, new), new], self.tie_gap)[0]
                 self._report(ranked(self.found.values(), 0.0)[0], self.outcome.bound)
+            elif estimate.bound < math.inf:
+                self._unstable.append(schedule)
         return self._solved[key]
 
     def _improve(self, start: Schedule) -> None:
@@ -137,6 +141,9 @@ class _LossSearch:
             limit = self.outcome.max_delay[role]
             bases.append(with_detours(self.candidates, bases[-1], role, limit, self.budget, self._cost))
         self._best_start = self._cost(bases[-1])
+        if not self.found:
+            # Parallel routes may yet steady one of them, and fewer detours leave them more slots.
+            bases = self._unstable[::-1] or bases
 
         def with_bundles(base: Schedule, noise_price: float) -> float:
             return self._cost(bundled(self.candidates, base, noise_price, self.budget))
