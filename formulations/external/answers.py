@@ -93,7 +93,7 @@ class Answers:
     def _polish(self, values: Array) -> float | None:
         """Solve for d again with the actuation weights held: first with the sensing weights too, then with new ones."""
         model = self._model
-        actuation, sensing = model.way_back.actuation.weights(values), model.way_back.sensing.weights(values)
+        actuation, sensing = model.way_back.actuation.factors(values)[1], model.way_back.sensing.weights(values)
         cost, before = self._completion.polish(actuation, sensing), self.cost
         if cost is None and model.statement.known_sensing is None:
             taps, stated = taps_at_delays(model.system.actuation, actuation), model.cost(values) / model.statement.unit

@@ -46,7 +46,7 @@ class PolynomialFormulation(Formulation):
         names = write_program(program, path, nl_columns(program))
         weights = [
             (str(names[number]), role, link)
-            for role, network in (("actuation", way_back.actuation), ("sensing", way_back.sensing))
+            for role, network in (("actuation", way_back.actuation.network), ("sensing", way_back.sensing))
             if isinstance(network, LinkWeights)
             for number, link in zip(network.numbers, system.routes[role].links, strict=True)
         ]

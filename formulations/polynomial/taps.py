@@ -96,7 +96,7 @@ class Proportions:
 
 
 class Direction:
-    """Signed shares whose sum may be 0. They have length 1, except at the sink, where G(1) = 1 sets their scale."""
+    """A signed vector whose sum may be 0. It has length 1, unless something else sets its scale."""
 
     def __init__(self, builder: Builder, family: str, indices: list[int], *, has_length: bool) -> None:
         self._has_length, most = has_length, 1.0 if has_length else math.inf
@@ -119,12 +119,20 @@ class Direction:
 
 
 class FreeTaps:
-    """The taps themselves, for a network that realizes any in their cone."""
+    """The taps themselves, for a network that realizes any in their cone.
 
-    def __init__(self, builder: Builder, tap_set: TapSet, role: str) -> None:
+    They sum to 1. If they matter only up to scale and may be of any size, they have length 1 instead: a global solver
+    needs bounds to branch on, and signed sensing taps that sum to 1 are often in the hundreds.
+    """
+
+    def __init__(self, builder: Builder, tap_set: TapSet, role: str, *, at_any_scale: bool) -> None:
         self._tap_set, delays = tap_set, list(tap_set.routes.delays)
-        self._proportions = Proportions(builder, tap_set.cone, f"{role}_tap", delays)
-        self.taps = dict(zip(delays, self._proportions.entries, strict=True))
+        self._vector = (
+            Direction(builder, f"{role}_tap", delays, has_length=True)
+            if at_any_scale and tap_set.cone.is_everything
+            else Proportions(builder, tap_set.cone, f"{role}_tap", delays)
+        )
+        self.taps = dict(zip(delays, self._vector.entries, strict=True))
 
     @staticmethod
     def suits(tap_set: TapSet) -> bool:
@@ -134,17 +142,21 @@ class FreeTaps:
         probe = np.sqrt(np.arange(2, 2 + len(tap_set.routes.delays)))
         return tap_set.mismatch(tap_set.weights(probe, deadline=0), probe) <= EXACT
 
+    @staticmethod
+    def realized(tap_set: TapSet, taps: Array) -> Array:
+        """Weights with G(1) = 1 whose taps are a multiple of these, for a network that it suits."""
+        if not tap_set.routes.disjoint:
+            least = _LEAST_TAP * np.abs(taps).max()
+            taps = np.where((taps if tap_set.cone.positive else np.abs(taps)) < least, least, taps)
+        return tap_set.weights(taps if taps.any() else np.ones(len(taps)), deadline=0)
+
     def weights(self, values: Array) -> Array:
         """Weights that give the point's taps."""
-        taps = self._proportions.at(values)
-        if not self._tap_set.routes.disjoint:
-            least = _LEAST_TAP * np.abs(taps).max()
-            taps = np.where((taps if self._tap_set.cone.positive else np.abs(taps)) < least, least, taps)
-        return self._tap_set.weights(taps if taps.any() else np.ones(len(taps)), deadline=0)
+        return self.realized(self._tap_set, self._vector.at(values))
 
     def assign(self, values: Array, weights: Array) -> None:
         """Set the variables from weights."""
-        self._proportions.assign(values, self._tap_set.routes.taps(weights)[list(self.taps)])
+        self._vector.assign(values, self._tap_set.routes.taps(weights)[list(self.taps)])
 
 
 class JunctionShares:

@@ -108,7 +108,7 @@ class Polynomial:
         return f"Polynomial({self.terms})"
 
 
-ONE = Polynomial.of(1)
+ZERO, ONE = Polynomial.of(0), Polynomial.of(1)
 
 
 def total(summands: Iterable[Polynomial | float]) -> Polynomial:
