@@ -8,14 +8,11 @@ import numpy as np
 from polyopt_mcn.model.cones import Box
 from polyopt_mcn.model.series import Array
 
-from ..relaxations.tap_model import Objective, TapModel, mixed
+from ..relaxations.tap_model import Objective, TapModel, has_gain, mixed
 from ..solvers.active_set import ActiveSet
 from ..solvers.steps import dense_steps
 from ..statement.sensitivity import breaking_cuts, cut_rows, peak, with_more_frequencies
 from ..statement.tap_space import places
-
-LEAST_SENSING_GAIN = 3e-7
-"""Sensing taps are scaled to sum to 1, so a sum below this fraction of their size makes them too large to verify."""
 
 _STEPS = 14
 _MET = 1e-10
@@ -83,7 +80,7 @@ class Linearized:
         return bool(
             np.abs(self.misses.value).max() <= _MET * max(1, np.abs(self.residual.value).max())
             and not (self.excess.value > _ALLOWED_EXCESS).any()
-            and _has_gain(self.sensing)
+            and has_gain(self.sensing)
             and (self.sensitivity is None or peak(self.sensitivity.value) <= 1 + _ALLOWED_EXCESS)
         )
 
@@ -94,7 +91,7 @@ def at_taps(model: TapModel, objective: Objective, parameters: Array, rival: Poi
     Where it is no better than the rival, that is the answer. This saves most of the cuts on the sensitivity.
     """
     actuation, sensing = (taps[0] for taps in model.taps(parameters[None]))
-    if not (actuation.any() and _has_gain(sensing)):
+    if not (actuation.any() and has_gain(sensing)):
         return None
     matrix = mixed(actuation, objective.matrices)
     found = _least_squares(
@@ -129,7 +126,7 @@ def step_from(
             return None
         if step and near.is_feasible:
             return Point(_value(near.residual.value), parameters, running_sum)
-        if near.sensitivity and not _has_gain(near.sensing):
+        if near.sensitivity and not has_gain(near.sensing):
             return None
         units = np.concatenate([np.ones(size), np.full(len(free), reach)])
         damping = np.linalg.norm(near.residual.value) * (_LATER_DAMPING if step else _FIRST_DAMPING) + _MET
@@ -209,7 +206,3 @@ def _least_squares(
     solution, is_met = with_more_frequencies(lambda: method.within(*batch), cut, deadline)
     binding = method.pulls > 0
     return (solution, binding[:count], cuts[binding[count:]]) if is_met and solution is not None else None
-
-
-def _has_gain(sensing: Array) -> bool:
-    return bool(abs(sensing.sum()) > LEAST_SENSING_GAIN * np.abs(sensing).sum())

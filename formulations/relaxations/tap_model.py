@@ -18,6 +18,8 @@ from ..statement.tap_space import TapSpace, cone_rows
 
 ROUNDING = 1e-14
 """The error allowed for in each array and each product of arrays, relative to its size: about 50 last digits."""
+LEAST_SENSING_GAIN = 3e-7
+"""Sensing taps are scaled to sum to 1, so a sum below this fraction of their size makes them too large to verify."""
 
 
 @dataclass(frozen=True)
@@ -184,3 +186,8 @@ def mixed(taps: Array, matrices: Array) -> Array:
     """The sum of taps[..., k] matrices[k]."""
     flat = taps.reshape(-1, len(matrices)) @ matrices.reshape(len(matrices), matrices[0].size)
     return np.asarray(flat.reshape(taps.shape[:-1] + matrices.shape[1:]))
+
+
+def has_gain(sensing: Array) -> Array:
+    """For each row of sensing taps, whether their sum is large enough for a design."""
+    return np.asarray(np.abs(sensing.sum(axis=-1)) > LEAST_SENSING_GAIN * np.abs(sensing).sum(axis=-1))

@@ -15,6 +15,7 @@ from ..relaxations.tap_model import TapModel
 from ..solvers.crew import Crew
 from ..solvers.speed import SLOW_MACHINE
 from .boxes import EASY_WORK, OPERATIONS_PER_WORK, BoxRelaxation
+from .grid import GridRelaxation
 from .incumbent import Incumbent
 from .log import log
 
@@ -42,6 +43,7 @@ class Attempt:
         self.is_easy = True
         self.is_over = False
         self.boxes = BoxRelaxation(self.incumbent, floor, self._gap, hints.limits, crew)
+        self.grid = GridRelaxation(self.incumbent, floor, self._gap)
         self.has_boxes = self.boxes.operations() < np.inf
         self.proved_by: Relaxation = self.boxes
         """Where `bound` comes from."""
@@ -57,6 +59,7 @@ class Attempt:
         return self.bound >= self.incumbent.value * (1 - self._gap)
 
     def _plan(self) -> Iterator[None]:
+        yield from self._refine_grid()
         yield from self._branch(EASY_WORK, "most searches end within a few rounds")
         self.is_easy = False
         while starts := list(islice(self._starts, self._crew.jobs)):
@@ -79,6 +82,14 @@ class Attempt:
             else:
                 log(self._run, f"passing over {kind.name}: it would not finish in time")
         yield from self._branch(np.inf, "nothing quicker is left") if self.has_boxes else self._descend_at_random()
+
+    def _refine_grid(self) -> Iterator[None]:
+        if self.grid.operations() < np.inf:
+            log(self._run, f"trying {self.grid.name}: with so few parameters it is the quickest")
+            for bound in self.grid.bounds():
+                self._raise_bound(bound.value, self.grid)
+                self.is_easy = self.model.most_sensitivity is None
+                yield
 
     def _branch(self, most_work: float, why: str) -> Iterator[None]:
         if self.has_boxes:

@@ -8,9 +8,9 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 
 from ..recovery.descent import descend
-from ..recovery.points import LEAST_SENSING_GAIN, Point, at_taps, centred, evaluated, step_from
+from ..recovery.points import Point, at_taps, centred, evaluated, step_from
 from ..relaxations.boxes.bounding import Bounded
-from ..relaxations.tap_model import Objective, TapModel
+from ..relaxations.tap_model import LEAST_SENSING_GAIN, Objective, TapModel
 from ..solvers.crew import Crew
 
 _BOXES_PER_GUESS = 150

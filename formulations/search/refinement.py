@@ -1,6 +1,7 @@
 """The search past the convex program: which network to describe more exactly, and which description gets the time."""
 
 import time
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,8 +12,11 @@ from ..recovery.completion import OVERTIME, Cause, Obstacle
 from ..recovery.starts import hints_from
 from ..relaxations.contract import Hindrance
 from ..relaxations.convex.loop_gain import best_loop_gain
+from ..relaxations.convex.minimize import ConvexRelaxation
+from ..relaxations.convex.program import lifted_program
 from ..relaxations.tap_model import TapModel
 from ..solvers.crew import Crew
+from ..statement.problem import taps_at_delays
 from ..statement.tap_space import Detail, details_worth_trying, space_of
 from .attempt import Attempt
 from .log import log
@@ -45,7 +49,11 @@ class Refinement:
 
     def search(self, obstacle: Obstacle) -> Obstacle | None:
         """Go on from what stands in the convex program's way. Returns what stands in the way at the end."""
-        if self.statement.most_sensitivity is not None and self.statement.known_sensing is None:
+        has_open_peak = self.statement.most_sensitivity is not None and self.statement.known_sensing is None
+        if has_open_peak:
+            log(self.run, "seeking a first design with a single sensing delay, for which the problem is convex in Q")
+            self._try_single_delay()
+        if has_open_peak and self.run.best is None:
             log(
                 self.run,
                 "trying the sensitivity's limit on the product Q G_O alone: that shows most that are too tight",
@@ -74,6 +82,17 @@ class Refinement:
                     track.settled.append(point)
                     self.prover.completion.attain(track.relaxed(point), settle=True)
 
+    def _try_single_delay(self) -> None:
+        statement, completion = self.statement, self.prover.completion
+        taps = statement.sensing.cone.nearest(np.eye(len(statement.system.sensing.delays))[0])[0]
+        weights = statement.sensing.weights(taps, self._deadline)
+        program = lifted_program(statement, taps_at_delays(statement.system.sensing, weights))
+        point = ConvexRelaxation(program, completion.solver, self._deadline, prove=False).solve().point
+        if point is not None:
+            taps = taps_at_delays(statement.system.sensing, weights)
+            relaxed = replace(completion.relaxed(program, point), sensing_taps=taps, sensing_weights=weights)
+            completion.attain(relaxed, settle=True)
+
     def _advance_tracks(self) -> None:
         proof, unit, best = self.proof, self.statement.unit, None
         next_design = time.perf_counter() + _SECONDS_BETWEEN_DESIGNS
@@ -96,8 +115,9 @@ class Refinement:
                     self.prover.settle_root()
                 next_design = time.perf_counter() + max(_SECONDS_BETWEEN_DESIGNS, 10 * (time.perf_counter() - started))
         proof.boxes = sum(tree.boxes for track in self._tracks for tree in track.attempt.boxes.trees)
+        proof.boxes += sum(track.attempt.grid.cells for track in self._tracks)
         if best is not None:
-            proof.route = best.proved_by.name + f" ({proof.boxes} boxes)" * (best.proved_by is best.boxes)
+            proof.route = best.proved_by.name + f" ({proof.boxes} boxes)" * (best.proved_by in (best.boxes, best.grid))
 
     def _next_track(self) -> Track | None:
         """The weakest track that could yet prove the best design, or else a new one, or else the last one open."""

@@ -87,7 +87,8 @@ def fits(unknowns: int, operations: float) -> bool:
 def shortest_step(problem: PeakLimited, deadline: float, goal: float = np.inf, plenty: float = np.inf) -> PeakAnswer:
     """Above the `goal` the bound is worked out only roughly, and the method ends once it has reached `plenty`."""
     state, point, last = _State(problem), None, time.perf_counter()
-    best, is_late = state.answer(), False
+    is_late = False
+    best = PeakAnswer(None, problem.floor, state.step, np.zeros(state.count), np.zeros(state.length), 0.0)
     for _ in range(_MOST_STEPS):
         cost, miss = problem.floor + float(state.step @ state.step), state.miss()
         if miss < _NEARLY_FEASIBLE:

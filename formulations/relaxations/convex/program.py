@@ -85,10 +85,12 @@ class Program:
         )
 
 
-def lifted_program(statement: Statement) -> Program:
-    """Everything in the problem that is convex in Q."""
+def lifted_program(statement: Statement, sensing: Array | None = None) -> Program:
+    """Everything in the problem that is convex in Q, for the known sensing taps or else for these."""
     cone = statement.actuation.cone if statement.known_actuation is None else None
-    return build_program(statement, statement.known_actuation, statement.known_sensing, cone)
+    return build_program(
+        statement, statement.known_actuation, statement.known_sensing if sensing is None else sensing, cone
+    )
 
 
 def build_program(
