@@ -63,7 +63,7 @@ class Auto(Certifying):
         else:
             is_rounding = closes_gap(model.system.problem, run.best_cost, proof.bound, _PRECISION)
             cause = "the tolerance is below the solvers' precision" if is_rounding else proof.note
-            message = "" if proof.stopped else f"the gap stays open: {cause}"
+            message = "" if proof.stopped and not proof.is_too_slow else f"the gap stays open: {cause}"
         design = run.best[0] if run.best else None
         return Candidate(
             design, proof.bound, stopped=proof.stopped, message=message, details=details, proof_from=_PROVER

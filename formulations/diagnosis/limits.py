@@ -125,9 +125,8 @@ def _widened(name: str, limit: Limit, verdict: Verification) -> Limit:
         return limit if peak <= limit else _rounded(peak, 1)
     signal = getattr(verdict.response, name)
     low, high = limit
-    return None if low is None else min(low, _rounded(signal.min(), -1)), None if high is None else max(
-        high, _rounded(signal.max(), 1)
-    )
+    lowest, highest = _rounded(signal.min(), -1), _rounded(signal.max(), 1)
+    return (None if low is None else min(low, lowest)), (None if high is None else max(high, highest))
 
 
 def _rounded(value: float, direction: int, digits: int = 5) -> float:

@@ -19,6 +19,8 @@ Finding = tuple[str, dict[str, Any]]
 
 _SECONDS_PER_TRIAL = 0.5
 _SECONDS = 3.0
+_TIME_FRACTION = 0.6
+"""Of the time that is left. A trial may overrun, and a proof that comes after the time limit counts for nothing."""
 _ANY_DESIGN = 0.99
 """A gap so wide that the first design ends a trial."""
 
@@ -29,7 +31,7 @@ class Trials:
     def __init__(self, system: System, run: Run) -> None:
         self.system, self.problem, self.run = system, system.problem, run
         self.statement = Statement(system)
-        self.deadline = min(run.deadline, time.perf_counter() + _SECONDS)
+        self.deadline = time.perf_counter() + min(_TIME_FRACTION * run.remaining(), _SECONDS)
 
     def works(self, part: str, **changes: Any) -> Verification | None:
         """The verdict on some design for the problem with these fields of one part changed, if one is found quickly."""

@@ -40,6 +40,8 @@ class Relaxed:
     sensing_taps: Array | None = None
     actuation_weights: Array | None = None
     sensing_weights: Array | None = None
+    numerator: Array | None = None
+    """d, for actuation taps that are scaled to sum to 1."""
 
 
 class Cause(Enum):
@@ -74,14 +76,11 @@ class Completion:
 
     def relaxed(self, program: Program, point: Array) -> Relaxed:
         """A point of a program in which the known actuation taps, and no others, were fixed."""
-        product = coefficients(self.system, program.support, point) if self.statement.known_actuation is None else None
-        return Relaxed(
-            program.error(point),
-            program.cost(point),
-            product,
-            self.statement.known_actuation,
-            self.statement.known_sensing,
-        )
+        statement, polynomial = self.statement, coefficients(self.system, program.support, point)
+        free = Relaxed(program.error(point), program.cost(point), polynomial, None, statement.known_sensing)
+        if statement.known_actuation is None:
+            return free
+        return Relaxed(free.error, free.cost, None, statement.known_actuation, free.sensing_taps, numerator=polynomial)
 
     def attain(self, relaxed: Relaxed, *, settle: bool = False) -> Obstacle | None:
         """Find a design with the point's cost, or say what stands in the way.
@@ -91,6 +90,8 @@ class Completion:
         sensing, obstacle = self._sensing_weights(relaxed)
         if obstacle and not settle:
             return obstacle
+        if obstacle is None and relaxed.numerator is not None and self._passes_as_it_is(relaxed, sensing):
+            return None
         pinned = taps_at_delays(self.system.sensing, sensing) if obstacle or relaxed.sensing_taps is not None else None
         cost = relaxed.cost * self.statement.unit
         if relaxed.actuation_taps is not None:
@@ -111,7 +112,7 @@ class Completion:
                 if matches or settle:
                     if pinned is None and not np.array_equal(reached.error, relaxed.error):
                         sensing = self._sensing_weights(reached)[0]
-                    verdict = self.run.verify(self.system.design(numerator, weights, sensing))
+                    verdict = self._verify(numerator, weights, sensing)
                     if verdict.ok and matches and not obstacle:
                         return None
                     if not verdict.ok and pinned is None and settle:
@@ -128,8 +129,27 @@ class Completion:
         found = self._numerator(actuation_weights, sensing_taps, None)
         if found is None:
             return None
-        verdict = self.run.verify(self.system.design(found[0], actuation_weights, sensing_weights))
+        verdict = self._verify(found[0], actuation_weights, sensing_weights)
         return verdict.cost if verdict.ok else None
+
+    def _verify(self, numerator: Array, actuation: Array, sensing: Array) -> Verification:
+        if self.system.sensing.fixed_weights is not None:
+            # Given weights may miss a gain of 1 within the tolerance, and the loop must be deadbeat all the same.
+            numerator = numerator / self.system.sensing.gain(sensing)
+        return self.run.verify(self.system.design(numerator, actuation, sensing))
+
+    def _passes_as_it_is(self, relaxed: Relaxed, sensing: Array) -> bool:
+        """Where the point has its own d, no program need be solved again unless rounding spoils it."""
+        assert relaxed.numerator is not None
+        assert relaxed.actuation_taps is not None
+        weights = relaxed.actuation_weights
+        if weights is None:
+            weights = self.statement.actuation.weights(relaxed.actuation_taps, self.run.deadline)
+        if not (gain := self.system.actuation.gain(weights)):
+            return False
+        verdict = self._verify(relaxed.numerator / gain, weights, sensing)
+        cost = relaxed.cost * self.statement.unit
+        return verdict.ok and closes_gap(self.system.problem, verdict.cost or 0.0, cost, self._slack)
 
     def _refusal(self, verdict: Verification, *, is_pinned: bool) -> Obstacle:
         most = self.statement.most_sensitivity

@@ -17,6 +17,7 @@ from ..relaxations.boxes.charts import Charts, corner_bits
 from ..relaxations.contract import Bound, Relaxation
 from ..relaxations.interpolation.cells import CellBounds, bound_cells
 from ..relaxations.interpolation.corners import PLENTY, Solved, solve_corners
+from ..relaxations.interpolation.nodes import Nodes
 from .incumbent import Incumbent
 
 _MOST_DIMENSIONS = 2
@@ -26,6 +27,8 @@ _MOST_BATCHED_UNKNOWNS = 24
 _BATCH = {1: 64, 2: 128}
 """By dimension: so many cells take hardly longer than one, where their corners are solved all at once."""
 _MOST_BATCHED_ROUNDS = 10
+_MOST_OPEN_CELLS = 24
+"""More are left open where the cost has narrow valleys, in which boxes do better."""
 _CELLS_PER_ROUND = 3
 """Where each corner is a solve of its own, so many cells are halved at a time."""
 _MOST_FRUITLESS_CORNERS = 30
@@ -36,6 +39,7 @@ _MOST_SLENDER = 64.0
 """No cell is halved along an axis that is narrower than its widest by this factor."""
 _LEADS = (2.0, 0.5, 0.1)
 _LEAST_GAIN_RATIO, _GAIN_STEP = 0.5, 2.0
+_NEARLY_TIGHT = 0.999
 _FIRST_GOAL = 30.0
 """With no point known, corners are solved up to this multiple of the floor."""
 
@@ -70,6 +74,7 @@ class GridRelaxation(Relaxation):
                 cells, inherited = _divided(cells, parts), np.repeat(inherited, parts**dimension)
             found = self._bound(charts, cells)
             self.cells += len(cells)
+            self._look_in(charts, cells, found)
             waiting, losses = np.concatenate([waiting, cells]), np.concatenate([losses, found.losses])
             bounds = np.concatenate([bounds, np.maximum(found.bound, inherited)])
             yield Bound(min(closed, bounds.min(), self._model.cost.ceiling))
@@ -94,8 +99,18 @@ class GridRelaxation(Relaxation):
             return True
         has_point = self._incumbent.value < np.inf
         if self._is_batched:
-            return rounds >= _MOST_BATCHED_ROUNDS or others > 0 or not has_point
+            return rounds >= _MOST_BATCHED_ROUNDS or len(chosen) + others > _MOST_OPEN_CELLS or not has_point
         return not has_point and len(self._solved) > _MOST_FRUITLESS_CORNERS * self._model.dimension
+
+    def _look_in(self, charts: Charts, cells: Array, found: CellBounds) -> None:
+        """Where the lowest cell's bound is nearly tight, its lowest point is better than its corners."""
+        model, lowest = self._model, int(found.bound.argmin())
+        if self._goal * _NEARLY_TIGHT < found.bound[lowest] < self._goal:
+            place = Nodes.of(model.actuation.dimension, model.sensing.dimension).lowest_place(found.floors[lowest])
+            chart, low, high = cells[lowest]
+            self._solve(
+                charts.parameters(chart[:1].astype(int), (low * (1 - place) + high * place)[None, None])[0], 0.0
+            )
 
     def _bound(self, charts: Charts, cells: Array) -> CellBounds:
         points = np.where(corner_bits(self._model.dimension), cells[:, 2, None], cells[:, 1, None])
@@ -106,13 +121,15 @@ class GridRelaxation(Relaxation):
         margin = max(goal - self._floor, 0)
         targets = [PLENTY * goal] if self._is_batched else [PLENTY * goal, *(goal + lead * margin for lead in _LEADS)]
         answers = np.concatenate([solved.aiming_at(target) for target in targets])
+        if len(targets) == 1:
+            return bound_cells(self._model, parameters, answers.reshape(*parameters.shape[:2], -1))
         found = bound_cells(
             self._model,
             np.tile(parameters, (len(targets), 1, 1)),
             answers.reshape(-1, points.shape[1], answers.shape[1]),
         )
         best = found.bound.reshape(len(targets), -1).argmax(axis=0) * len(cells) + np.arange(len(cells))
-        return CellBounds(found.bound[best], found.losses[best])
+        return CellBounds(found.bound[best], found.losses[best], found.floors[best])
 
     def _solve_singly(self, parameters: Array) -> Solved:
         """Neighbouring cells have corners in common, which are solved once."""

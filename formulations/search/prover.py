@@ -6,7 +6,7 @@ than the best design, since it cannot prove that design optimal.
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,6 +25,9 @@ from .log import log
 if TYPE_CHECKING:
     from .refinement import Refinement
 
+_QUICK_ORDER = 150
+"""The limit on the sensitivity takes some hundredths of a second at this order, and cubic time beyond."""
+
 
 @dataclass
 class Proof:
@@ -38,6 +41,8 @@ class Proof:
     """Why the gap is still open, if time was not the reason."""
     route: str = ""
     """What gave the bound, as a phrase. It is empty for the convex program."""
+    is_too_slow: bool = False
+    """Whether the search ended early, since its next step would not have fitted the time limit."""
     root_is_undecided: bool = False
     """Whether the convex program, with time to spare, gave neither a point nor a proof that it has none."""
 
@@ -45,8 +50,8 @@ class Proof:
 class Prover:
     """One search for a problem's optimum."""
 
-    def __init__(self, system: System, run: Run) -> None:
-        self.system, self.run = system, run
+    def __init__(self, system: System, run: Run, *, tries_lower_orders: bool = True) -> None:
+        self.system, self.run, self._tries_lower_orders = system, run, tries_lower_orders
         self.completion = Completion(system, run)
         self.statement = self.completion.statement
         self.program = lifted_program(self.statement)
@@ -107,15 +112,41 @@ class Prover:
         proof, run = self.proof, self.run
         relaxation = ConvexRelaxation(self.program, self.completion.solver, run.deadline)
         log(run, f"trying {relaxation.name} in {len(self.program.support)} unknowns: it is the cheapest")
+        is_slow = (
+            self._tries_lower_orders and self.program.sensitivity is not None and self.system.order > 2 * _QUICK_ORDER
+        )
+        if is_slow:
+            self._design_at(_QUICK_ORDER)
         root = relaxation.solve()
         proof.bound = root.value * self.statement.unit
         run.report(proof.bound)
         proof.root_is_undecided = root.point is None and root.value < np.inf and bool(run.remaining())
         if root.point is None:
             proof.note = root.hindrance.value if root.hindrance else ""
+            if root.hindrance == Hindrance.TOO_SLOW:
+                proof.stopped = proof.is_too_slow = self._root_is_settled = True
+                order = 2 * _QUICK_ORDER
+                while is_slow and order < self.system.order and self._design_at(order):
+                    order *= 2
             log(run, "it has no solution" if root.value == np.inf else "it gave a bound, but no point")
             return None
         self.root = self.completion.relaxed(self.program, root.point)
         obstacle = None if self.is_finished else self.completion.attain(self.root)
         log(run, f"its optimum is no design: {obstacle.reason}" if obstacle else "its bound is met")
         return obstacle
+
+    def _design_at(self, order: int) -> bool:
+        """Seek a design with a lower order, which is one for this problem too. False if there was no time for it."""
+        log(self.run, f"seeking a design at the order {order}: the limit on the sensitivity is slow at a high one")
+        problem, seconds = self.system.problem, self.run.remaining() / 2
+        if not seconds:
+            return False
+        lower = System(
+            problem.model_copy(update={"controller": problem.controller.model_copy(update={"order": order})})
+        )
+        brief = Run(lower, replace(self.run.settings, time_limit=seconds, verbose=False), None)
+        prover = Prover(lower, brief, tries_lower_orders=False)
+        prover.prove()
+        if brief.best is not None:
+            self.run.verify(brief.best[0])
+        return not prover.proof.stopped

@@ -31,6 +31,8 @@ class Track:
         actuation, sensing = (taps[0] for taps in model.taps(point.parameters[None]))
         is_free = not model.actuation.cones and statement.known_actuation is None
 
+        polynomial = coefficients(statement.system, model.support, point.running_sum[:-1] * actuation.sum() - 1)
+
         def weights(role: str, space: TapSpace, parameters: Array) -> Array | None:
             is_exact = self.detail[role] == Detail.EXACT
             return statement.tap_sets[role].weights_at(space.to_shares(parameters)) if is_exact else None
@@ -38,7 +40,8 @@ class Track:
         return Relaxed(
             error=actuation @ (model.errors @ point.running_sum),
             cost=point.value,
-            product=coefficients(statement.system, model.support, point.running_sum[:-1] - 1) if is_free else None,
+            product=polynomial if is_free else None,
+            numerator=None if is_free else polynomial,
             actuation_taps=actuation if model.actuation.cones else statement.known_actuation,
             sensing_taps=sensing / sensing.sum() if model.sensing.cones else statement.known_sensing,
             actuation_weights=weights("actuation", model.actuation, point.parameters[:split]),

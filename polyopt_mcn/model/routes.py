@@ -108,6 +108,10 @@ class Routes:
         of_links, of_nodes = self._carried(weights.tolist(), 1.0)
         return np.array(of_links), of_nodes
 
+    def gain(self, weights: Array) -> float:
+        """G(1)."""
+        return float(self._carried(weights.tolist(), 1.0)[1][self.sink]) if self.links else 1.0
+
     def fixed_gains(self) -> tuple[list[Fraction], dict[str, Fraction]]:
         """The same for the weights that the problem gives, which are decimals: 0.1 + 0.2 - 0.3 is no gain."""
         return self._carried([Fraction(repr(link.weight)) for link in self.links], Fraction(1))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .deferred import Deferring, deferring
@@ -62,6 +63,11 @@ class StepResponse:
     error: Array
     command: Array
     """What the controller sends into the actuation network."""
+
+    @property
+    def move(self) -> Array:
+        """The input's change at each frame, from 0 before the step."""
+        return np.diff(self.input, prepend=0.0)
 
 
 @deferring

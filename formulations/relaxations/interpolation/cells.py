@@ -8,7 +8,7 @@ misses the best multipliers by the square of the cell's width, and so the bound 
 
 import math
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -17,9 +17,8 @@ from polyopt_mcn.model.series import Array
 from ...statement.tap_space import TapSpace
 from ..tap_model import ROUNDING, TapModel, mixed
 from .corners import Layout
+from .nodes import Nodes
 
-_DEGREES = {"actuation": 6, "sensing": 4}
-"""Of the bound along an axis. The slope has the factors g, g and z, or a multiplier and h."""
 _SPLIT = 1e-3
 """(a + b)^2 is at most (1 + this) a^2 + (1 + 1 / this) b^2, which keeps the slope's doubt apart from the polynomial."""
 _LEAST_CURVATURE = 0.02
@@ -35,12 +34,14 @@ class CellBounds:
     bound: Array
     losses: Array
     """(cell, axis): how far the bound sags between the corners along each axis."""
+    floors: Array
+    """(cell, node): the bound at the cell's `Nodes`."""
 
 
 def bound_cells(model: TapModel, parameters: Array, answers: Array) -> CellBounds:
     """From the parameters and the answers at the cells' corners, as (cell, corner, entry) in `corner_bits`' order."""
     layout, (cells, corners, _) = Layout(model), parameters.shape
-    nodes = _Nodes.of(model.actuation.dimension, model.sensing.dimension)
+    nodes = Nodes.of(model.actuation.dimension, model.sensing.dimension)
     at_corners = [taps.reshape(cells, corners, -1) for taps in model.taps(parameters.reshape(cells * corners, -1))]
     actuation, sensing, at = (nodes.weights @ part for part in (*at_corners, answers))
     sums = at[..., layout.sums]
@@ -99,7 +100,7 @@ def bound_cells(model: TapModel, parameters: Array, answers: Array) -> CellBound
     doubt = blur * length + ROUNDING * terms + 2 * blurred * np.sqrt(penalty * steepness.max(axis=1))
     bound = (floors @ nodes.to_bernstein).min(axis=1) - nodes.amplification * (doubt + penalty / _SPLIT * blurred**2)
     is_usable = np.isfinite(bound) & (curvature > _LEAST_CURVATURE)
-    return CellBounds(np.where(is_usable, bound, -np.inf), np.nan_to_num(floors @ nodes.to_sags))
+    return CellBounds(np.where(is_usable, bound, -np.inf), floors @ nodes.to_sags, floors)
 
 
 def _tap_sizes(space: TapSpace, parameters: Array) -> Array:
@@ -128,36 +129,3 @@ def _whitening(model: TapModel, actuation: Array) -> tuple[Array, Array]:
     return whitening, np.where(
         condition < _WORST_CONDITION**2, np.maximum(0.9 * least, _LEAST_CURVATURE), _LEAST_CURVATURE
     )
-
-
-@dataclass(frozen=True)
-class _Nodes:
-    """The points of a cell at which the polynomials are sampled."""
-
-    weights: Array
-    """(node, corner): multilinear interpolation."""
-    to_bernstein: Array
-    """(node, coefficient)"""
-    amplification: float
-    """The most by which that conversion magnifies an error."""
-    to_sags: Array
-    """(node, axis): the mean, over the cell's edges along the axis, of how far the middle lies below the ends."""
-
-    @staticmethod
-    @cache
-    def of(on_actuation: int, on_sensing: int) -> "_Nodes":
-        """For so many axes of each network."""
-        degrees = [_DEGREES["actuation"]] * on_actuation + [_DEGREES["sensing"]] * on_sensing
-        weights, conversions, ends, sags = [], [], [], []
-        for degree in degrees:
-            places, powers = (1 - np.cos(np.linspace(0, np.pi, degree + 1)))[:, None] / 2, np.arange(degree + 1)
-            basis = [math.comb(degree, power) for power in powers] * places**powers * (1 - places) ** (degree - powers)
-            weights.append(np.hstack([1 - places, places]))
-            conversions.append(np.linalg.inv(basis).T)
-            ends.append((powers % degree == 0) / 2)
-            sags.append(ends[-1] - (powers == degree // 2))
-        # The first axis varies fastest among the corners.
-        to_bernstein = reduce(np.kron, conversions[::-1])
-        to_sags = [reduce(np.kron, [*ends[:axis], sags[axis], *ends[axis + 1 :]][::-1]) for axis in range(len(degrees))]
-        amplification = float(np.abs(to_bernstein).sum(axis=0).max())
-        return _Nodes(reduce(np.kron, weights[::-1]), to_bernstein, amplification, np.column_stack(to_sags))

@@ -63,7 +63,7 @@ class Solved(NamedTuple):
 
 def _fraction_for(gain: Array) -> Array:
     """A fraction t of the best multipliers gains 2 t - t^2 of what they do."""
-    return np.asarray(1 - np.sqrt(1 - gain))[:, None]
+    return np.asarray(gain / (1 + np.sqrt(1 - gain)))[:, None]
 
 
 def solve_corners(model: TapModel, parameters: Array, goal: float, least_gain: float) -> Solved:
@@ -93,12 +93,13 @@ def _under_equations(model: TapModel, actuation: Array, sensing: Array) -> Solve
     answers = np.zeros((len(actuation), layout.width))
     answers[:, : layout.deadbeat.stop] = np.linalg.solve(system + ridge, right[..., None])[..., 0]
     sums = answers[:, :size, None]
-    bounds = ((matrices[:, :-1] @ sums) ** 2).sum(axis=(1, 2))
+    costs = ((matrices[:, :-1] @ sums) ** 2).sum(axis=(1, 2))
+    bounds = np.maximum(-(answers[:, : layout.deadbeat.stop] * right).sum(axis=1) / 2 - 1, 0)
     misses = np.abs((system[:, size:, :size] @ sums)[..., 0] - right[:, size:]).max(axis=1)
-    is_point = (misses <= _MET * np.sqrt(1 + bounds)) & has_gain(sensing)
+    is_point = (misses <= _MET * np.sqrt(1 + costs)) & has_gain(sensing)
     if len(model.ceilings):
         is_point &= ((mixed(actuation, model.limits) @ sums)[..., 0] <= model.ceilings).all(axis=1)
-    return Solved(answers, bounds, answers, bounds, np.where(is_point, bounds, np.inf), sums[..., 0])
+    return Solved(answers, bounds, answers, bounds, np.where(is_point, costs, np.inf), sums[..., 0])
 
 
 def _under_sensitivity(

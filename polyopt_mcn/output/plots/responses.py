@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from ...model.series import Array
@@ -36,7 +35,7 @@ def draw_input(axes: Axes, problem: Problem, response: StepResponse, settling_ti
 
 def draw_move(axes: Axes, problem: Problem, response: StepResponse, settling_time: int) -> None:
     """The change of u at each frame."""
-    shown, moves = slice(frames_to_show(settling_time)), np.diff(response.input, prepend=0.0)
+    shown, moves = slice(frames_to_show(settling_time)), response.move
     axes.vlines(response.time[shown], 0, moves[shown], color="tab:orange", label="move of u")
     if settling_time <= _MOST_MARKERS:
         axes.plot(response.time[shown], moves[shown], "o", markersize=3, color="tab:orange")
