@@ -44,7 +44,7 @@ def plain_costs(runs):
     controller_num, controller_den, plant_num, plant_den = filters
     plans = [network_plan("actuation"), network_plan("sensing")]
     for _ in range(runs):
-        errors, commands, inputs, outputs = (deque([0.0] * len(own), len(own)) for own in filters)
+        errors, commands, inputs, outputs = (deque([0.0] * len(taps), len(taps)) for taps in filters)
         networks = [(plan, [0.0] * len(plan), [0.0] * nodes) for plan, nodes in plans]
         actuation, sensing, cost = networks[0][2], networks[1][2], 0.0
         for _ in range(FRAMES):

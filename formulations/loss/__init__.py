@@ -41,7 +41,7 @@ def least_expected_cost(system: System, run: Run) -> Candidate:
     if _is_open(system, run):
         _try_reliable_shares(search)
     if _is_open(system, run) and search.best is not None:
-        _try_convex_optimum(search)
+        _try_convex_optimum(search, search.best.price)
     elif _is_open(system, run) and run.best is None and (refutation := _try_any_design(search)):
         return refutation
     if _is_open(system, run) and run.remaining():
@@ -53,6 +53,7 @@ def least_expected_cost(system: System, run: Run) -> Candidate:
 
 
 def _is_open(system: System, run: Run) -> bool:
+    """Whether the bound has met neither the best cost nor the cutoff."""
     return not closes_gap(system.problem, min(run.best_cost, run.settings.cutoff), run.bound or 0.0, run.settings.gap)
 
 
@@ -66,12 +67,12 @@ def _try_reliable_shares(search: Search) -> None:
         search.try_shares(shares, f"{origin}, weighted by their reliability")
 
 
-def _try_convex_optimum(search: Search) -> None:
-    """Where the taps can be chosen, start from the weights that are best without loss, at the best price so far."""
+def _try_convex_optimum(search: Search, price: float) -> None:
+    """Where the taps can be chosen, start from the weights that are best without loss, at this price on moves."""
     statement = search.space.statement
-    if search.best is None or not any(map(statement.is_unknown, statement.tap_sets)) or not search.run.remaining():
+    if not any(map(statement.is_unknown, statement.tap_sets)) or not search.run.remaining():
         return
-    completion = Completion(*_without_loss(statement.system, search.run, search.best.price))
+    completion = Completion(*_without_loss(statement.system, search.run, price))
     program = lifted_program(completion.statement)
     point = ConvexRelaxation(program, completion.solver, completion.run.deadline, prove=False).solve().point
     if point is not None:

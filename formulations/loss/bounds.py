@@ -69,7 +69,10 @@ def waiting_bound(system: System) -> float:
 
 
 def convex_bound(statement: Statement, run: Run) -> float:
-    """In units of the reference squared. It is infinite where the limits leave no design even without loss."""
+    """Both events' bound, in units of the reference squared.
+
+    It is infinite where the limits leave no design even without loss.
+    """
     system, program = statement.system, lifted_program(statement)
     base, support = unknown_of(system, statement.known_actuation)
     weighted = []

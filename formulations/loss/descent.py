@@ -11,7 +11,7 @@ from polyopt_mcn.quiet import ignoring_warnings
 
 from ..recovery.points import Linear
 from ..statement.sensitivity import peak, peaks
-from .mean_loop import Expectation
+from .expectation import Expectation
 from .space import ANGLES_PER_DEGREE, DesignSpace, Guess, Local
 
 _WORK = 6e8

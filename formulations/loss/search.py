@@ -26,7 +26,7 @@ _FINISHING_FRACTION, _FINISHING_SECONDS = 0.1, 0.5
 
 
 class Search:
-    """The best design is the run's."""
+    """Descents from one set of shares after another. The run keeps the best design that they lead to."""
 
     def __init__(self, space: DesignSpace, run: Run) -> None:
         self.space, self.run = space, run

@@ -16,7 +16,8 @@ from ..relaxations.convex.program import Program, build_program
 from ..statement.maps import Affine, signal_map, stacked, unknown_of
 from ..statement.problem import Statement, taps_at_delays
 from ..statement.signals import MOVE
-from .mean_loop import Expectation, LoopParts, MeanLoop
+from .expectation import Expectation, LoopParts
+from .mean_loop import MeanLoop
 from .shares import ShareSpace
 
 ANGLES_PER_DEGREE = 5
@@ -36,7 +37,7 @@ class Guess:
     point: Array
     """Of the convex program in d: the running sum of d, which (tracking) makes end at 1, less 1."""
     actuation: Array
-    """The shares."""
+    """That network's shares."""
     sensing: Array
 
 
@@ -57,7 +58,7 @@ class DesignSpace:
 
     @cached_property
     def slopes(self) -> list[Array]:
-        """Those of the point and of each network's shares, in the unknowns."""
+        """The derivatives of the point, and of each network's shares, in the unknowns."""
         blocks = [np.eye(self.system.order), *(network.directions for network in self.networks)]
         return np.split(block_diag(*blocks), np.cumsum([len(block) for block in blocks[:-1]]))
 
@@ -77,7 +78,7 @@ class DesignSpace:
         return build_program(self.statement, *taps)
 
     def priced_residual(self, actuation: Array, price: float) -> Affine:
-        """That program's residual, with this much more on the price of moves."""
+        """The residual of the convex program in d, with this much more on the price of moves."""
         unknown = unknown_of(self.system, taps_at_delays(self.system.actuation, actuation))
         prices = self.statement.prices | {MOVE: self.statement.prices.get(MOVE, 0.0) + price}
         maps = {signal: signal_map(self.system, signal, *unknown) for signal in prices}
@@ -115,12 +116,12 @@ class Local:
         return Linear(taps, slopes)
 
     def expectation(self, severity: float = 1.0) -> Expectation:
-        """Under this multiple of each link's chance of loss."""
+        """The expected cost under this multiple of each link's chance of loss."""
         parts = LoopParts(self._d.value, self._c.value, self.guess.actuation, self.guess.sensing)
         return Expectation(self.space.loop, parts, severity)
 
     def gradient(self, expectation: Expectation) -> Array:
-        """Of the expectation's cost, in the unknowns."""
+        """The gradient of the expectation's cost in the unknowns."""
         slopes = self._d.slopes, self._c.slopes, *self.space.slopes[1:]
         return np.asarray(np.concatenate(expectation.gradient()) @ np.vstack(slopes))
 
@@ -130,14 +131,14 @@ class Local:
 
     @property
     def misses(self) -> Linear:
-        """(deadbeat) says that these are zero."""
+        """What is left of the measured error after division by A_u. (deadbeat) says that it is zero."""
         return _mapped(
             remainder_basis(self.space.system.plant.kept_poles, self.space.loop.degree), self._measured_error
         )
 
     @property
     def excess(self) -> Linear:
-        """Over each limit on a signal, relative to that limit."""
+        """The excess over each limit on a signal, relative to that limit."""
         program, sums = self.space.lifted, _running_sum(self._q)
         places = program.support[:-1]
         excess = _mapped(program.inequalities, Linear(sums.value[places] - 1, sums.slopes[places]))
@@ -154,7 +155,7 @@ def _mapped(matrix: Array, vector: Linear) -> Linear:
 
 
 def _running_sum(polynomial: Linear) -> Linear:
-    """Without its last entry, which (tracking) fixes."""
+    """The running sum without its last entry, which (tracking) fixes."""
     return Linear(np.cumsum(polynomial.value)[:-1], np.cumsum(polynomial.slopes, axis=0)[:-1])
 
 

@@ -35,6 +35,8 @@ class Merit(NamedTuple):
 
 
 class Start(NamedTuple):
+    """A guess from which a descent starts, or at which one has ended."""
+
     guess: Guess
     merit: Merit
     price: float
@@ -85,7 +87,7 @@ def best_price(
 
 
 def describe(merit: Merit, unit: float) -> str:
-    """For the log."""
+    """The merit as a predicate, for the log and for messages."""
     if merit.shortfall:
         return f"is stable in the mean square only at {100 * (1 - merit.shortfall):.1f}% of the loss"
     return f"has an expected cost of {merit.cost * unit:.8g}"
