@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from pyomo.opt import SystemCallSolver
+from pyomo.opt.solver import SystemCallSolver
 
 from polyopt_mcn.errors import SolverOptionError
 from polyopt_mcn.formulation import NotApplicableError, SolverError
