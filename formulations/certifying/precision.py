@@ -1,7 +1,7 @@
 """Between the checker's balls and the solver's doubles."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from flint import arb, arb_poly
@@ -76,6 +76,6 @@ def written(values: Iterable[Ball], digits: int | None = None) -> list[float | s
     return numbers
 
 
-def without_trailing_zeros(numbers: list[float | str]) -> list[float | str]:
+def without_trailing_zeros(numbers: Sequence[float | str]) -> list[float | str]:
     """Multipliers that are left out are 0."""
-    return numbers[: max((place + 1 for place, number in enumerate(numbers) if number), default=0)]
+    return list(numbers[: max((place + 1 for place, number in enumerate(numbers) if number), default=0)])

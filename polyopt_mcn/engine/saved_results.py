@@ -1,7 +1,9 @@
 """Reads the files of results and certificates that the commands write."""
 
+import gc
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -46,6 +48,19 @@ def _parse_results(data: Any) -> list[SavedResult]:
     return [SavedResult(Result.from_dict(entry), entry) for entry in (data if isinstance(data, list) else [data])]
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Parsing makes no cycles, and looking for them would take four fifths of the time on a large file."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def _read(path: Path, kind: str, parse: Callable[[Any], Parsed]) -> Parsed:
     try:
         data = json.loads(read_text(path, _MOST_BYTES))

@@ -17,7 +17,8 @@ _ROUNDING = 1e-12
 """What rounding leaves of a zero, relative to the largest entry of its list, or in a gap."""
 _NO_ERROR = 1e-10
 """An error below this many references is zero, rounded. It is so where the plant can follow the step at once."""
-_POWERS_OF_ERROR = {"cost": 2, "expected_cost": 2, "error_norm": 1, "peak_error": 1}
+_NO_PHASE = 1e-5
+"""In degrees. A loop with so little phase margin has a sensitivity of millions, whose phase is lost in rounding."""
 _GRID_SHORTFALL = 0.03
 """The first release, whose controllers have no factors, read the peak of |S| off a grid, up to this much too low."""
 _MEASURES = [field.name for field in fields(Measures)]
@@ -39,9 +40,11 @@ def measure_failures(saved: SavedResult, measures: Measures, reference: float) -
     measured, figures = asdict(measures), list(_stated_measures(saved, measures).items())
     if saved.result.cost is not None and ("cost", saved.result.cost) not in figures:
         figures.insert(0, ("cost", saved.result.cost))
+    no_error = _NO_ERROR * abs(reference)
+    zeros = {"cost": no_error**2, "expected_cost": no_error**2, "error_norm": no_error, "peak_error": no_error}
+    zeros["phase_margin"] = _NO_PHASE
     for name, stated in figures:
-        zero = (_NO_ERROR * abs(reference)) ** _POWERS_OF_ERROR[name] if name in _POWERS_OF_ERROR else 0.0
-        yield from differences(name.replace("_", " "), stated, measured[name], zero)
+        yield from differences(name.replace("_", " "), stated, measured[name], zeros.get(name, 0.0))
 
 
 def measure_warnings(saved: SavedResult, measures: Measures) -> Iterator[str]:

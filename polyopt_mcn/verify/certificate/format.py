@@ -45,7 +45,8 @@ LOOP_ENERGIES = ("sensitivity", "remainder")
 """The sums of squares that vary with the sensing taps. The others are the cost, and those of the signals."""
 
 if TYPE_CHECKING:
-    SignalName = Energy = str
+    SignalName = str
+    Energy = str
     _OnLimits = object
 else:
     # These follow the verifier's table, so that a new row there needs no change here.
