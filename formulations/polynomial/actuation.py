@@ -11,8 +11,8 @@ from polyopt_mcn.model.realization import TapSet
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.programs.polynomials import ONE, ZERO, Polynomial, total
 
-from ..recovery.factoring import tap_candidates
 from ..solvers.gram import Gram
+from ..statement.factoring import tap_candidates
 from ..statement.maps import convolution
 from .builder import Builder, number_of
 from .taps import FreeTaps, JunctionShares, KnownTaps

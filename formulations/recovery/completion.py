@@ -16,9 +16,9 @@ from polyopt_mcn.verify import Verification
 from ..relaxations.convex.minimize import ConvexRelaxation, reproduce
 from ..relaxations.convex.program import Program, build_program
 from ..solvers.clarabel_direct import Clarabel
+from ..statement.factoring import tap_candidates
 from ..statement.maps import coefficients
 from ..statement.problem import Statement, taps_at_delays
-from .factoring import tap_candidates
 from .sensing import SensingEquations
 
 OVERTIME = 0.5

@@ -12,9 +12,9 @@ from polyopt_mcn.model.series import Array, padded
 from ..relaxations.boxes.bounding import FEW_LIMITS
 from ..relaxations.products.factors import PARTING, rung_shares
 from ..relaxations.tap_model import TapModel
+from ..statement.factoring import tap_candidates
 from ..statement.tap_space import TapSpace, places
 from .completion import Relaxed
-from .factoring import tap_candidates
 from .sensing import SensingEquations
 
 _MOST_FACTORS = 2
