@@ -57,7 +57,7 @@ def _fitting(model: Climb, order: int, seconds: float) -> tuple[Level, str] | No
 
 def _refusal(model: Climb, order: int) -> str:
     sparsity = model.run.settings.sparsity
-    rows = max(LEVELS[sparsity or "both"](model.scaled.problem, order).whole_rows)
-    split = "" if sparsity in ("none", "correlative") else " before it is split by terms"
+    rows = LEVELS[sparsity or "correlative"](model.scaled.problem, order).whole_rows
+    size = f"{len(rows):,} moment matrices of up to" if len(rows) > 1 else "a moment matrix of"
     advice = "" if sparsity in (None, "both") else "; the sparsity 'both' may make it fit"
-    return f"order {order} is too large for the time or the memory: its matrix has {rows:,} rows{split}{advice}"
+    return f"order {order} is too large for the time limit or the memory, with {size} {max(rows):,} rows{advice}"

@@ -4,6 +4,7 @@ A constraint p(x) + rest >= 0, where p has the terms in x alone, holds x to wher
 value of the rest. Every term is first raised by a small fraction of its size, which outweighs all rounding.
 """
 
+import cmath
 import itertools
 import math
 from collections import defaultdict, deque
@@ -103,8 +104,12 @@ class _Row:
             return []
 
     def _narrowed(self, ranges: list[Range]) -> Iterator[tuple[int, Range]]:
-        tops = [max(value * end for end in monomial_range(term, ranges)) for term, value in self.mixed.items()]
-        tops = [top + self.slack * abs(top) if abs(top) < _HUGE else max(top, -_HUGE) for top in tops]
+        tops = []
+        for term, value in self.mixed.items() if self.alone else ():
+            top = max(-_HUGE, *(value * end for end in monomial_range(term, ranges)))
+            if top >= _HUGE:
+                return
+            tops.append(top + self.slack * abs(top))
         halves = {number: list(self._halves(powers, ranges[number])) for number, powers in self.alone.items()}
         alone = {number: max(_top(*half[1:]) for half in both) for number, both in halves.items()}
         finite = [top for top in [*tops, *alone.values()] if top < _HUGE]
@@ -137,8 +142,16 @@ def _roots_between(powers: list[float], low: float, high: float) -> list[float]:
     elif max(map(abs, powers)) > _HUGE**2 * abs(powers[-1]):
         raise OverflowError
     else:
-        roots = [root.real for root in np.roots(powers[::-1]).tolist() if abs(root.imag) <= _NEARLY_REAL * abs(root)]
+        every = _quadratic_roots(*powers) if len(powers) == 3 else np.roots(powers[::-1]).tolist()
+        roots = [root.real for root in every if abs(root.imag) <= _NEARLY_REAL * abs(root)]
     return [root for root in roots if low <= root <= high]
+
+
+def _quadratic_roots(constant: float, slope: float, square: float) -> list[complex]:
+    """The smaller comes from the larger, so that nothing cancels. NumPy takes fifty times as long."""
+    half, product = slope / square / 2, constant / square
+    larger = -half - math.copysign(1, half) * cmath.sqrt(half**2 - product)
+    return [larger, product / larger if larger else 0]
 
 
 def _top(powers: list[float], low: float, high: float) -> float:

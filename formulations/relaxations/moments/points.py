@@ -1,5 +1,7 @@
 """From a level's moments to a point of the polynomial problem."""
 
+import time
+
 import numpy as np
 
 from polyopt_mcn.model.series import Array
@@ -37,13 +39,17 @@ def likeliest_point(level: Level, moments: Array) -> Array:
     return np.concatenate([means / (level.mean(moments, weight) or 1.0), *axes])
 
 
-def onto_constraints(problem: PolynomialProblem, point: Array, inequalities: list[Polynomial]) -> Array:
+def onto_constraints(
+    problem: PolynomialProblem, point: Array, inequalities: list[Polynomial], deadline: float
+) -> Array:
     """A point nearby that meets the equalities and these inequalities, by Newton's method.
 
-    A solver leaves them at about 1e-6.
+    A solver leaves them at about 1e-6. `deadline` is on the clock of `time.perf_counter`.
     """
     active = dict.fromkeys(problem.equalities)
     for _ in range(_NEWTON_STEPS):
+        if time.perf_counter() > deadline:
+            break
         active |= dict.fromkeys(inequality for inequality in inequalities if inequality(point) < 0)
         if not 0 < len(active) * len(point) <= _MOST_SLOPES:
             break

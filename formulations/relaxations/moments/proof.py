@@ -92,7 +92,8 @@ class _Identity:
         spread = (np.split(self._squares @ (part / np.maximum(counts, 1)), ends) for part in (self.residual, doubt))
         duals = self.matrices[len(level.blocks) - len(level.moment_blocks) :]
         for block, dual, change, margin in zip(level.moment_blocks, duals, *spread, strict=True):
-            total += self._mending(block, self._gram(block, dual, change, margin), radii)
+            if total < math.inf:
+                total += self._mending(block, self._gram(block, dual, change, margin), radii)
         return total
 
     def _passed_on(self, strays: Array, misses: Array) -> Array | None:

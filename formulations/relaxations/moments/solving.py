@@ -55,6 +55,8 @@ class MomentRelaxation(Relaxation):
                     if (bound := proved_bound(level, (free, packed))) < best:
                         break
                     best = bound
+                    if best > -math.inf and not self.run.remaining():
+                        break
                 yield Bound(best, answer.point, answer.duals[1], value - best)
 
     def _inner_duals(self, value: float) -> tuple[Array, Array] | None:

@@ -20,7 +20,6 @@ from ...relaxations.moments.general.extraction import typical_sizes
 from ...relaxations.moments.general.faces import without_zero_rows
 from ...relaxations.moments.general.restating import with_squares_bounded, within_tolerance
 from ...relaxations.moments.general.scaling import Scaled
-from ...relaxations.moments.general.squares import with_squares_completed
 from ...relaxations.moments.hierarchy import Level
 from ...relaxations.moments.inside import inside_of
 from ...relaxations.moments.solving import MomentRelaxation, strongest
@@ -97,7 +96,8 @@ class Climb:
         """For the solver, which must end within `seconds`."""
         self._timed.deadline -= max(run.remaining() - seconds, 0.0)
         self.scaled = Scaled.by_ranges(restate(run.program), list(run.best[0].values()) if run.best else ())
-        self.bound = math.inf if np.greater(*implied_ranges(run.program, tolerant=True)).any() else -math.inf
+        is_empty = self.scaled.is_empty and np.greater(*implied_ranges(run.program, tolerant=True)).any()
+        self.bound = math.inf if is_empty else -math.inf
         self.reports: list[dict[str, Any]] = []
         """The entries of details["orders"]."""
         self._minimizers, self._claims = Minimizers(run), list[Claim]()
@@ -127,9 +127,9 @@ class Climb:
         """Solve, and again in other terms while the duals fall short of the value. Whether they reach it in the end."""
         best = self._shown = self._solved(self.scaled, level)
         is_flat = self._learn(best)
-        for scaled, is_same in self._other_terms(best):
-            if best.is_supported or self.is_proved:
-                break
+        others = self._other_terms(best)
+        while not (best.is_supported or self.is_proved) and self.remaining() and (other := next(others, None)):
+            scaled, is_same = other
             if again := self.fitting(level.order, sparsity, self.remaining(), scaled):
                 solved = self._solved(scaled, again)
                 if is_same:
@@ -147,20 +147,26 @@ class Climb:
         level, moments = first.relaxation.level, first.relaxation.answer.point
         if moments is not None and (sizes := typical_sizes(level, moments)).max() > _BADLY_SCALED:
             yield (scaled := scaled.resized(np.maximum(sizes, 1))), True
-        if completed := with_squares_completed(program):
-            yield Scaled.by_ranges(self._restate(completed)), False
-        if unpriced := scaled.unpriced:
-            yield replace(scaled, without_rows=unpriced), False
+        centred = scaled
         # A shift would fill in the terms that term sparsity leaves out.
         if self.run.best and len(program.variables) == level.problem.free and not isinstance(level, TermSparse):
             centred = self.scaled.centred(program.values(self.run.best[0]))
-            yield from [(centred, True)] * bool((centred.centres != self.scaled.centres).any())
+        is_shifted = bool((centred.centres != scaled.centres).any())
+        if scaled.can_be_completed:
+            yield replace(centred, is_completed=True), False
+        if unpriced := scaled.unpriced:
+            yield replace(scaled, without_rows=unpriced), False
+        if is_shifted:
+            yield centred, True
 
     def _solved(self, scaled: Scaled, level: Level) -> Solved:
         relaxation = MomentRelaxation(level, self._timed)
         for bound in relaxation.bounds():
             value = None if bound.point is None else scaled.cost(float(level.objective @ bound.point))
             if (solved := Solved(scaled, relaxation, scaled.cost(bound.value), value)).is_supported:
+                break
+            if scaled.can_be_completed and scaled is self.scaled:
+                # Completing the squares is the likelier cure.
                 break
         claim = relaxation.answer.claim
         claimed = None if claim.lower_bound is None else scaled.cost(claim.lower_bound)

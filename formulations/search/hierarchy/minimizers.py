@@ -43,20 +43,24 @@ class Minimizers:
             misses = [problem.objective(point) - level.objective @ moments, *(row(point) for row in problem.equalities)]
             return float(np.abs([*misses, *(min(row(point), 0) for row in problem.inequalities)]).sum())
 
-        for place, point in enumerate(points if is_flat else sorted(points, key=miss)[:_MOST_GUESSES]):
-            if place and not self.run.remaining():
+        if not is_flat:
+            points = sorted(points, key=miss)[:_MOST_GUESSES]
+            # A symmetry can put every guess where the constraints have no slope.
+            points.append(points[0] + np.random.default_rng(self.run.settings.seed).normal(size=problem.free) / 2)
+        for place, point in enumerate(points):
+            if (place and not self.run.remaining()) or (not is_flat and self.meets(self.run.best_cost, bound)):
                 return False
-            start = scaled.point(onto_constraints(problem, point, problem.inequalities))
-            is_flat &= self._try(start[: len(self.run.program.variables)], bound, is_wanted=is_flat)
+            start = scaled.point(onto_constraints(problem, point, problem.inequalities, self.run.deadline))
+            is_flat &= self._try(start[: len(self.run.program.variables)], bound)
         return is_flat
 
-    def _try(self, start: Array, bound: float, *, is_wanted: bool) -> bool:
+    def _try(self, start: Array, bound: float) -> bool:
         """Whether the point meets the bound, if need be after a polish."""
         run = self.run
         if self._keep(run.verify(start), bound, "solver"):
             return True
         can_polish = run.settings.assist and run.remaining() and np.isfinite(start).all()
-        if not can_polish or (self.meets(run.best_cost, bound) and not is_wanted):
+        if not can_polish:
             return False
         from ...solvers.ipopt_bridge import polish
 

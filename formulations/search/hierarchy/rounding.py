@@ -18,7 +18,7 @@ def relaxed_points(completion: Completion, stated: LoopPolynomials, level: Level
     """The likeliest point, and then Q's mean: that is right even where several factorings of Q are optimal."""
     coordinates, program, values = stated.coordinates, stated.program, likeliest_point(level, moments)
     if stated.networks:
-        values = onto_constraints(level.problem, values, [])
+        values = onto_constraints(level.problem, values, [], completion.run.deadline)
     point = np.array([entry(values) for entry in coordinates.point]) / coordinates.unit(values)
     free, taps = completion.relaxed(program, point), stated.taps_at(values)
     weights = {network.role: network.weights(values) for network in stated.networks}

@@ -1,8 +1,10 @@
 """`moment` and `shor` on plants and networks."""
 
 import itertools
+import json
+import time
+from pathlib import Path
 
-import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -12,8 +14,12 @@ from polyopt_mcn.harness.suites import load_problem
 from polyopt_mcn.model.cones import Cone
 from polyopt_mcn.programs.polynomials import variables
 from polyopt_mcn_formulations.relaxations.moments.loop.shares import rate_conditions
+from polyopt_mcn_formulations.solvers.forking import CAN_FORK
 from random_problems import random_problem
 from support import EXPECTED, assert_true_status
+
+MOVES_FOLDER = Path(__file__).parents[2] / "data" / "moves"
+MOVES = json.loads((MOVES_FOLDER / "expected.json").read_text())
 
 
 @pytest.mark.parametrize("method", ["moment", "moment:scs", "moment:cvxopt"])
@@ -154,22 +160,35 @@ def test_a_solver_without_the_cone_does_not_apply(method):
     assert "osqp does not take semidefinite cones" in result.message
 
 
-@pytest.mark.parametrize(("method", "order", "bound"), [("moment", 2, 38), ("moment", 1, 34.4), ("shor", None, 34.4)])
-def test_the_sdpa_file_has_the_same_bound(tmp_path, method, order, bound):
-    mcn.export(mcn.load("paper-3-positive"), tmp_path / "m.dat-s", method, moment_order=order)
-    _, count, _, sides, objective, *entries = (tmp_path / "m.dat-s").read_text().splitlines()
-    sides = [int(side) for side in sides.split()]
-    blocks = [np.zeros((abs(side), abs(side), int(count) + 1)) for side in sides]
-    for entry in entries:
-        number, block, row, column = (int(part) - 1 for part in entry.split()[:4])
-        blocks[block][[row, column], [column, row], number + 1] = float(entry.split()[4])
-    unknowns = cp.Variable(int(count))
-    point = cp.hstack([-np.ones(1), unknowns])
-    constraints = [
-        np.einsum("iik->ik", block) @ point >= 0
-        if side < 0
-        else cp.reshape(block.reshape(side**2, -1) @ point, (side, side), order="C") >> 0
-        for side, block in zip(sides, blocks, strict=True)
-    ]
-    model = cp.Problem(cp.Minimize(np.array(objective.split(), dtype=float) @ unknowns), constraints)
-    assert model.solve("CLARABEL") == pytest.approx(bound, rel=1e-5)
+@pytest.mark.parametrize("method", ["moment", "shor"])
+@pytest.mark.parametrize("name", MOVES)
+def test_moves_and_free_ends(method, name):
+    result, cost = mcn.solve(mcn.load(MOVES_FOLDER / f"{name}.yaml"), method), MOVES[name].get("cost")
+    assert (result.status == "infeasible") == (cost is None)
+    assert cost is None or cost * (0.99999 if method == "moment" else 0.95) <= result.lower_bound <= cost * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_order_2_closes_the_gap_of_the_sensitivity_with_unknown_sensing_taps(positive):
+    problem = load_problem("robust-09").replace({"sensing.weights": "positive" if positive else "signed"})
+    result, best = mcn.solve(problem, "moment", moment_order=2), mcn.solve(problem)
+    assert best.cost * (1 - 1e-4) <= result.lower_bound <= best.cost * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_a_split_matrix_carries_the_cuts_on_the_sensitivity(monkeypatch, positive):
+    problem = load_problem("robust-09").replace({"sensing.weights": "positive" if positive else "signed"})
+    monkeypatch.setattr("polyopt_mcn_formulations.search.hierarchy.choices.MOST_ROWS_UNSPLIT", 10)
+    monkeypatch.setattr("polyopt_mcn_formulations.relaxations.moments.effort.MOST_ROWS", 17)
+    first, second = mcn.solve(problem, "moment", moment_order=2).details["orders"]
+    assert second["blocks"] > 1
+    assert first["bound"] * 1.05 < second["bound"] <= mcn.solve(problem).cost * (1 + 1e-6)
+
+
+@pytest.mark.skipif(not CAN_FORK, reason="only a copy of the process can be killed")
+def test_a_solver_whose_step_never_ends_is_killed(monkeypatch):
+    monkeypatch.setattr("polyopt_mcn_formulations.solvers.semidefinite._QUICK_ENTRIES", 0)
+    monkeypatch.setattr("polyopt_mcn_formulations.solvers.semidefinite._solve", lambda *_: time.sleep(3600))
+    result = mcn.solve(mcn.load("paper-3-positive"), "shor", time_limit=0.05)
+    assert result.stopped
+    assert result.lower_bound is None

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -13,10 +13,12 @@ import numpy as np
 from polyopt_mcn.model.series import Array, padded
 from polyopt_mcn.programs import Polynomial, PolynomialProgram
 from polyopt_mcn.programs.polynomials import Monomial, times
+from polyopt_mcn.programs.program import FREE
 from polyopt_mcn.programs.ranges import implied_ranges
 
 from ..inside import Naming
 from ..problem import PolynomialProblem
+from .squares import next_square, with_squares_completed
 
 _FAR = 1e3
 """An end beyond this more often stands for no end than tells a variable's size."""
@@ -25,6 +27,7 @@ _NARROW = 0.25
 _MOST_SHIFTED = 6
 """Shifting a monomial in this many variables gives it 64 terms."""
 _CENTRES_PER_STEP = 16
+_FURTHER = 0.01
 
 
 @dataclass(frozen=True)
@@ -33,16 +36,20 @@ class Scaled:
 
     program: PolynomialProgram
     ranges: tuple[Array, Array]
+    is_empty: bool
+    """Whether the constraints leave some variable no value. The ranges are then infinite."""
     centres: Array
     steps: Array
     without_rows: frozenset[int] = frozenset()
     """Variables that the bases are to leave out."""
+    is_completed: bool = False
+    """Whether the variables that occur only in one square are minimized out."""
 
     @classmethod
     def by_ranges(cls, program: PolynomialProgram, known: Sequence[float] = ()) -> "Scaled":
         """Each variable by its range, or where that says little, by a good point's values of the first variables."""
         lower, upper = ranges = implied_ranges(program)
-        if (lower > upper).any():
+        if is_empty := bool((lower > upper).any()):
             lower, upper = ranges = np.full(len(lower), -math.inf), np.full(len(lower), math.inf)
         nearest, farthest = np.abs(np.clip(0, lower, upper)), np.maximum(-lower, upper)
         is_fixed = upper - lower <= 1e-9 * np.maximum(nearest, 1e-3)
@@ -51,7 +58,8 @@ class Scaled:
         is_narrow = (upper - lower < _NARROW * nearest) & ~is_fixed
         is_narrow &= not _is_too_long(program, is_narrow)
         low, high = np.where(is_narrow, ranges, 0)
-        return cls(program, ranges, (low + high) / 2, _powers_of_2(np.where(is_narrow, (high - low) / 2, sizes)))
+        steps = _powers_of_2(np.where(is_narrow, (high - low) / 2, sizes))
+        return cls(program, ranges, is_empty, (low + high) / 2, steps)
 
     def resized(self, sizes: Array) -> "Scaled":
         """In variables that are 1 where these are `sizes`."""
@@ -81,7 +89,20 @@ class Scaled:
 
     @cached_property
     def _objective(self) -> Polynomial:
+        if self.is_completed:
+            return self._stepped(with_squares_completed(self._exactly_centred(self.program.objective), self._free))
         return self._substituted(self.program.objective)
+
+    @cached_property
+    def _free(self) -> set[int]:
+        """The variables that are in no constraint."""
+        free = {number for number, ends in enumerate(self.program.bounds) if ends == FREE}
+        return free.difference(*(row.polynomial.support for row in self.program.constraints))
+
+    @property
+    def can_be_completed(self) -> bool:
+        """Whether `is_completed` would change anything."""
+        return not self.is_completed and next_square(self.program.objective.terms, self._free) is not None
 
     @cached_property
     def unit(self) -> float:
@@ -114,31 +135,44 @@ class Scaled:
         is_exact = not self.centres.any()
         return PolynomialProblem(len(self.steps), objective, self._radii, equalities, inequalities, is_exact=is_exact)
 
+    @cached_property
+    def _below(self) -> dict[float, tuple[Array, Array]]:
+        """The ranges for each cutoff so far."""
+        return {}
+
     def _radii(self, most: float) -> Array:
         radii = self._radii_of(self.ranges)
         if radii.max() > _FAR and math.isfinite(cutoff := self.cost(most)):
-            ranges = implied_ranges(self.program, cutoff)
+            # The ranges for a higher cutoff hold too, and one solve asks for several values that are nearly equal.
+            if not any(cutoff <= known for known in self._below):
+                cutoff += _FURTHER * max(abs(cutoff), 1)
+                self._below[cutoff] = implied_ranges(self.program, cutoff)
+            ranges = self._below[min(known for known in self._below if known >= cutoff)]
             radii = radii if (ranges[0] > ranges[1]).any() else np.minimum(radii, self._radii_of(ranges))
         return np.append(radii, 1.0)
 
     def _radii_of(self, ranges: tuple[Array, Array]) -> Array:
         return np.asarray(np.abs(np.array(ranges) - self.centres).max(axis=0) / self.steps)
 
-    @cached_property
-    def _lists(self) -> tuple[list[float], list[float]]:
-        return self.centres.tolist(), self.steps.tolist()
+    def _exactly_centred(self, polynomial: Polynomial) -> dict[Monomial, Fraction]:
+        exact: defaultdict[Monomial, Fraction] = defaultdict(Fraction)
+        for term, value in polynomial.terms.items():
+            for monomial, factor in _shifted(term, self.centres).items():
+                exact[monomial] += factor * Fraction(value)
+        return exact
+
+    def _stepped(self, terms: Mapping[Monomial, Fraction | float]) -> Polynomial:
+        """In the scaled variables, from the centred ones. Each coefficient is rounded once."""
+        return Polynomial(
+            {
+                term: float(value) * float(math.prod(self.steps[number] for number in term))
+                for term, value in terms.items()
+            }
+        )
 
     def _substituted(self, polynomial: Polynomial) -> Polynomial:
-        """In the scaled variables, with each coefficient rounded once."""
-        centres, steps = self._lists
-        terms = polynomial.terms
-        if any(centres[number] for number in polynomial.support):
-            exact: defaultdict[Monomial, Fraction] = defaultdict(Fraction)
-            for term, value in terms.items():
-                for monomial, factor in _shifted(term, centres).items():
-                    exact[monomial] += factor * Fraction(value)
-            terms = {monomial: float(value) for monomial, value in exact.items()}
-        return Polynomial({term: value * math.prod(steps[number] for number in term) for term, value in terms.items()})
+        is_shifted = any(self.centres[number] for number in polynomial.support)
+        return self._stepped(self._exactly_centred(polynomial) if is_shifted else polynomial.terms)
 
 
 def _is_too_long(program: PolynomialProgram, is_shifted: Array) -> bool:
@@ -146,7 +180,7 @@ def _is_too_long(program: PolynomialProgram, is_shifted: Array) -> bool:
     return any(is_shifted[list(set(term))].sum() > _MOST_SHIFTED for term in terms if len(term) > _MOST_SHIFTED)
 
 
-def _shifted(monomial: Monomial, centres: list[float]) -> dict[Monomial, Fraction]:
+def _shifted(monomial: Monomial, centres: Array) -> dict[Monomial, Fraction]:
     """The monomial in the variables' distances from their centres."""
     terms: dict[Monomial, Fraction] = {(): Fraction(1)}
     for number in monomial:

@@ -15,6 +15,7 @@ from ....statement.sensitivity import breaking_cuts, cut_rows, peaks
 
 _FREQUENCIES_PER_DEGREE = 2
 _BROKEN = 1 + 1e-6
+_MOST_NEW_PEAKS = 24
 _WEIGHTLESS = 1e-6
 """The mean of S under a factor that the moments give less weight than this is mostly the solver's error."""
 
@@ -30,7 +31,7 @@ class Frequencies:
 
 
 class Sensitivity:
-    """`series` / `scale` has the coefficients of S over its limit. Each factor has the sign of `scale`.
+    """`series` / `scale` has the coefficients of S. Each factor has the sign of `scale`.
 
     Cuts times a factor are linear in Q, so they leave the moment matrix as sparse as it was. |S|^2 says more at each
     frequency, but there every variable meets every other, so only a whole matrix gets it.
@@ -82,7 +83,9 @@ class Sensitivity:
         before = len(frequencies.cuts)
         means = np.array([[mean(part) for part in parts] for parts in self._weighted])
         for factor in np.flatnonzero(means[:, -1] > _WEIGHTLESS * means[:, -1].max(initial=1e-100)).tolist():
-            rows = cut_rows(*breaking_cuts(means[factor, :-1] / means[factor, -1], most * _BROKEN), len(self.series))
+            over_limit = means[factor, :-1] / (means[factor, -1] * most)
+            cuts = breaking_cuts(over_limit[None], np.array([_BROKEN]), _MOST_NEW_PEAKS)[0]
+            rows = cut_rows(*cuts.T, len(self.series))
             frequencies.cuts += [(factor, rows)] * bool(len(rows))
         return len(frequencies.cuts) > before
 
