@@ -5,25 +5,21 @@ from dataclasses import dataclass, replace
 
 from polyopt_mcn.engine.status import closes_gap
 from polyopt_mcn.formulation import BaseFormulation, Candidate, ProgramRun, Run
-from polyopt_mcn.model.recovery import plain_weights
 from polyopt_mcn.model.system import System
 from polyopt_mcn.problem import Design
 from polyopt_mcn.programs import PolynomialProgram
 
-from .external.answers import side_run
-from .external.boxes import holds_outside
+from .external.answers import FIRST_ANSWER_PORTION, first_design
+from .external.boxes import bound_by_design, holds_outside
 from .external.polynomial_files import PolynomialFormulation
 from .external.rounds import Rounds
 from .polynomial.model import PolynomialModel
-from .recovery.completion import Completion
 from .recovery.program_points import ExportsProgram, local_search
 from .search.program_bounds import solver_candidate
 from .solvers.adapters import ADAPTED, GlobalSolver
 from .solvers.adapters.contract import Outcome, Request
 from .solvers.deadlines import OUT_OF_TIME, OutOfTimeError
 
-_FIRST_ANSWER_PORTION = 0.25
-"""Of the time limit, at most."""
 _FIRST_STARTS = 4
 """For a program's first point."""
 
@@ -59,13 +55,9 @@ class Global(_OnGlobalSolvers, PolynomialFormulation):
         with suppress(OutOfTimeError):
             model = PolynomialModel(system, run.settings.form or "taps", run.deadline)
         if run.settings.assist and model:
-            ours = side_run(
-                system, run, max(min(_FIRST_ANSWER_PORTION * run.settings.time_limit, run.remaining()), 1e-3)
-            )
-            Completion(system, ours).polish(*map(plain_weights, system.routes.values()))
-            run.adopt(ours, assist=True)
+            run.adopt(first_design(system, run), assist=True)
         if model and run.best:
-            model.bound_by(run.best_cost)
+            bound_by_design(model, run.best_cost)
         return Prepared(model, run.best[0] if run.best else None, run.best_cost)
 
     def solve(self, model: Prepared, run: Run) -> Candidate:
@@ -99,7 +91,7 @@ class GlobalPrograms(_OnGlobalSolvers, ExportsProgram):
 
     def build(self, program: PolynomialProgram, run: ProgramRun) -> PolynomialProgram:
         if run.settings.assist:
-            ours = run.part(_FIRST_ANSWER_PORTION * run.settings.time_limit, reports=False)
+            ours = run.part(FIRST_ANSWER_PORTION * run.settings.time_limit, reports=False)
             local_search(ours, range(_FIRST_STARTS))
             run.adopt(ours, assist=True)
         return program

@@ -1,9 +1,13 @@
 """From a solver's point of the polynomial model to a verified design and to who deserves the credit for it."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from polyopt_mcn.engine.status import BOUND_TOLERANCE
 from polyopt_mcn.formulation import Run
+from polyopt_mcn.model.recovery import plain_weights
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 from polyopt_mcn.problem import Design
@@ -13,6 +17,9 @@ from polyopt_mcn.verify import Verification
 
 from ..polynomial.model import PolynomialModel
 from ..recovery.completion import Completion, Relaxed
+from ..relaxations.convex.minimize import ConvexRelaxation
+from ..relaxations.convex.program import build_program
+from ..solvers.ranges import solver_seconds
 from ..statement.problem import taps_at_delays
 
 SAME_COST = 1e-4
@@ -22,6 +29,9 @@ NO_COST = 1e-12
 STATED_ROUNDING = 1e-9
 """Likewise for a cost that is worked out from the printed digits of an answer's file."""
 
+FIRST_ANSWER_PORTION = 0.25
+"""Of the time limit, at most."""
+
 _OVERTIME_PORTION, _LEAST_OVERTIME = 0.1, 0.25
 """A point that arrives at the time limit is still polished, for this portion of the limit, or these seconds."""
 
@@ -29,6 +39,13 @@ _OVERTIME_PORTION, _LEAST_OVERTIME = 0.1, 0.25
 def side_run(system: System, run: Run, seconds: float, cutoff: float = float("inf")) -> Run:
     """A run for our own convex solves: silent, with a tight gap, and with a clock and a best design of its own."""
     return Run(system, Settings(seconds, min(run.settings.gap, BOUND_TOLERANCE), cutoff=cutoff), None)
+
+
+def first_design(system: System, run: Run) -> Run:
+    """A side run that holds the best design with equal gains on the links, if there is one."""
+    ours = side_run(system, run, solver_seconds(min(FIRST_ANSWER_PORTION * run.settings.time_limit, run.remaining())))
+    Completion(system, ours).polish(*map(plain_weights, system.routes.values()))
+    return ours
 
 
 @dataclass(frozen=True)
@@ -99,5 +116,15 @@ class Answers:
             taps, stated = taps_at_delays(model.system.actuation, actuation), model.cost(values) / model.statement.unit
             relaxed = Relaxed(model.errors(values), stated, actuation_taps=taps, actuation_weights=actuation)
             self._completion.attain(relaxed, settle=True)
-            cost = self.cost if self.cost < before else None
-        return cost
+        if cost is None and self.cost == before and model.way_back.actuation.network is None:
+            self._polish_whole(sensing)
+        return cost or (self.cost if self.cost < before else None)
+
+    def _polish_whole(self, sensing: Array) -> None:
+        """Where the model states Q whole, the solver chose no actuation taps, so Q is solved for again."""
+        completion, taps = self._completion, taps_at_delays(self._model.system.sensing, sensing)
+        program = build_program(completion.statement, None, taps)
+        with suppress(np.linalg.LinAlgError):
+            if (point := ConvexRelaxation(program, completion.solver, self._found.deadline).solve().point) is not None:
+                relaxed = replace(completion.relaxed(program, point), sensing_taps=taps, sensing_weights=sensing)
+                completion.attain(relaxed, settle=True)

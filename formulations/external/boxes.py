@@ -1,4 +1,4 @@
-"""Whether the box in which a solver held the free variables loses anything, or its bound holds outside it too."""
+"""How large the variables can be at a given cost: bounds for a solver, and whether its own box loses anything."""
 
 import math
 
@@ -9,6 +9,7 @@ from polyopt_mcn.model.routes import Routes
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.system import System
 
+from ..polynomial.model import PolynomialModel
 from ..solvers.matrices import as_dense
 from ..statement.maps import Support, signal_map
 from ..statement.problem import Statement
@@ -16,6 +17,8 @@ from ..statement.signals import OUTPUT
 
 _MOST_FRAMES = 300
 """Beyond this, the singular values would take longer than the answer is worth."""
+_LARGEST_USEFUL = 1e4
+"""A wider bound only harms a solver's numerics."""
 _MARGIN = 2.0
 """For the rounding of the singular values."""
 
@@ -25,14 +28,12 @@ def holds_outside(system: System, bound: float, box: float) -> bool:
     return _MARGIN * largest_variable(system, bound) <= box
 
 
-def largest_variable(system: System, cost: float) -> float:
-    """A magnitude that no variable of any form needs to pass at this cost or less. It may be infinite."""
-    actuation, sensing, plant = system.actuation, system.sensing, system.plant
-    frames = system.order + actuation.delays[-1] + len(plant.num) + sensing.delays[-1]
-    if frames > _MOST_FRAMES or not math.isfinite(cost):
-        return math.inf
-    error = math.sqrt(max(cost, 0.0)) / abs(system.problem.reference)
-    spread = actuation.delays[-1] - actuation.delays[0]
+def factor_sizes(system: System, cost: float) -> dict[str, float]:
+    """For the families of variables that make up Q, a magnitude that none passes at this cost or less."""
+    actuation = system.actuation
+    if _frames(system) > _MOST_FRAMES or not math.isfinite(cost):
+        return dict.fromkeys(("q_sum", "d_sum", "actuation_tap"), math.inf)
+    error, spread = _error_norm(system, cost), actuation.delays[-1] - actuation.delays[0]
     q_sum = _running_sum(system, np.ones(1), actuation.delays[0] + np.arange(system.order + spread + 1), error)
     if actuation.known_taps is not None:
         known = actuation.known_taps / actuation.known_taps.sum()
@@ -42,7 +43,30 @@ def largest_variable(system: System, cost: float) -> float:
     else:
         # Mahler's inequality: |d|_1 |G_R|_1 <= 2^(deg Q) |Q|_2, and neither factor is below its gain of 1.
         d_sum = taps = 2.0 ** (system.order + spread) * 2 * q_sum
+    return {"q_sum": q_sum, "d_sum": d_sum, "actuation_tap": taps}
 
+
+def bound_by_design(model: PolynomialModel, cost: float) -> None:
+    """Give the model the bounds that every design meets which costs no more than a known one."""
+    sizes = {} if model.way_back.form == "weights" else factor_sizes(model.system, cost)
+    model.bound_by(cost, {family: _MARGIN * size for family, size in sizes.items() if size <= _LARGEST_USEFUL})
+
+
+def _frames(system: System) -> int:
+    return system.order + system.actuation.delays[-1] + len(system.plant.num) + system.sensing.delays[-1]
+
+
+def _error_norm(system: System, cost: float) -> float:
+    return math.sqrt(max(cost, 0.0)) / abs(system.problem.reference)
+
+
+def largest_variable(system: System, cost: float) -> float:
+    """A magnitude that no variable of any form needs to pass at this cost or less. It may be infinite."""
+    actuation, sensing, plant, frames = system.actuation, system.sensing, system.plant, _frames(system)
+    q_sum, d_sum, taps = factor_sizes(system, cost).values()
+    if math.isinf(q_sum):
+        return math.inf
+    error = _error_norm(system, cost)
     # With no kept pole and no limit on the sensitivity, equal gains serve as well as any sensing weights.
     indifferent = not len(plant.kept_poles) and system.problem.limits.sensitivity is None
     if sensing.known_taps is not None:

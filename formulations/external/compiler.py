@@ -16,7 +16,7 @@ from ..search.program_bounds import audited as audited
 from ..solvers.adapters.contract import Outcome, Request, claim_of
 from ..solvers.deadlines import OUT_OF_TIME, OutOfTimeError
 from ..solvers.ranges import solver_seconds
-from .polynomial_files import standalone_model
+from .polynomial_files import bounded_if_compact, standalone_model
 from .rounds import Rounds
 
 
@@ -28,7 +28,7 @@ def compile_program(system: System, form: str) -> PolynomialProgram:
 def build(system: System, form: str, run: Run) -> PolynomialModel | None:
     """The model, in the problem's own units as an exported one is. None if time ran out."""
     with suppress(OutOfTimeError):
-        return PolynomialModel(system, form, run.deadline, scaled=False)
+        return bounded_if_compact(PolynomialModel(system, form, run.deadline, scaled=False), run)
     return None
 
 

@@ -20,7 +20,8 @@ from ..polynomial.model import PolynomialModel
 from ..polynomial.weights import LinkWeights
 from ..search.prover import Prover
 from ..statement.sensitivity import peaks
-from .answers import SAME_COST, STATED_ROUNDING, Answers
+from .answers import SAME_COST, STATED_ROUNDING, Answers, first_design
+from .boxes import bound_by_design
 
 _SEARCH_SECONDS, _SEARCH_GAP = 10.0, 1e-7
 """For the design whose peaks give a model its frequencies. They move with the design, hence the tight gap."""
@@ -37,7 +38,7 @@ _NL_ORDER = (
 
 
 class PolynomialFormulation(Formulation):
-    """What `nlp` and `global` share. The exported model is the bare one, with its cost in the problem's own units."""
+    """What `nlp` and `global` share. An exported model has its cost in the problem's own units."""
 
     def export(self, system: System, settings: Settings, path: Path) -> ExportedModel:
         require_format(path)
@@ -116,12 +117,23 @@ def misstatements(program: PolynomialProgram, values: Array, answer: OutsideAnsw
 def standalone_model(system: System, form: str) -> PolynomialModel:
     """The model for a solver that we cannot run again, so with the frequencies at which the optimum's S peaks."""
     model = PolynomialModel(system, form, scaled=False)
-    if model.frequencies is None:
-        return model
+    if model.frequencies is not None:
+        model = PolynomialModel(system, form, scaled=False, angles=_binding_angles(system))
+    return bounded_if_compact(model, Run(system, Settings(), None))
+
+
+def bounded_if_compact(model: PolynomialModel, run: Run) -> PolynomialModel:
+    """No solver can bound a polynomial above degree 2 in free variables, so `compact` has the bounds of a design."""
+    if model.way_back.form == "compact":
+        bound_by_design(model, first_design(model.system, run).best_cost)
+    return model
+
+
+def _binding_angles(system: System) -> Array | None:
     run = Run(system, Settings(_SEARCH_SECONDS, gap=_SEARCH_GAP), None)
     Prover(system, run).prove()
     if run.best is None:
-        return model
+        return None
     _, verdict = run.best
     assert verdict.response
     assert verdict.measures
@@ -129,6 +141,4 @@ def standalone_model(system: System, form: str) -> PolynomialModel:
     output = verdict.response.output[: verdict.measures.settling_time + 1] / system.problem.reference
     polynomial = -np.convolve(np.diff(output, prepend=0), verdict.measures.taps.get("sensing") or [1.0])
     polynomial[0] += 1
-    return PolynomialModel(
-        system, form, scaled=False, angles=peaks(polynomial, model.statement.most_sensitivity or 0.0)[0]
-    )
+    return peaks(polynomial, system.problem.limits.sensitivity or 0.0)[0]

@@ -122,8 +122,11 @@ class PolynomialModel:
         for value in (*frames, Polynomial.of(signal.final_value(self.system.plant))):
             self._builder.require(f"{signal.name}_limit", value, lower, upper, min(end.scale for end in ends))
 
-    def bound_by(self, cost: float) -> None:
-        """Bound the priced signals' variables by what any design that is cheaper than this cost must keep to."""
+    def bound_by(self, cost: float, sizes: dict[str, float]) -> None:
+        """Bound the priced signals' variables by what this cost allows them, and other families by these sizes."""
+        for number, name in enumerate(self._builder.names):
+            if size := sizes.get(name.partition("(")[0]):
+                self._builder.require("bound", Polynomial.variable(number), -size, size)
         for signal, frames in () if self._builder.substitutes else self._priced.items():
             largest = math.sqrt(cost / self.statement.unit / self.statement.prices[signal]) * _ROOM + _LEAST_ROOM
             for value in frames:
