@@ -12,7 +12,7 @@ from polyopt_mcn.formulation import Candidate, ProgramRun
 from polyopt_mcn.programs import PolynomialProgram
 from polyopt_mcn.programs.ranges import implied_ranges
 
-from ..recovery.program_points import local_search
+from ..recovery.program_points import divergence, local_search
 from ..solvers.adapters import GlobalSolver
 from ..solvers.adapters.contract import FEASIBILITY, Outcome, Watch, request_for
 from ..solvers.deadlines import OUT_OF_TIME, OutOfTimeError
@@ -33,7 +33,7 @@ def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, searches: bool = 
     `searches` is passed to `audited`.
     """
     program, request, ours = run.program, request_for(run), run.best_cost
-    cutoff = ours + _ROOM * max(abs(ours), 1.0) if run.settings.assist else math.inf
+    cutoff = ours + _ROOM * max(abs(ours), 1.0) if run.settings.assist and not divergence(run) else math.inf
     given = _narrowed(program, cutoff) if run.settings.assist else program
     theirs = ProgramRun(program, run.settings, None)
 
@@ -55,6 +55,7 @@ def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, searches: bool = 
     if outcome.interrupted:
         raise KeyboardInterrupt
     candidate = solver.described(audited(_said(solver, outcome, program, cutoff), run, searches=searches))
+    candidate = replace(candidate, message="; ".join(filter(None, [candidate.message, divergence(run)])))
     details = candidate.details | watch.details()
     # Where its own point does as well as ours, the solver gets the credit.
     gap, bound = run.settings.gap, -math.inf if candidate.lower_bound is None else candidate.lower_bound

@@ -18,6 +18,7 @@ from .log import log
 from .program_bounds import solver_candidate
 
 _SOLVER = "scip"
+_BY_SOLVER = f"proved on the word of {_SOLVER}, with no certificate"
 _FIRST_STARTS = 6
 _FIRST_STARTS_PORTION, _PROBE_PORTION, _HIERARCHY_PORTION, _MORE_STARTS_PORTION = 0.1, 0.07, 0.8, 0.3
 """Of the time that is left when each begins. The hierarchy returns at once if its next relaxation would not fit."""
@@ -46,16 +47,13 @@ class AutoPrograms(ProgramFormulation):
             run.report(_strongest(found, run).lower_bound)
             log(run, f"{name}: {found[-1].message}")
         proof = _strongest(found, run)
-        is_settled, by_solver = _is_settled(proof, run), proof.proof_from == _SOLVER
-        if is_settled:
-            message = (
-                "that rests on the word of scip, with no certificate" if by_solver else "proved by the moment hierarchy"
-            )
+        if _is_settled(proof, run):
+            stopped, message = False, _BY_SOLVER if proof.proof_from == _SOLVER else "proved by the moment hierarchy"
+        elif divergence(run):
+            stopped, message = False, divergence(run)
         else:
-            message = divergence(run) or "; ".join(
-                filter(None, [candidate.details.get("withheld") for candidate in found])
-            )
-        stopped = not is_settled and (not run.remaining() or found[-1].stopped)
+            stopped = not run.remaining() or found[-1].stopped
+            message = "" if stopped else f"the gap stays open: {found[-1].message}"
         details = {key: value for key, value in proof.details.items() if key in ("orders", "minimizers")}
         point = run.best[0] if run.best else None
         return replace(
