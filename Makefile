@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 SUITES ?= benchmarks
+# pip compiles what it copies, but not an editable install. Where Python may write no cache, each start would do it again.
+COMPILE = $(BIN)/python -m compileall -q polyopt_mcn formulations
 
 .PHONY: demo test docs licensed bench lowest
 
@@ -40,12 +42,15 @@ $(BIN)/pip:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
+	$(COMPILE)
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[dev]'
+	$(COMPILE)
 	touch $@ $(VENV)/.installed
 
 $(VENV)/.installed-docs: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[docs]'
+	$(COMPILE)
 	touch $@ $(VENV)/.installed

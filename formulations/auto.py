@@ -17,7 +17,6 @@ _PRECISION = 1e-8
 """A relative gap below this is rounding, whatever tolerance was asked for."""
 _PROVER = "polyopt-mcn"
 """Every bound is recomputed here, and none is a solver's word."""
-_NO_CERTIFICATE = "there is no certificate for the expected cost under loss"
 
 
 class Auto(Certifying):
@@ -35,11 +34,6 @@ class Auto(Certifying):
 
     def build(self, system: System, run: Run) -> Prover:
         return Prover(system, run)
-
-    def certify(self, system: System, candidate: Candidate, run: Run) -> Candidate:
-        if not system.problem.objective.under_loss:
-            return super().certify(system, candidate, run)
-        return replace(candidate, message="; ".join(filter(None, [candidate.message, _NO_CERTIFICATE])))
 
     def solve(self, model: Prover, run: Run) -> Candidate:
         if counts_loss(model.system):

@@ -1,6 +1,6 @@
 """The run's limits and options under each convex solver's own names. It imports no cvxpy, so direct calls share it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,7 +14,12 @@ from .quadratic import QuadraticProgram
 from .ranges import IPOPT_LOG_LEVEL, LEAST_CONVEX_SECONDS, solver_seconds, solver_seed
 from .silence import silenced
 
-_SCS_INTERRUPTED = -5
+_WAS_INTERRUPTED: dict[str, Callable[[Any], bool]] = {
+    "scs": lambda answer: answer["info"]["status_val"] == -5,
+    "osqp": lambda answer: answer.info.status == "interrupted",
+    "scip": lambda answer: answer["scip_status"] == "userinterrupt",
+}
+"""By each solver's own status for it."""
 _TIGHT = 1e-9
 """The solvers' default tolerances, of 1e-3 to 1e-6, are too loose for a gap of 1e-5."""
 _CVXOPT_TIGHT = 1e-8
@@ -72,7 +77,7 @@ def check_clarabel_options(run: Run) -> None:
         solve_cones(ConeProgram.of(TRIAL), run.remaining(), clarabel_options(run) | {"verbose": False})
 
 
-def pass_on_interrupt(scs_result: dict[str, Any]) -> None:
-    """SCS catches Ctrl-C itself and returns as if it had failed."""
-    if scs_result["info"]["status_val"] == _SCS_INTERRUPTED:
+def pass_on_interrupt(answer: Any, solver: str = "scs") -> None:
+    """Raise KeyboardInterrupt if the solver caught Ctrl-C itself, and returned this as if it had failed."""
+    if solver in _WAS_INTERRUPTED and _WAS_INTERRUPTED[solver](answer):
         raise KeyboardInterrupt

@@ -92,8 +92,7 @@ def _solve(model: cp.Problem, run: Run, options: dict[str, Any]) -> Claim:
         if run.solver == "gurobi" and raw.get("status") == cp.SOLVER_ERROR:
             # cvxpy has swallowed the error, which says whether the licence is the cause.
             raw["model"].optimize()
-        if run.solver == "scs":
-            pass_on_interrupt(raw)
+        pass_on_interrupt(raw, str(run.solver))
         solution = chain.invert(raw, inverse)
     if solution.status in cp.settings.SOLUTION_PRESENT:
         model.unpack(solution)

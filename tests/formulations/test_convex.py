@@ -1,4 +1,7 @@
+import osqp
+import pyscipopt
 import pytest
+from cvxpy.reductions.solvers.conic_solvers.scip_conif import SCIP
 
 import polyopt_mcn as mcn
 from polyopt_mcn.harness.networks import parallel
@@ -77,3 +80,32 @@ def test_enough_sensing_delays_usually_but_not_always_suffice(delays, status):
     )
     assert all(result.details["conditions"].values())
     assert result.status == status
+
+
+def test_ctrl_c_that_scip_catches_under_lifted_is_passed_on(monkeypatch):
+    class Interrupting(pyscipopt.Eventhdlr):
+        def eventinit(self):
+            self.model.interruptSolve()
+            self.model.catchEvent(pyscipopt.SCIP_EVENTTYPE.NODEFOCUSED, self)
+
+        def eventexec(self, event):
+            self.model.interruptSolve()
+
+    def interrupted(interface, model, *arguments, solve=SCIP._solve):
+        model.includeEventhdlr(Interrupting(), "interrupting", "")
+        return solve(interface, model, *arguments)
+
+    monkeypatch.setattr(SCIP, "_solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        mcn.solve(mcn.load("motor-speed"), "lifted:scip")
+
+
+def test_ctrl_c_that_osqp_catches_is_passed_on(monkeypatch):
+    def interrupted(solver, *arguments, solve=osqp.OSQP.solve, **keywords):
+        answer = solve(solver, *arguments, **keywords)
+        answer.info.status, answer.info.status_val = "interrupted", osqp.SolverStatus.OSQP_SIGINT
+        return answer
+
+    monkeypatch.setattr(osqp.OSQP, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        mcn.solve(mcn.load("motor-speed"), "lifted:osqp")
