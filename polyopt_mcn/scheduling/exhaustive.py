@@ -16,11 +16,20 @@ from .budget import Budget
 from .candidates import link_kappa
 from .costs import Costs
 from .delay_limits import DEFAULT_SLACK
-from .schedules import DelaySets, Found, Outcome, Report, Schedule, delays_of, open_roles, ranked, with_schedule
+from .schedules import (
+    TIE_FRACTION,
+    DelaySets,
+    Found,
+    Outcome,
+    Report,
+    Schedule,
+    delays_of,
+    open_roles,
+    ranked,
+    with_schedule,
+)
 
 _MOST_ASSIGNMENTS = 2e7
-_TIE_FRACTION = 0.25
-"""Of the gap tolerance. Ties are broken twice, and the solves have gaps of their own."""
 
 
 def try_every_schedule(problem: Problem, others: OtherLoops, settings: Settings, top: int, report: Report) -> Outcome:
@@ -36,14 +45,14 @@ def try_every_schedule(problem: Problem, others: OtherLoops, settings: Settings,
             if estimate.cost < math.inf:
                 delays = delays_of(problem, schedule)
                 new = Found(delays, schedule, estimate.result)
-                found[delays] = ranked([found.get(delays, new), new], _TIE_FRACTION * settings.gap)[0]
+                found[delays] = ranked([found.get(delays, new), new], TIE_FRACTION * settings.gap)[0]
                 report(ranked(found.values(), 0.0)[0], 0.0)
     except KeyboardInterrupt:
         outcome.bound, outcome.interrupted = 0.0, True
     if budget.is_spent():
         outcome.bound = 0.0
     outcome.note, outcome.stopped = costs.failure, budget.cut_short
-    outcome.ranking, outcome.solves = ranked(found.values(), _TIE_FRACTION * settings.gap)[:top], costs.solves
+    outcome.ranking, outcome.solves = ranked(found.values(), TIE_FRACTION * settings.gap)[:top], costs.solves
     outcome.search_seconds = time.perf_counter() - started
     return outcome
 

@@ -19,6 +19,8 @@ Schedule = Mapping[str, tuple[Link, ...]]
 DelaySets = tuple[tuple[int, ...], ...]
 """The set D of each such network, in the order of `open_roles`."""
 
+TIE_FRACTION = 0.25
+"""Of the gap tolerance, for ties on the way. They are broken again at the end, and solves have gaps too."""
 _LEAST_RATIO = 1e-9
 """A link that delivers nothing counts as this, so that fewer such links still win."""
 _LOSS_DIGITS = 9

@@ -12,11 +12,11 @@ from .budget import Budget, UndecidedError
 from .candidates import Candidates
 from .costs import Costs
 from .delay_limits import delay_limits, limits_at_most, sure_limits, widest_delays
-from .detours import with_detours
+from .detours import Detours
 from .plain import any_plain_schedule, plain_schedule
 from .ranking import SOLVER_NOISE, final_ranking
 from .rules import widening_rules
-from .schedules import DelaySets, Found, Outcome, Report, Schedule, rules_out
+from .schedules import TIE_FRACTION, DelaySets, Found, Outcome, Report, Schedule, ranked, rules_out
 from .search import Search
 
 PORTION_BEFORE_VERIFYING = 0.98
@@ -103,11 +103,11 @@ class _Widening:
             budget.check()
             return self._try(trial, self.costs.first_seconds)
 
+        detours = Detours(self.candidates, budget, cost, self.settings.gap)
         with suppress(UndecidedError):
             for role in reversed(list(schedule)):
                 if not self._is_closed():
-                    limit = self.outcome.max_delay[role]
-                    schedule = with_detours(self.candidates, schedule, role, limit, budget, cost)
+                    schedule = detours.added(schedule, role, self.outcome.max_delay[role])
 
     def _widen(self, limits: dict[str, int]) -> None:
         keep = [entry.schedule for entry in self.found.values()]
@@ -125,10 +125,12 @@ class _Widening:
             keep[:] = [entry.schedule for entry in self.found.values()]
 
     def _try(self, schedule: Schedule, seconds: float) -> float:
-        """Its cost. It is kept if it is the first with its delays."""
+        """Its cost. It is kept if it is the best with its delays."""
         if (found := self.costs.design_for(schedule, seconds, self.budget)) is None:
             return math.inf
-        self.found.setdefault(found.delays, found)
+        self.found[found.delays] = ranked(
+            [self.found.get(found.delays, found), found], TIE_FRACTION * self.settings.gap
+        )[0]
         self._take_stock()
         return found.cost
 

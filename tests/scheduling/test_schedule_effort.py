@@ -6,7 +6,7 @@ import time
 import pytest
 
 import polyopt_mcn as mcn
-from polyopt_mcn.harness.networks import mesh_links
+from polyopt_mcn.harness.networks import mesh_links, mesh_problem
 from polyopt_mcn.scheduling import budget, rules
 
 LINKS = mesh_links(16, 0)
@@ -41,6 +41,13 @@ def test_a_long_frame_is_searched_on_few_slots(reserved, monkeypatch):
     problem = mesh(2000, reserved=reserved and {node: list(slots) for node, slots in reserved.items()})
     assert mcn.schedule(problem, top=1).status == "optimal"
     assert max(widths) <= 40
+
+
+def test_three_free_taps_are_found_in_a_long_frame():
+    problem = mesh_problem(50).replace({"actuation.max_rate": None, "sensing.max_rate": None}, period=2000, slot=3e-5)
+    result = mcn.schedule(problem, top=1)
+    assert (result.status, result.details["ranking"][0]["delays"]["actuation"]) == ("optimal", [1, 2, 3])
+    assert result.details["ranking"][0]["links"] < 20
 
 
 def test_the_answer_does_not_depend_on_the_clock(monkeypatch):

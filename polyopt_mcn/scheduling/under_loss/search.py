@@ -18,9 +18,10 @@ from ..budget import Budget, UndecidedError
 from ..candidates import Candidates
 from ..costs import Costs, Estimate
 from ..delay_limits import delay_limits, sure_limits
-from ..detours import with_detours
+from ..detours import Detours
 from ..plain import delay_choices, plain_schedule, plain_within
 from ..schedules import (
+    TIE_FRACTION,
     DelaySets,
     Found,
     Outcome,
@@ -40,6 +41,8 @@ _NOISE_PRICES = (4.0, 64.0, 16.0, 1.0)
 """What noise may cost against lag, the likeliest first; see `bundles`."""
 _PORTION_FOR_A_SOLVE = 0.5
 """Of the time that is left."""
+_LEAST_GAIN_OF_A_DETOUR = 0.002
+"""A network with a detour gets no parallel routes, which mostly gain more than this."""
 _WORK_ON_PAPER = 1500
 _PLACES_ON_PAPER, _GAP_ON_PAPER = 3, 0.01
 """The search without loss only suggests schedules, so it need not prove much."""
@@ -75,7 +78,7 @@ class _LossSearch:
         self.budget, self._report = budget, report
         self.costs, self.outcome = Costs(self.problem, settings), Outcome(0.0)
         self.found: dict[DelaySets, Found] = {}
-        self.tie_gap = settings.gap / 4
+        self.tie_gap = TIE_FRACTION * settings.gap
         self._best_start: float | None = None
         self._unstable: list[Schedule] = []
         """Those that may meet the limits, but got no design that is stable in the mean square."""
@@ -136,10 +139,9 @@ class _LossSearch:
         """Add detours while they pay, and then parallel routes; but only to a start that beats the earlier ones."""
         if self._best_start is not None and self._cost(start) >= self._best_start:
             return
-        bases = [start]
+        bases, detours = [start], Detours(self.candidates, self.budget, self._cost, _LEAST_GAIN_OF_A_DETOUR)
         for role in reversed(list(start)):
-            limit = self.outcome.max_delay[role]
-            bases.append(with_detours(self.candidates, bases[-1], role, limit, self.budget, self._cost))
+            bases.append(detours.added(bases[-1], role, self.outcome.max_delay[role]))
         self._best_start = self._cost(bases[-1])
         if not self.found:
             # Parallel routes may yet steady one of them, and fewer detours leave them more slots.
