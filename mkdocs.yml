@@ -49,15 +49,15 @@ nav:
       - Tutorial: tutorial.md
       - model.md
   - Worked paths:
-      - robustness.md
-      - library.md
-      - robustness.md
       - benchmarking.md
       - relaxations.md
+      - robustness.md
+      - library.md
   - Input:
       - problem-file.md
       - link-and-plant-files.md
       - plants.md
+      - programs.md
   - Designs:
       - schedules.md
       - simulation.md
@@ -69,10 +69,11 @@ nav:
       - plugins.md
   - Benchmarks:
       - suites.md
-      - runs.md
+      - reports.md
       - results.md
   - Reference:
       - reference.md
       - api.md
       - paper.md
       - architecture.md
+      - licences.md
