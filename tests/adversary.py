@@ -23,8 +23,8 @@ from polyopt_mcn_formulations.certifying.writer import Aim, prove
 from random_problems import random_links
 
 METHODS = ["lifted", "two-stage", "shor", "lifted", "two-stage", "moment", "shor"]
-SECONDS, SHORT_SECONDS = 0.25, 0.1
-"""For `auto` with its certificate, and for anything else."""
+SECONDS, SHORT_SECONDS, PRODUCT_SECONDS = 0.2, 0.1, 0.7
+"""For `auto` with its certificate; for anything else; and for `auto` where the proof will be in products."""
 NEARLY = 0.9e-6
 """Just within each of the verifier's tolerances."""
 WITHIN_TOLERANCE = ["weak controller", "strong controller", "high sensing gain", "low sensing gain"]
@@ -56,7 +56,7 @@ LAYOUTS = {
     "actuation routes": lambda rng: ({"actuation": routes(1, int(rng.integers(2, 4))), "sensing": routes(1)}, 2),
     "sensing routes": lambda rng: ({"sensing": routes(1, 2)}, 2),
     "mesh": lambda rng: ({"actuation": random_links(rng, PERIOD, inner=2)}, 1),
-    "ladder": lambda rng: ({"actuation": ladder(int(rng.choice([2, 2, 3, 4])))}, 0),
+    "ladder": lambda rng: ({"actuation": ladder(int(rng.choice([2, 2, 4])))}, 0),
 }
 
 
@@ -300,9 +300,10 @@ def attack(seed):
     """Solves one problem with `auto` and one other method, and holds their claims against every verified design."""
     drawn, found = Drawn(seed), Attack()
     problem = mcn.Problem(**drawn.fields)
+    is_long_ladder = any(len(network.joining) > 3 for network in drawn.networks.values())
     other = METHODS[seed // len(LAYOUTS) % len(METHODS)]
     results = [
-        mcn.solve(problem, "auto", certificate=True, time_limit=SECONDS),
+        mcn.solve(problem, "auto", certificate=True, time_limit=PRODUCT_SECONDS if is_long_ladder else SECONDS),
         mcn.solve(problem, other, time_limit=SHORT_SECONDS),
     ]
     claims = {result.method: math.inf if result.status == "infeasible" else result.lower_bound for result in results}

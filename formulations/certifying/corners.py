@@ -5,9 +5,11 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.verify.certificate.boxes import unknown
 from polyopt_mcn.verify.certificate.format import Box
+from polyopt_mcn.verify.certificate.responses import RANGE_HOLDERS
 
 from .dense_program import DenseProgram
 from .limits import support_gaps
+from .plans import lone_end
 from .precision import doubles
 
 
@@ -20,6 +22,9 @@ class Corners:
     def __init__(self, dense: DenseProgram, box: Box, actuation: Array | None, sensing: Array | None) -> None:
         self.dense, self.box, program = dense, box, dense.program
         self.sees_sensing = box.energy == "sensitivity"
+        lone = RANGE_HOLDERS.get(box.energy), lone_end(program, box.energy)
+        self.lone_rows = np.flatnonzero([(name, sign) == lone for name, _, sign in dense.limit_places])
+        """Where the energy's signal has only one useful end, the rows of that end. All need a large multiplier."""
         self.has_sensing = sensing is not None
         sensing = np.eye(1, dense.width) if sensing is None else sensing
         self.sensing_scales = np.ones(1) if box.sensing is None else 1 / np.linalg.norm(sensing, axis=1)

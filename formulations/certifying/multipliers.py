@@ -76,8 +76,8 @@ class _CornerVariables(NamedTuple):
 def best_multipliers(corners: Corners, goal: float, active: Active, deadline: float) -> Bounded | None:
     """Start from these inequalities, and add those that the relaxation's solution breaks. None after a breakdown."""
     found, limits = None, corners.dense.limits
-    if len(limits) <= _FEW_LIMITS:
-        active = replace(active, limits=np.arange(len(limits)))
+    needed = np.arange(len(limits)) if len(limits) <= _FEW_LIMITS else corners.lone_rows
+    active = replace(active, limits=np.union1d(active.limits, needed))
 
     def tighten(answer: tuple[Bounded, Array] | None) -> bool:
         nonlocal found, active
@@ -138,6 +138,10 @@ class _ConeProgram:
         counts = 1, len(corners.product_places), len(self.limit_units), corners.offsets.shape[1]
         tracking, product, limits, shift = map(conic.variables, counts)
         conic.positive(np.zeros(len(limits)), (limits, np.eye(len(limits))))
+        # The checker wants 2 sqrt(constant) of them. Twice the tangent to that leaves room for corners to differ.
+        lone = np.isin(self.active.limits, corners.lone_rows)
+        on_lone, twos = np.diag(self.limit_units)[lone] * math.sqrt(self.goal), np.full((lone.sum(), 1), -2.0)
+        conic.positive(np.zeros(lone.sum()), (limits, on_lone), (tracking, twos), (weight, twos))
         if corners.hull is not None:
             conic.positive(-_CLEARANCE * (corners.hull.sum(axis=1) < _LOW_GAIN), (product, corners.hull))
         charge = conic.variables(min(len(shift), 1))

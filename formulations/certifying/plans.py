@@ -24,8 +24,7 @@ class Plan:
     roles: tuple[Role, ...]
     """The networks whose taps are branched on."""
     free_taps: tuple[Role, ...]
-    energy: Energy | None
-    """None where no sum of squares has a ceiling, so that boxes cannot show infeasibility."""
+    energy: Energy
     dimension: int
     """How many shares it leaves free."""
 
@@ -36,24 +35,32 @@ def energies_to_bound(program: Program, goal: float, has_sensing: bool) -> list[
         return ["cost"]
     # A row with an offset only repeats another row's limits, with a larger energy.
     limited = [name for name, row in SIGNALS.items() if program.responses[name].ends and not row.offset]
-    return limited + ["sensitivity"] * (has_sensing and program.peak is not None)
+    limited += ["sensitivity"] * (has_sensing and program.peak is not None)
+    return sorted(limited, key=lambda energy: lone_end(program, energy) is not None)
 
 
 def limited_size(program: Program, energy: Energy) -> float:
-    """About how large the energy is within the limits."""
-    return _near_ceiling(program, energy) or _plain_energy(program, energy)
+    """The most energy that the limits allow. With a free or far end, at least that of a signal on the other end."""
+    if (sign := lone_end(program, energy)) is None:
+        return float(program.ceiling(energy, [arb_poly([1])]) or 0)
+    response = program.responses[energy]
+    values = (response.ends[sign], response.offset, response.final)
+    return program.frames[energy] * max(float(value) ** 2 for value in values) + _plain_energy(program, energy)
+
+
+def lone_end(program: Program, energy: Energy) -> int | None:
+    """For a limited signal with a free or far end: the sign of its other end."""
+    if energy not in program.responses:
+        return None
+    ends, ceiling = program.responses[energy].ends, program.ceiling(energy, [])
+    is_lone = ceiling is None or ceiling > _FAR * (_plain_energy(program, energy) or 1)
+    return min(ends, key=lambda sign: abs(ends[sign])) if is_lone else None
 
 
 def _plain_energy(program: Program, energy: Energy) -> float:
     """The energy where Q is a bare delay."""
     sequence = program.signal(energy, arb_poly([1]).left_shift(program.actuation.delays[0]), arb_poly([1])).last
     return float(dot(sequence, sequence))
-
-
-def _near_ceiling(program: Program, energy: Energy) -> float | None:
-    """The most energy that the limits allow, unless an end is free or far."""
-    ceiling = program.ceiling(energy, [arb_poly([1])])
-    return None if ceiling is None or ceiling > _FAR * (_plain_energy(program, energy) or 1) else float(ceiling)
 
 
 def plans_to_try(program: Program, goal: float) -> list[Plan]:
@@ -64,13 +71,12 @@ def plans_to_try(program: Program, goal: float) -> list[Plan]:
         free_taps = tuple(role for role, _, is_free in choice if is_free)
         has_sensing = "sensing" in roles or program.sensing.known_taps is not None
         energies = energies_to_bound(program, goal, has_sensing)
-        energy = next((name for name in energies if goal < math.inf or _near_ceiling(program, name) is not None), None)
         is_free = "actuation" not in roles and program.actuation.known_taps is None
         unknowns = program.length - program.actuation.delays[0] if is_free else program.order + 1
-        if energy is None and has_sensing and unknowns < len(program.kept):
-            energy = "remainder"
-        if energy or energies:
-            plans.append(Plan(roles, free_taps, energy, sum(dimension for _, dimension, _ in choice)))
+        if not energies and has_sensing and unknowns < len(program.kept):
+            energies = ["remainder"]
+        dimension = sum(free_shares for _, free_shares, _ in choice)
+        plans += [Plan(roles, free_taps, energy, dimension) for energy in energies[:1]]
     return sorted(plans, key=lambda plan: plan.dimension)
 
 

@@ -7,7 +7,6 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from flint import arb_poly
 
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.verify.certificate.boxes import box_bound
@@ -17,7 +16,7 @@ from polyopt_mcn.verify.certificate.format import LOOP_ENERGIES, Box, Range, Rol
 from .corners import Corners
 from .dense_program import DenseProgram
 from .multipliers import Active, Bounded, best_multipliers
-from .plans import Plan
+from .plans import Plan, limited_size
 from .precision import doubles
 
 _NARROWEST = 1e-8
@@ -44,12 +43,12 @@ class Tree:
         self.closed: list[Box] = []
         self.bound = math.inf
         self._open: list[tuple[float, int, Box, Active]] = []
-        self.is_hopeless = plan.energy is None
+        self.is_hopeless = False
         self._numbers = itertools.count(0, -1)
 
     def grow(self, most_cuts: int) -> bool:
         """Whether `closed` covers all taps, after at most so many more cuts. It may be called again."""
-        if self.plan.energy and not (self._open or self.closed or self.is_hopeless):
+        if not (self._open or self.closed or self.is_hopeless):
             whole = {role: self.axes[role].whole for role in self.plan.roles}
             self._visit(Box(whole.get("actuation"), whole.get("sensing"), energy=self.plan.energy), Active())
         for count in range(most_cuts):
@@ -108,8 +107,8 @@ class Tree:
             corners = Corners(self.dense, box, actuation, sensing)
             goal = self.goal
             if goal == math.inf:
-                ceiling = self.program.ceiling(box.energy, [arb_poly([gain]) for gain in corners.gains.tolist()])
-                goal = max(float(ceiling or 0) * _ENERGY_MARGIN, 1e-12)
+                gain = np.abs(corners.gains).max() if corners.sees_sensing else 1.0
+                goal = max(limited_size(self.program, box.energy) * gain**2 * _ENERGY_MARGIN, 1e-12)
             return best_multipliers(corners, goal, active, self.deadline)
         except (UnprovedError, np.linalg.LinAlgError):
             return None

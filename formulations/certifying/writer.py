@@ -127,8 +127,7 @@ def _prove_over_taps(dense: DenseProgram, bits: int, goal: float, floor: float, 
             return None
         boxes_may_do = any(other.plan.dimension < _FEW_SHARES and not other.is_hopeless for other in trees)
         room = _FEW_NUMBERS if boxes_may_do else _MOST_NUMBERS
-        may_reach = plan.energy is None or not tree.is_hopeless
-        if may_reach and (products := product_proof(dense, plan, goal, floor, room, deadline)):
+        if not tree.is_hopeless and (products := product_proof(dense, plan, goal, floor, room, deadline)):
             return Certificate(bits, free_taps=list(plan.free_taps), products=products), goal
     # The relaxations take turns, since a weak one can take long to show that it falls short. Small ones get more.
     trees = [tree for tree in trees if 2 ** (tree.plan.dimension + 1) <= MOST_CORNERS]

@@ -50,6 +50,17 @@ def test_one_end_alone_can_leave_no_design(low):
     assert "an upper limit on the output" in failure(unstable(output=[-5, None]), data, claimed)
 
 
+def test_one_end_alone_can_empty_every_box():
+    """Any three taps could move the input more gently than two rungs in a row can."""
+    plant = {"domain": "z", "num": [1], "den": [1, 0.5]}
+    problem = ladder([1, 1]).replace(plant=plant, limits={"move": [None, 0.6]})
+    data, claimed = certify(problem)
+    assert (claimed, len(data["boxes"]) > 1) == (math.inf, True)
+    assert failure(problem, data, claimed) is None
+    assert mcn.solve(problem.replace({"limits.move": [None, 0.75]})).status == "optimal"
+    assert failure(problem.replace({"limits.move": [None, 0.75]}), data, claimed)
+
+
 def test_a_free_end_leaves_room_in_each_frame_that_has_no_multiplier():
     """y(1) <= 1 and (deadbeat) say nothing of later frames, however large their multipliers are."""
     given = {"tracking": 1e6, "output": [0, 1e6]}
