@@ -70,7 +70,7 @@ class ShorForPrograms(GeneralFormulation):
                 raise NotApplicableError(_too_large(model.scaled.problem.free))
             model.solve(level, sparsity)
         report = model.reports[-1] if model.reports else {}
-        sizes = {key: report[key] for key in ("rows", "blocks", "moments") if key in report}
+        sizes = {key: value for key, value in report.items() if key in ("rows", "blocks", "moments")}
         return model.candidate([], {**sizes, "incomplete": bool(report.get("shortfall"))})
 
     def exported(self, program: PolynomialProgram, settings: Settings) -> tuple[int, str]:

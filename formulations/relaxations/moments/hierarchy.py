@@ -164,7 +164,8 @@ class Level:
         """The equalities, by the first variable of their highest term."""
         found: dict[int, list[Polynomial]] = {}
         for equality in self.problem.equalities:
-            found.setdefault(min(max(equality.terms, key=len), default=-1), []).append(equality)
+            highest = max(equality.terms, key=len)
+            found.setdefault(highest[0] if highest else -1, []).append(equality)
         return found
 
     def _block(self, factor: Polynomial, basis: Basis) -> Block:

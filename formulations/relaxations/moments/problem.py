@@ -8,6 +8,9 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.programs.polynomials import ONE, Polynomial
 
+LARGE = 10.0
+"""A variable that can exceed this makes a residual in its powers dear, so it is also treated as if unbounded."""
+
 
 @dataclass(frozen=True)
 class PolynomialProblem:

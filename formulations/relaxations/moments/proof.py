@@ -21,6 +21,7 @@ from ...solvers.semidefinite import Duals
 from ..contract import infeasible_or
 from ..convex.duality import ROUNDING
 from .hierarchy import Block, Level
+from .problem import LARGE
 
 _RAY_VALUES = (1e9, 1e6, 1e3, 1e1)
 """A ray that does not rule out every point may still rule out all whose objective is below one of these."""
@@ -68,6 +69,8 @@ class _Identity:
         self.value = float(self.residual[0] - self.doubt[0])
         self.residual[0] = self.doubt[0] = 0
         self._squares = level.entries_of((ONE, block.basis) for block in level.moment_blocks)
+        self._strays = np.flatnonzero((self._squares.sum(axis=0)[1:] == 0) & program.used[1:]) + 1
+        """The moments that are no entries of the moment matrix, so that no square can take their residual."""
 
     def on_limits(self) -> Array:
         """For each moment, the size of its terms in the inequalities times their multipliers."""
@@ -77,10 +80,15 @@ class _Identity:
 
     def charge(self, most: float) -> float:
         """How far below zero the rest can sum, over unit^2, at a feasible point whose objective is at most `most`."""
-        level, radii = self.level, self.level.problem.radii(most).tolist()
+        radii = self.level.problem.radii(most)
+        charge = self._charge_within(radii.tolist())
+        if charge > _NEGLIGIBLE and len(self._strays) and ((radii > LARGE) & (radii < math.inf)).any():
+            charge = min(charge, self._charge_within(np.where(radii > LARGE, math.inf, radii).tolist()))
+        return charge
+
+    def _charge_within(self, radii: list[float]) -> float:
+        level, strays, monomials = self.level, self._strays, list(self.level.columns)
         counts, misses = self._squares.sum(axis=0), np.abs(self.residual) + self.doubt
-        # A stray is a moment that is no entry of the moment matrix, so that no square can take its residual.
-        strays, monomials = np.flatnonzero((counts[1:] == 0) & level.program.used[1:]) + 1, list(level.columns)
         sizes = np.array([_size(monomials[column], radii) for column in strays])
         is_bounded = np.isfinite(sizes)
         passed_on = self._passed_on(strays[~is_bounded], misses)
@@ -110,7 +118,7 @@ class _Identity:
         is_touched = abs(rows[:, strays]).sum(axis=1) > 0
         taking = rows[:, strays].tocsr()[np.flatnonzero(is_touched)]
         spectrum = np.linalg.eigvalsh((taking.T @ taking).toarray())
-        rank = np.count_nonzero(spectrum > _FULL_RANK * spectrum[-1])
+        rank = int(np.count_nonzero(spectrum > _FULL_RANK * spectrum[-1]))
         # A residual that comes from the multipliers alone can be taken back, but only if no direction is merely weak.
         is_theirs = self.level.problem.is_exact and not self._objective[strays].any()
         if not rank or (rank < len(strays) and not (is_theirs and _has_rank(taking, rank))):
@@ -130,7 +138,8 @@ class _Identity:
         miss = block.kernel.size * np.max(self.level.problem.doubts, initial=0) ** 2
         gram += change.reshape(gram.shape) + weight * (block.kernel.T @ block.kernel - miss * np.eye(len(gram)))
         # The second part covers the rounding of the test for definiteness.
-        return gram - np.diag(margin.reshape(gram.shape).sum(axis=1) + ROUNDING * np.abs(gram.diagonal()))
+        gram -= np.diag(margin.reshape(gram.shape).sum(axis=1) + ROUNDING * np.abs(gram.diagonal()))
+        return gram
 
     def _mending(self, block: Block, gram: Array, radii: list[float]) -> float:
         """How far below zero the block's form can be, over unit^2."""

@@ -13,14 +13,13 @@ from ...solvers.semidefinite import AnyRun, SemidefiniteAnswer, solve_semidefini
 from ..contract import Bound, Relaxation
 from .effort import level_seconds
 from .hierarchy import Level
+from .problem import LARGE
 from .proof import proved_bound, ray_bound
 
 _OPERATIONS_PER_SECOND = 1e10
 _MARGINS = (1e-4, 1e-6)
 """How far inside their cones the Gram matrices of a second solve must lie. Too much may leave no solution."""
 _MIXTURES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0)
-_LARGE = 10.0
-"""A monomial that can exceed this makes a residual dear."""
 
 
 class MomentRelaxation(Relaxation):
@@ -59,10 +58,17 @@ class MomentRelaxation(Relaxation):
                         break
                 yield Bound(best, answer.point, answer.duals[1], value - best)
 
+    def shortfall(self, bound: float) -> str:
+        """Why the best bound falls short of the solver's value, where it does."""
+        solver = self.run.solver or "clarabel"
+        if not self.run.remaining():
+            return f"{solver} did not finish"
+        return f"{solver}'s duals support " + ("no more" if bound > -math.inf else "no bound")
+
     def _inner_duals(self, value: float) -> tuple[Array, Array] | None:
         """Duals of a lower value whose matrices are well inside their cones, on the rows that can grow large."""
         level, radii = self.level, self.level.problem.radii(value)
-        is_large = (np.append(radii[:-1], [radii[-1]] * sum(map(len, level.problem.spheres))) > _LARGE).tolist()
+        is_large = (np.append(radii[:-1], [radii[-1]] * sum(map(len, level.problem.spheres))) > LARGE).tolist()
         diagonals = [
             [any(is_large[number] for number in (*row, *block.factor.support)) for row in block.kept_basis]
             for block in level.blocks

@@ -48,6 +48,7 @@ _WORTH_A_ROUND = 0.05
 class Attempt:
     """What one semidefinite program showed. Costs are in units of the reference squared."""
 
+    relaxation: MomentRelaxation
     bound: float
     """Proved; minus infinity if there is none."""
     value: float | None = None
@@ -161,7 +162,7 @@ class Attempts:
             self.bound = bound
             self.run.report(self.in_units(bound))
         if found.point is None:
-            return Attempt(bound)
+            return Attempt(relaxation, bound)
         self.scale, self._last = max(self.scale, bound), (relaxation, stated.naming)
         for point in relaxed_points(self.completion, stated, level, found.point):
             if self.proves(self.bound):
@@ -169,7 +170,7 @@ class Attempts:
             before, obstacle = self.run.best, self.completion.attain(point, settle=self.run.settings.assist)
             if self.run.best is not before:
                 self.design_from = "polish" if obstacle else "solver"
-        return Attempt(bound, value, found.point, has_rank_one(level, found.point))
+        return Attempt(relaxation, bound, value, found.point, has_rank_one(level, found.point))
 
     @cached_property
     def _is_plainly_infeasible(self) -> bool:
@@ -185,9 +186,7 @@ class Attempts:
             value is not None and self.bound >= 0 and abs(value - attempt.bound) <= _SUPPORT * value
         ):
             return None
-        if not self.run.remaining():
-            return f"{self.run.solver} did not finish"
-        return f"{self.run.solver}'s duals support " + ("no more" if self.bound > -math.inf else "no bound")
+        return attempt.relaxation.shortfall(self.bound)
 
     def _keep(self, claim: Claim, scale: float, most: float) -> None:
         if claim.status == Status.INFEASIBLE and most < math.inf:

@@ -43,24 +43,26 @@ class Minimizers:
             misses = [problem.objective(point) - level.objective @ moments, *(row(point) for row in problem.equalities)]
             return float(np.abs([*misses, *(min(row(point), 0) for row in problem.inequalities)]).sum())
 
-        if not is_flat:
-            points = sorted(points, key=miss)[:_MOST_GUESSES]
-            # A symmetry can put every guess where the constraints have no slope.
-            points.append(points[0] + np.random.default_rng(self.run.settings.seed).normal(size=problem.free) / 2)
-        for place, point in enumerate(points):
-            if (place and not self.run.remaining()) or (not is_flat and self.meets(self.run.best_cost, bound)):
-                return False
-            start = scaled.point(onto_constraints(problem, point, problem.inequalities, self.run.deadline))
-            is_flat &= self._try(start[: len(self.run.program.variables)], bound)
-        return is_flat
+        if is_flat and all(self._try(scaled, point, bound) for point in points):
+            return True
+        guesses = sorted(points, key=miss)[:_MOST_GUESSES]
+        # A symmetry can put every guess where the constraints have no slope.
+        guesses.append(guesses[0] + np.random.default_rng(self.run.settings.seed).normal(size=problem.free) / 2)
+        for guess in guesses[is_flat:]:
+            if not self.meets(self.run.best_cost, bound):
+                self._try(scaled, guess, bound)
+        return False
 
-    def _try(self, start: Array, bound: float) -> bool:
+    def _try(self, scaled: Scaled, point: Array, bound: float) -> bool:
         """Whether the point meets the bound, if need be after a polish."""
-        run = self.run
+        run, problem = self.run, scaled.problem
+        if self._passed and not run.remaining():
+            return False
+        start = scaled.point(onto_constraints(problem, point, problem.inequalities, run.deadline))
+        start = start[: len(run.program.variables)]
         if self._keep(run.verify(start), bound, "solver"):
             return True
-        can_polish = run.settings.assist and run.remaining() and np.isfinite(start).all()
-        if not can_polish:
+        if not (run.settings.assist and run.remaining() and np.isfinite(start).all()):
             return False
         from ...solvers.ipopt_bridge import polish
 

@@ -22,16 +22,19 @@ def relaxed_points(completion: Completion, stated: LoopPolynomials, level: Level
     point = np.array([entry(values) for entry in coordinates.point]) / coordinates.unit(values)
     free, taps = completion.relaxed(program, point), stated.taps_at(values)
     weights = {network.role: network.weights(values) for network in stated.networks}
-    sensing = {"sensing_taps": taps.get("sensing", free.sensing_taps), "sensing_weights": weights.get("sensing")}
+    sensing_taps = taps.get("sensing", free.sensing_taps)
     if np.isfinite(free.cost):
         yield replace(
             free,
             product=coefficients(stated.system, program.support, point),
             actuation_taps=taps.get("actuation", free.actuation_taps),
             actuation_weights=weights.get("actuation"),
-            **sensing,
+            sensing_taps=sensing_taps,
+            sensing_weights=weights.get("sensing"),
         )
     if stated.networks:
         weight = level.problem.unit * stated.gain
         mean = np.array([level.mean(moments, entry * weight) for entry in coordinates.point])
-        yield replace(completion.relaxed(program, mean), **sensing)
+        yield replace(
+            completion.relaxed(program, mean), sensing_taps=sensing_taps, sensing_weights=weights.get("sensing")
+        )

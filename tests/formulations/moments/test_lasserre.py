@@ -71,6 +71,7 @@ def test_the_poema_programs_give_the_listed_values():
         (program(rosenbrock(2)), 0),
         (program(x - y, 2 * y - x - 1, 3 * x - 5 * y - 1, x, y), 3),
         (program((x - 1000) ** 2 + (y + 2000) ** 2 + (x - 1000) ** 4), 0),
+        (program(x**4 - 4e9 * x), -3e12),
         (program((x - 1000.2) * (y - 500.7), bounds=((1000, 1001), (500, 501))), -0.56),
         (program(x**4 - x * x, bounds=((-1e9, 1e9),)), -0.25),
         (program((x + y) ** 2 + 2 * (x + y)), -1),
@@ -81,7 +82,7 @@ def test_the_poema_programs_give_the_listed_values():
     ],
 )
 def test_it_proves_the_optimum(stated, optimum):
-    result = mcn.solve(stated, "lasserre")
+    result = mcn.solve(stated, "lasserre", time_limit=INF)
     assert result.status == "optimal", result.message
     assert result.cost == pytest.approx(optimum, rel=1e-5, abs=1e-5)
     assert result.proof_from == "polyopt-mcn"

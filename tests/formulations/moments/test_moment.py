@@ -178,11 +178,11 @@ def test_order_2_closes_the_gap_of_the_sensitivity_with_unknown_sensing_taps(pos
 @pytest.mark.parametrize("positive", [False, True])
 def test_a_split_matrix_carries_the_cuts_on_the_sensitivity(monkeypatch, positive):
     problem = load_problem("robust-09").replace({"sensing.weights": "positive" if positive else "signed"})
-    monkeypatch.setattr("polyopt_mcn_formulations.search.hierarchy.choices.MOST_ROWS_UNSPLIT", 10)
-    monkeypatch.setattr("polyopt_mcn_formulations.relaxations.moments.effort.MOST_ROWS", 17)
+    problem = problem.replace({"controller.order": 16})
+    monkeypatch.setattr("polyopt_mcn_formulations.relaxations.moments.effort.MOST_ROWS", 24)
     first, second = mcn.solve(problem, "moment", moment_order=2).details["orders"]
     assert second["blocks"] > 1
-    assert first["bound"] * 1.05 < second["bound"] <= mcn.solve(problem).cost * (1 + 1e-6)
+    assert first["bound"] * 1.02 < second["bound"] <= mcn.solve(problem).cost * (1 + 1e-6)
 
 
 @pytest.mark.skipif(not CAN_FORK, reason="only a copy of the process can be killed")

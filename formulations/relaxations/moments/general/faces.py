@@ -14,6 +14,7 @@ from scipy import linalg
 from polyopt_mcn.model.series import Array
 
 from ..hierarchy import Level
+from ..problem import LARGE
 
 _MOST_MULTIPLES = 400
 """Finding which of the equalities' multiples must cancel takes a dense matrix with a row for each."""
@@ -58,7 +59,7 @@ def _useful_multiples(level: Level, occurs: Array) -> tuple[Array, Array]:
     equalities = level.equalities
     touched = abs(equalities).sum(axis=0) > 0
     lone = np.flatnonzero(touched & ~occurs)
-    if not len(lone) or equalities.shape[0] > _MOST_MULTIPLES or np.isfinite(level.problem.radii(math.inf)).all():
+    if not len(lone) or equalities.shape[0] > _MOST_MULTIPLES or level.problem.radii(math.inf).max() <= LARGE:
         return np.ones(equalities.shape[0], dtype=bool), touched
     multipliers = linalg.null_space(equalities[:, lone].toarray().T, rcond=_ZERO)
     return np.linalg.norm(multipliers, axis=1) > _ZERO, np.linalg.norm(equalities.T @ multipliers, axis=1) > _ZERO

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -17,9 +17,11 @@ from polyopt_mcn.programs.program import FREE
 from polyopt_mcn.programs.ranges import implied_ranges
 
 from ..inside import Naming
-from ..problem import PolynomialProblem
+from ..problem import LARGE, PolynomialProblem
 from .squares import next_square, with_squares_completed
 
+BADLY_SCALED = 8.0
+"""A scaled variable that is larger costs a solver too many digits."""
 _FAR = 1e3
 """An end beyond this more often stands for no end than tells a variable's size."""
 _NARROW = 0.25
@@ -27,7 +29,9 @@ _NARROW = 0.25
 _MOST_SHIFTED = 6
 """Shifting a monomial in this many variables gives it 64 terms."""
 _CENTRES_PER_STEP = 16
+"""A centre is rounded to this grid, which keeps its name short."""
 _FURTHER = 0.01
+"""Ranges are worked out for a cutoff that is higher by this fraction."""
 
 
 @dataclass(frozen=True)
@@ -46,14 +50,15 @@ class Scaled:
     """Whether the variables that occur only in one square are minimized out."""
 
     @classmethod
-    def by_ranges(cls, program: PolynomialProgram, known: Sequence[float] = ()) -> "Scaled":
+    def by_ranges(cls, program: PolynomialProgram, known: Array | None = None) -> "Scaled":
         """Each variable by its range, or where that says little, by a good point's values of the first variables."""
         lower, upper = ranges = implied_ranges(program)
         if is_empty := bool((lower > upper).any()):
             lower, upper = ranges = np.full(len(lower), -math.inf), np.full(len(lower), math.inf)
         nearest, farthest = np.abs(np.clip(0, lower, upper)), np.maximum(-lower, upper)
         is_fixed = upper - lower <= 1e-9 * np.maximum(nearest, 1e-3)
-        guesses = np.maximum(np.maximum(nearest, 1), np.abs(padded(np.array(known, dtype=float), len(lower))))
+        guesses = _root_sizes(program) if known is None else np.abs(padded(known, len(lower)))
+        guesses = np.maximum(np.minimum(guesses, farthest), np.maximum(nearest, 1))
         sizes = np.where((farthest < _FAR * np.maximum(nearest, 1)) & ~is_fixed, farthest, guesses)
         is_narrow = (upper - lower < _NARROW * nearest) & ~is_fixed
         is_narrow &= not _is_too_long(program, is_narrow)
@@ -77,7 +82,7 @@ class Scaled:
     @property
     def unpriced(self) -> frozenset[int]:
         """The unbounded variables that the objective lacks. It seldom leaves room for squares in them."""
-        unbounded = np.flatnonzero(np.isinf(self._radii_of(self.ranges))).tolist()
+        unbounded = np.flatnonzero(self._radii_of(self.ranges) > LARGE).tolist()
         return frozenset(unbounded) - self.program.objective.support
 
     @property
@@ -122,7 +127,8 @@ class Scaled:
 
     def point(self, values: Array) -> Array:
         """The program's variables where the problem's have these values, within their bounds."""
-        return np.clip(self.centres + self.steps * values, *np.array(self.program.bounds).T)
+        lower, upper = np.array(self.program.bounds).T
+        return np.asarray(np.clip(self.centres + self.steps * values, lower, upper))
 
     @cached_property
     def problem(self) -> PolynomialProblem:
@@ -142,7 +148,7 @@ class Scaled:
 
     def _radii(self, most: float) -> Array:
         radii = self._radii_of(self.ranges)
-        if radii.max() > _FAR and math.isfinite(cutoff := self.cost(most)):
+        if radii.max() > LARGE and math.isfinite(cutoff := self.cost(most)):
             # The ranges for a higher cutoff hold too, and one solve asks for several values that are nearly equal.
             if not any(cutoff <= known for known in self._below):
                 cutoff += _FURTHER * max(abs(cutoff), 1)
@@ -173,6 +179,19 @@ class Scaled:
     def _substituted(self, polynomial: Polynomial) -> Polynomial:
         is_shifted = any(self.centres[number] for number in polynomial.support)
         return self._stepped(self._exactly_centred(polynomial) if is_shifted else polynomial.terms)
+
+
+def _root_sizes(program: PolynomialProgram) -> Array:
+    """For each variable, about how far out the objective's terms in it alone balance, if that is far."""
+    powers: defaultdict[int, dict[int, float]] = defaultdict(dict)
+    for term, value in program.objective.terms.items():
+        if term and term[0] == term[-1]:
+            powers[term[0]][len(term)] = abs(value)
+    sizes = np.ones(len(program.variables))
+    for number, alone in powers.items():
+        top = alone.pop(degree := max(alone))
+        sizes[number] = max(((value / top) ** (1 / (degree - power)) / 2 for power, value in alone.items()), default=1)
+    return np.where((sizes > BADLY_SCALED) & (sizes < _FAR**3), sizes, 1.0)
 
 
 def _is_too_long(program: PolynomialProgram, is_shifted: Array) -> bool:

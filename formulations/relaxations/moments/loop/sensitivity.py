@@ -85,7 +85,7 @@ class Sensitivity:
         for factor in np.flatnonzero(means[:, -1] > _WEIGHTLESS * means[:, -1].max(initial=1e-100)).tolist():
             over_limit = means[factor, :-1] / (means[factor, -1] * most)
             cuts = breaking_cuts(over_limit[None], np.array([_BROKEN]), _MOST_NEW_PEAKS)[0]
-            rows = cut_rows(*cuts.T, len(self.series))
+            rows = cut_rows(cuts[:, 0], cuts[:, 1], len(self.series))
             frequencies.cuts += [(factor, rows)] * bool(len(rows))
         return len(frequencies.cuts) > before
 

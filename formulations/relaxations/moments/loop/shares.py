@@ -130,7 +130,7 @@ class Shares:
     def least_measure(self) -> float:
         """A lower bound on Mahler's measure M of the actuation taps: |G| <= sqrt(C(2m, m)) M(G) at degree m."""
         delays = self.network.routes.delays
-        spans = [max(factor) - min(factor) for factor in self._ladder[: self.rungs] or [delays]]
+        spans = [max(factor) - min(factor) for factor in self._ladder[: self.rungs] or [list(delays)]]
         # Positive shares of length 1 give taps that sum to at least 1.
         norm = len(delays) ** -0.5 if self._space.mixing and not (self._ladder or self.is_tied) else 1.0
         return norm * math.exp(-sum(math.log(math.comb(2 * span, span)) for span in spans) / 2)
