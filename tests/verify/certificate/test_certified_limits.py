@@ -4,13 +4,15 @@ import json
 import math
 import sys
 
+import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
 from certified import certify, example, failure, ladder
 from polyopt_mcn.problem.parts import Limits, Objective
-from polyopt_mcn.verify.certificate import checker, parse_certificate, proved_bound
+from polyopt_mcn.verify.certificate import certificate_failure, checker, parse_certificate, proved_bound
 from polyopt_mcn.verify.certificate.sizes import useful_bits
+from polyopt_mcn_formulations.certifying.writer import Aim, prove
 from support import BOUND_TOLERANCE, COST_TOLERANCE, DATA
 
 MOVES = json.loads((DATA / "moves/expected.json").read_text())
@@ -53,12 +55,13 @@ def test_one_end_alone_can_leave_no_design(low):
 def test_one_end_alone_can_empty_every_box():
     """Any three taps could move the input more gently than two rungs in a row can."""
     plant = {"domain": "z", "num": [1], "den": [1, 0.5]}
-    problem = ladder([1, 1]).replace(plant=plant, limits={"move": [None, 0.6]})
-    data, claimed = certify(problem)
-    assert (claimed, len(data["boxes"]) > 1) == (math.inf, True)
-    assert failure(problem, data, claimed) is None
-    assert mcn.solve(problem.replace({"limits.move": [None, 0.75]})).status == "optimal"
-    assert failure(problem.replace({"limits.move": [None, 0.75]}), data, claimed)
+    tight, loose = (ladder([1, 1]).replace(plant=plant, limits={"move": [None, end]}) for end in (0.45, 0.6))
+    with np.errstate(all="ignore"):
+        certificate, _ = prove(tight, Aim(math.inf, math.inf, math.inf), math.inf)
+    assert len(certificate.boxes) > 1
+    assert certificate_failure(tight, certificate, math.inf) is None
+    assert mcn.solve(loose).status == "optimal"
+    assert certificate_failure(loose, certificate, math.inf)
 
 
 def test_a_free_end_leaves_room_in_each_frame_that_has_no_multiplier():
