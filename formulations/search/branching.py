@@ -134,7 +134,7 @@ class BoxTree:
         return self._bounder(*task, self._hopeless)
 
     def _first_blend(self) -> float:
-        """For a box that has not learnt its own: the square root of the fraction of the cost that the floor leaves open."""
+        """For a box that has not learnt its own: the root of the fraction of the cost that the floor leaves open."""
         if not self.model.actuation.dimension:
             return 1.0
         if len(self.model.support) == 1:

@@ -1,23 +1,23 @@
-"""The one active-set method: least squares under inequalities, as Lawson and Hanson's shortest step.
+"""The one active-set method: least squares under inequalities, as a shortest step that DAQP finds.
 
-Its points and multipliers are exact to rounding. As with any solver, the caller checks its answer.
+As with any solver, the caller checks its answer.
 """
 
+import daqp
 import numpy as np
-import scipy
 
 from polyopt_mcn.model.series import Array
 
 from .matrices import Matrix, as_dense, stack_rows
-from .steps import DEPENDENT, MET, Steps
+from .steps import MET, Steps
 
 _FEW_ROWS = 60
 """Up to here it is quicker to take all the inequalities than to add them as they are violated."""
 _MOST_ROUNDS = 25
 _MOST_OPERATIONS = 1e9
 """Rows squared times unknowns, for one round: some tenths of a second."""
-_NO_STEP = 1e-13
-"""The fit leaves 1 / (1 + the step's squared length). Less than this suggests that there is no step."""
+_TOLERANCES = {"primal_tol": 1e-12, "sing_tol": 1e-14}
+"""For rows of length 1. DAQP's own suit control in real time, and would take nearly parallel limits for a conflict."""
 
 
 class ActiveSet:
@@ -30,7 +30,7 @@ class ActiveSet:
         self._ceilings = np.zeros(0)
         self.point = start
         self.pulls = np.zeros(0)
-        """For each inequality so far, half its multiplier. After a failure they may show that there is no point."""
+        """For each inequality so far, half its multiplier."""
 
     def within(self, inequalities: Matrix, ceilings: Array) -> Array | None:
         """The point with inequalities x <= ceilings added. None means that none was found, and proves nothing."""
@@ -55,21 +55,18 @@ class ActiveSet:
             return False
         on_point = as_dense(self._inequalities[chosen])
         rows, excess = self._on_step(on_point), on_point @ self._start - self._ceilings[chosen]
+        if not (size := rows.shape[1]):
+            return False
         lengths = np.maximum(np.linalg.norm(rows, axis=1), MET / 1000)
-        scale = float((excess / lengths).max())
-        columns = np.vstack([-rows.T, excess / scale]) / lengths
-        try:
-            weights, left = scipy.optimize.nnls(
-                columns, np.eye(1, len(columns), len(columns) - 1)[0], maxiter=20 * len(chosen)
-            )
-        except (RuntimeError, ValueError):
+        distances = excess / lengths
+        scale = float(distances.max())
+        if not (0 < scale < np.inf and np.isfinite(lengths).all()):
+            return False
+        normals = np.ascontiguousarray(rows / lengths[:, None])
+        step, _, status, details = daqp.solve(np.eye(size), np.zeros(size), normals, distances / -scale, **_TOLERANCES)
+        if status < 1:
             return False
         self.pulls[:] = 0
-        self.pulls[chosen] = weights / lengths * scale / max(left**2, _NO_STEP)
-        if not rows.shape[1]:
-            return False
-        # Solving for the active rows anew is more accurate than reading the step off the residual.
-        active = columns[:, weights > 0]
-        step = np.linalg.lstsq(active[:-1].T, active[-1] * scale, rcond=DEPENDENT / 10)[0]
-        self.point = self._start + self._move(step)
+        self.pulls[chosen] = details["lam"] * scale / lengths
+        self.point = self._start + self._move(step * scale)
         return True

@@ -158,7 +158,7 @@ class Optimum:
         return np.concatenate([self._on_equalities - np.linalg.solve(triangle, decided), on_inequalities])
 
     def _take(self, point: Array, multipliers: Array, *, is_point: bool = True) -> None:
-        """Keep what is better than the best so far. Unless it `is_point`, the point only helps to work out the bound."""
+        """Keep what is better than the best so far. Unless it `is_point`, the point only serves the bound."""
         program, best = self.program, self._best
         bound = max(best.value, dual_bound(program, self._gram, multipliers, point))
         if is_point and program.excess(point) <= FEASIBLE and (cost := program.cost(point)) < best.cost:
