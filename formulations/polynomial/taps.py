@@ -50,7 +50,8 @@ class Proportions:
     """A vector in a cone whose entries sum to 1. Where the builder substitutes, the last is 1 less the others."""
 
     def __init__(self, builder: Builder, cone: Cone, family: str, indices: list[int]) -> None:
-        self._cone, self._least_gain = cone, None
+        self._cone = cone
+        self._least_gain: int | None = None
         ends = (0.0, 1.0) if cone.positive else (-math.inf, math.inf)
         eliminates = builder.substitutes or len(indices) == 1
         self.entries = [builder.variable(family, index, *ends) for index in indices[: len(indices) - eliminates]]

@@ -20,11 +20,14 @@ _HEADING = re.compile(
     re.IGNORECASE,
 )
 _PLAIN = r"[^\s\-+*^<>=:\[\]/]"
-_TOKEN = re.compile(
-    rf"(?P<number>(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)|(?P<infinity>inf(?:inity)?(?!{_PLAIN}))|(?P<sign>[-+])"
-    rf"|(?P<relation>[<>=]=|=[<>]|[<>=])|(?P<name>[^\W\d](?:{_PLAIN}|\[[^\s\[\]*^]*\])*|[!#$%&?@~]{_PLAIN}*)|\*\*|\S",
-    re.IGNORECASE | re.ASCII,
+_OTHER_WORDS = (
+    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?)|(?P<infinity>inf(?:inity)?(?!{_PLAIN}))"
+    r"|(?P<sign>[-+])|(?P<relation>[<>=]=|=[<>]|[<>=])"
 )
+_TOKEN = re.compile(rf"{_OTHER_WORDS}|(?P<name>[\w!#$%&;?@~](?:{_PLAIN}|\[[^\s\[\]*^]*\])*)|\*\*|\S", re.IGNORECASE)
+_GUROBI_TOKEN = re.compile(rf"{_OTHER_WORDS}|(?P<name>\w\S*?(?=:?(?:\s|$)|\^))|\S", re.IGNORECASE)
+"""Gurobi puts spaces round every word, and writes names as they are, even with signs in them."""
+_GUROBI_COMMENT = "\\ LP format - for model browsing"
 _CALL = re.compile(r"(?:a?sin|a?cos|a?tan|exp|log|ln|sqrt|abs)\(", re.IGNORECASE)
 _COMMENT = re.compile(r"\\\*[^\\]*\*\\|\\.*")
 _LP_SOLVE = re.compile(r"\s*(?:/\*|//|(?:min|max)\w*:)", re.IGNORECASE)
@@ -37,11 +40,12 @@ class Tokens:
         self._words: list[tuple[str, str, int]] = []
         self._place = 0
 
-    def add_line(self, text: str, line: int) -> None:
+    def add_line(self, text: str, line: int, *, by_gurobi: bool) -> None:
         """Append the words of a line."""
-        for match in _TOKEN.finditer(text):
+        for match in (_GUROBI_TOKEN if by_gurobi else _TOKEN).finditer(text):
             word = match[0]
-            if match.lastgroup == "name" and (_CALL.match(word) or word.count("(") != word.count(")")):
+            is_term = match.lastgroup == "name" and (_CALL.match(word) or word.count("(") != word.count(")"))
+            if is_term and not by_gurobi:
                 raise InputError(f"line {line}: '{printable(word)}' is not polynomial, or not multiplied out")
             self._words.append((match.lastgroup or word.replace("**", "^"), word, line))
 
@@ -96,12 +100,15 @@ class Tokens:
 def sections(text: str) -> list[tuple[str, Tokens]]:
     """First "min" or "max", and then "constraints", "bounds" and "end", each with its words."""
     found: list[tuple[str, Tokens]] = []
+    by_gurobi = _GUROBI_COMMENT in text
     text = _COMMENT.sub(
         lambda comment: "\n" * comment[0].count("\n") or " ", text.replace("\r\n", "\n").replace("\r", "\n")
     )
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip():
             continue
+        if not found and (first := _HEADING.match(line)) and first.lastgroup == "constraints":
+            found.append(("min", Tokens()))
         if heading := (_HEADING if found else _SENSE).match(line):
             found.append((heading.lastgroup or heading[1].lower(), Tokens()))
             line = line[heading.end() :]
@@ -111,7 +118,7 @@ def sections(text: str) -> list[tuple[str, Tokens]]:
         if found[-1][0] == "end":
             break
         _require_continuous(found[-1][0], line, number)
-        found[-1][1].add_line(line, number)
+        found[-1][1].add_line(line, number, by_gurobi=by_gurobi)
     if not found:
         raise InputError("the file is empty")
     return found

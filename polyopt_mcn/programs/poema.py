@@ -58,7 +58,7 @@ def _variables(data: dict[str, Any]) -> tuple[str, ...]:
     if names is None:
         if not _is_whole(count):
             raise InputError("variables: give the list of their names, or their number as nvar")
-        return numbered_names(int(count))
+        return numbered_names(int(data["nvar"]))
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise InputError("variables: must be a list of names")
     if count is not None and count != len(names):

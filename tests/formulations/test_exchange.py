@@ -31,7 +31,7 @@ def rows_of(path):
 def spoiled(path, variable):
     text, count = re.subn(
         rf"^({re.escape(variable)}\s+)(\S+)",
-        lambda hit: f"{hit[1]}{float(hit[2]) + 0.01}",
+        lambda hit: f"{hit[1]}{float(hit[2]) * 1.01 + 0.01}",
         path.read_text(),
         flags=re.M,
     )
@@ -77,9 +77,9 @@ def test_a_suite_has_a_manifest_and_a_map_that_leads_to_the_verified_weights(cli
     # SCIP moves a quadratic objective into a constraint on one more variable.
     assert (len(values) - 1, model.getNConss(transformed=False) - 1) == (int(row["variables"]), int(row["constraints"]))
     mapped = {
-        (own["network"], own["from"], own["to"]): values[own["variable"]]
-        for own in rows_of(tmp_path / "models" / "variables.csv")
-        if own["problem"] == "paper-4a"
+        (entry["network"], entry["from"], entry["to"]): values[entry["variable"]]
+        for entry in rows_of(tmp_path / "models" / "variables.csv")
+        if entry["problem"] == "paper-4a"
     }
     design = check_solution(mcn.load("paper-4a"), path.with_suffix(".sol"))[1]
     weights = {(role, x.tail, x.head): x.weight for role in ("actuation", "sensing") for x in getattr(design, role)}

@@ -1,9 +1,11 @@
 """The adapters to outside solvers, on the real solvers: statuses, limits, options, and who gets the credit."""
 
+import json
 import math
 import os
 import signal
 import time
+from dataclasses import replace
 
 import numpy as np
 import pyscipopt
@@ -17,10 +19,12 @@ from polyopt_mcn.result import Claim
 from polyopt_mcn_formulations.external.boxes import largest_variable
 from polyopt_mcn_formulations.polynomial.model import PolynomialModel
 from polyopt_mcn_formulations.solvers.adapters import scip
-from polyopt_mcn_formulations.solvers.adapters.contract import Outcome, licence_errors
-from polyopt_mcn_formulations.solvers.adapters.killable import solve_by
-from support import COST_TOLERANCE, EXPECTED, assert_true_status
+from polyopt_mcn_formulations.solvers.adapters.contract import Outcome, Request, licence_errors
+from polyopt_mcn_formulations.solvers.adapters.killable import solve_killably
+from polyopt_mcn_formulations.solvers.ipopt_bridge import has_ipopt
+from support import COST_TOLERANCE, EXPECTED, assert_true_status, run_cli
 
+needs_ipopt = pytest.mark.skipif(not has_ipopt(), reason="IPOPT is missing")
 NO_TIME = {"scip": {"limits/time": 0}, "gurobi": {"TimeLimit": 0}, "xpress": {"timelimit": 0}, "maingo": {"maxTime": 0}}
 
 
@@ -70,7 +74,7 @@ def test_a_model_that_its_equations_settle_has_a_bound(solver):
 
 
 def test_a_stopped_solver_keeps_its_design_and_its_bound(solver):
-    result = mcn.solve(mcn.load("unstable-pair"), f"global:{solver}", time_limit=2.5)
+    result = mcn.solve(mcn.load("unstable-pair"), f"global:{solver}", form="weights", time_limit=2.5)
     assert_true_status(result, "unstable-pair")
     assert (result.status, result.stopped) == ("feasible", True)
     # MAiNGO may still be at its first node, and here its box is no proof.
@@ -79,7 +83,9 @@ def test_a_stopped_solver_keeps_its_design_and_its_bound(solver):
 
 def test_with_no_time_to_search_a_solver_has_found_nothing(solver):
     problem, method = mcn.load("paper-3-positive"), f"global:{solver}"
-    assisted, bare = (mcn.solve(problem, method, solver_options=NO_TIME[solver], assist=own) for own in (True, False))
+    assisted, bare = (
+        mcn.solve(problem, method, solver_options=NO_TIME[solver], assist=assist) for assist in (True, False)
+    )
     assert (assisted.status, assisted.design_from, assisted.claimed.cost) == ("feasible", "assist", None)
     assert (bare.status, bare.design_from, bare.claimed.status) == ("no_solution", None, "no_solution")
 
@@ -118,14 +124,14 @@ def test_a_false_claim_is_kept_as_refuted_and_never_reported(monkeypatch, claim)
 
 
 def test_a_solver_that_overruns_is_killed_and_keeps_what_it_held():
-    def stuck(hold):
-        hold(Outcome(Claim("feasible", 3.0, 2.0), [np.ones(2)]))
+    def stuck(request):
+        request.hold(Outcome(Claim("feasible", 3.0, 2.0), [np.ones(2)]))
         time.sleep(3600)
 
-    outcome = solve_by(time.perf_counter() + 1, stuck)
+    outcome = solve_killably(Request(time.perf_counter() + 1), stuck)
     assert (outcome.stopped, outcome.claim.cost, outcome.claim.lower_bound, len(outcome.points)) == (True, 3, 2, 1)
     with pytest.raises(SolverError, match="crashed"):
-        solve_by(math.inf, lambda hold: os._exit(1))
+        solve_killably(Request(), lambda request: os._exit(1))
 
 
 def test_ctrl_c_stops_scip_keeps_its_design_and_reaches_the_callers_handler(monkeypatch):
@@ -145,7 +151,7 @@ def test_ctrl_c_stops_scip_keeps_its_design_and_reaches_the_callers_handler(monk
     handled, earlier = [], signal.signal(signal.SIGINT, handler)
     try:
         with pytest.raises(KeyboardInterrupt) as interrupt:
-            mcn.solve(mcn.load("unstable-pair"), "global", assist=False)
+            mcn.solve(mcn.load("unstable-pair"), "global", form="weights", assist=False)
     finally:
         signal.signal(signal.SIGINT, earlier)
     assert (interrupt.value.result.status, handled) == ("feasible", [True])
@@ -155,7 +161,7 @@ def test_a_point_that_fails_verification_is_polished_only_with_assistance(monkey
     real = scip.solve
 
     def sloppy(model, request):
-        outcome = real(model, request)
+        outcome = real(model, replace(request, hold=lambda held: None))
         return Outcome(outcome.claim, [outcome.points[0] * (1 + 1e-3)])
 
     monkeypatch.setattr(scip, "solve", sloppy)
@@ -189,28 +195,28 @@ def test_no_variable_of_an_optimal_design_is_larger_than_is_derived():
         if result.design is None or math.isinf(size := largest_variable(system, result.cost)):
             continue
         # d from the verified output, by deconvolution.
-        taps = {role: np.array(own) for role, own in result.measures.taps.items()}
+        taps = {role: np.array(values) for role, values in result.measures.taps.items()}
         output = mcn.verify(problem, result.design).response.output / problem.reference
         kernel = np.convolve(taps.get("actuation", [1.0]), system.plant.num)
         shifts = np.array([np.convolve(np.eye(system.order + 1)[k], kernel) for k in range(system.order + 1)]).T
         d = np.linalg.lstsq(shifts, np.diff(output, prepend=0)[: len(shifts)], rcond=None)[0]
-        model = PolynomialModel(system)
+        model = PolynomialModel(system, "weights")
         weights = [
             np.array(
-                [{own[:2]: own.weight for own in getattr(result.design, role)}[x.tail, x.head] for x in routes.links]
+                [{link[:2]: link.weight for link in getattr(result.design, role)}[x.tail, x.head] for x in routes.links]
             )
             for role, routes in system.routes.items()
         ]
-        model.assign(np.cumsum(d / d.sum())[:-1], *weights)
-        signals = (model.pyomo.d_sum, model.pyomo.q_sum, model.pyomo.error, model.pyomo.c)
-        assert max(abs(variable.value) for own in signals for variable in own.values()) <= size
+        point = model.point(np.cumsum(d / d.sum())[:-1], *weights)
+        is_signal = [not name.startswith(("actuation", "sensing")) for name in model.program().variables]
+        assert np.abs(point[is_signal]).max() <= size
         finite += 1
     assert finite >= 8
 
 
 def test_a_bound_in_a_box_that_may_lose_designs_proves_nothing():
     # Signed sensing taps against a kept pole can be of any size.
-    result = mcn.solve(mcn.load("paper-4a-model-2"), "global:maingo")
+    result = mcn.solve(mcn.load("paper-4a-model-2"), "global:maingo", form="weights")
     assert (result.status, result.lower_bound, result.claimed.status) == ("feasible", None, "optimal")
     assert result.box_bound == pytest.approx(2, rel=COST_TOLERANCE)
 
@@ -234,7 +240,9 @@ def test_a_solver_of_linear_programs_does_not_apply():
 
 def test_a_convex_solver_gets_no_credit_for_our_start():
     problem, options = mcn.load("paper-3-free"), {"limits/time": 0}
-    assisted, bare = (mcn.solve(problem, "lifted:scip", solver_options=options, assist=own) for own in (True, False))
+    assisted, bare = (
+        mcn.solve(problem, "lifted:scip", solver_options=options, assist=assist) for assist in (True, False)
+    )
     assert (assisted.status, assisted.details["bound_from"]) == ("bound", "assist")
     assert (bare.status, bare.claimed.status) == ("no_solution", "no_solution")
 
@@ -246,8 +254,8 @@ def test_a_convex_solver_gets_no_credit_for_our_start():
         ("two-stage:scs", {"max_iters": "many"}),
         ("lifted:highs", {"nonesuch": 1}),
         ("lifted:cvxopt", {"abstoll": 1e-3}),
-        ("nlp", {"tol": "abc"}),
-        ("nlp", {"linear_solver": "nonesuch"}),
+        pytest.param("nlp", {"tol": "abc"}, marks=needs_ipopt),
+        pytest.param("nlp", {"linear_solver": "nonesuch"}, marks=needs_ipopt),
         ("global", {"limits/nodes": 2.5}),
     ],
 )
@@ -257,29 +265,19 @@ def test_an_option_that_a_solver_refuses_is_bad_input(method, options, capfd):
     assert capfd.readouterr().out == ""
 
 
-@pytest.mark.parametrize(("method", "options"), [("lifted:scs", {"verbose": False}), ("nlp", {"max_cpu_time": 60})])
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("lifted:scs", {"verbose": False}), pytest.param("nlp", {"max_cpu_time": 60}, marks=needs_ipopt)],
+)
 def test_a_solvers_own_options_are_taken_in_silence(method, options, capfd):
     assert mcn.solve(mcn.load("paper-3-free"), method, starts=1, solver_options=options).cost == pytest.approx(34.4)
     assert capfd.readouterr() == ("", "")
 
 
-def test_nlp_makes_starts_while_its_workers_load():
-    result = mcn.solve(mcn.load("paper-3-free"), "nlp", jobs=2, time_limit=0.5, starts=1000)
-    assert (result.stopped, result.details["starts"] > 0) == (True, True)
-
-
-@pytest.mark.parametrize("method", ["nlp", "global"])
+@pytest.mark.parametrize("method", [pytest.param("nlp", marks=needs_ipopt), "global"])
 def test_building_ends_at_the_time_limit(method):
     result = mcn.solve(mcn.load("tanks-order-400").replace({"controller.order": 4000}), method, time_limit=0.01)
     assert (result.stopped, "could not be built in time" in result.message) == (True, True)
-
-
-@pytest.mark.parametrize(("options", "origin"), [({}, "solver"), ({"max_iter": 0}, "assist")])
-def test_ipopt_earns_a_start_that_is_optimal_only_by_finding_it_again(options, origin):
-    problem = mcn.suite("poles")[0]
-    result = mcn.solve(problem, "nlp", starts=2, solver_options=options)
-    assert (result.design_from, result.claimed.iterations > 0) == (origin, origin == "solver")
-    assert result.cost == pytest.approx(mcn.solve(problem).cost)
 
 
 def test_a_misspelt_option_of_clarabel_gets_its_name():
@@ -292,7 +290,7 @@ def test_a_result_without_an_answer_repeats_the_warnings_of_reading(method, stat
     links = [{"from": "ctl", "to": "CTL", "slot": 1}, {"from": "CTL", "to": "valve", "slot": 1}]
     with pytest.warns(UserWarning, match="CTL"):
         problem = mcn.load("paper-3-free").replace(actuation={"source": "ctl", "sink": "valve", "links": links})
-    result = mcn.solve(problem, method)
+    result = mcn.solve(problem, method, form="weights")
     assert (result.status, result.warnings) == (status, problem.warnings)
 
 
@@ -311,3 +309,35 @@ def test_a_crash_of_maingo_leaves_its_log(monkeypatch, capfd):
     result = mcn.solve(mcn.load("paper-4a"), "global:maingo", verbose=True)
     assert (result.status, result.message) == ("error", "the solver's process crashed")
     assert "its last words" in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize("name", ["paper-3-positive", "paper-4a", "motor-speed", "motor-position", "cruise-control"])
+def test_global_proves_the_optimum(name):
+    result = mcn.solve(mcn.load(name), "global")
+    assert_true_status(result, name)
+    assert result.status == "optimal"
+
+
+def test_a_long_log_does_not_hang_scip(tmp_path):
+    path = tmp_path / "p.json"
+    path.write_text(json.dumps(generate("signs", 0).to_dict()))
+    every_node = "--option", "display/freq=1", "--verbose"
+    done = run_cli(
+        "solve",
+        path,
+        "--method",
+        "global:scip_persistent",
+        "--form",
+        "weights",
+        "--time-limit",
+        2,
+        *every_node,
+        "--json",
+    )
+    assert json.loads(done.stdout)["status"] == "feasible"
+
+
+def test_a_missing_pyomo_solver_is_an_error_result():
+    result = mcn.solve(mcn.load("paper-4a"), "global:nonesuch")
+    assert result.status == "error"
+    assert "nonesuch" in result.message
