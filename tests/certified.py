@@ -36,11 +36,11 @@ def example(name):
 
 
 def ladder(steps, order=0, **network):
-    """Each stage is a quick route beside one that is `step` frames slower."""
+    """Each rung is a quick route beside one that is `step` frames slower."""
     links = []
-    for stage, step in enumerate(steps):
+    for rung, step in enumerate(steps):
         for name, hops in (("quick", 1), ("slow", 1 + step)):
-            route = [f"a{stage}", *(f"{name}{stage}-{hop}" for hop in range(hops)), f"a{stage + 1}"]
+            route = [f"a{rung}", *(f"{name}{rung}-{hop}" for hop in range(hops)), f"a{rung + 1}"]
             links += [{"from": a, "to": b, "slot": 1 + (b == route[-1])} for a, b in itertools.pairwise(route)]
     return mcn.Problem(
         plant={"domain": "z", "num": [1.0, 1.9337, 0.6926], "den": [1.0, -1.5639, 0.7566, -0.1119]},

@@ -37,7 +37,7 @@ class Junction:
     waveforms: tuple[tuple[Delayed, ...], ...]
     """The waveforms that it makes, each as one signal for each share. The least delay in each is 0."""
     levels: bool = False
-    """Whether it scales the earlier waveforms to the steady-state gain of its own, so that shares are gains."""
+    """Whether it scales the earlier waveforms to the steady-state gain of the new ones, so that shares are gains."""
 
     @cached_property
     def faces(self) -> list[tuple[int, tuple[Interval, ...]]]:

@@ -30,7 +30,7 @@ def test_the_least_value_of_a_form_holds_for_every_matrix_in_its_balls(radius):
     matrix = (root.T @ root).tolist()
     with ctx.workprec(200):
         form = [{j: arb(matrix[i][j], radius) for j in range(i, 6)} for i in range(6)]
-        bound = float(least(form, [[arb(own) for own in slope]])[0][0].lower())
+        bound = float(least(form, [[arb(entry) for entry in slope]])[0][0].lower())
     values = []
     for _ in range(20):
         signs = np.triu(rng.choice([-1, 1], (6, 6)))
@@ -108,7 +108,7 @@ def test_any_admissible_weights_give_taps_in_some_box(seed):
         ends = rng.choice([1, min(kappa, 50)], len(links))
         gains = (ends + (ends.mean() - ends) * rng.uniform(0, 0.01)) * rng.choice([1, (-1) ** (seed + 1)], len(links))
         gains *= 1 + rng.uniform(0, 1e-6, len(links)) * np.where(ends == 1, 1, -1)
-        held = [sum(g for g, own in zip(gains, links, strict=True) if own["to"] == link["from"]) or 1 for link in links]
+        held = [sum(g for g, arc in zip(gains, links, strict=True) if arc["to"] == link["from"]) or 1 for link in links]
         taps = taps_by_paths(links, gains / held, length)
         taps /= np.linalg.norm(taps)
         assert min(nnls(cone, sign * taps)[1] for cone in cones for sign in (1, -1)) < 1e-9
