@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...solvers.semidefinite import AnyRun
 from .hierarchy import Level
 from .sparsity import TermSparse
 
@@ -16,6 +17,9 @@ _MOST_BYTES = 0.8e9
 """So that the whole process stays within 1 GB."""
 _BYTES_PER_ENTRY = 80
 """Clarabel keeps a dense matrix with a row and a column for each entry in a block's triangle, in several copies."""
+_MOST_BUILDING_SECONDS = 10.0
+"""Building for longer would take a gigabyte."""
+_OVERTIME = 0.1
 _KEPT_ROWS = 0.6
 """Equalities take rows out of a block, but seldom leave less than this fraction."""
 _ENTRIES_PER_SECOND = 1e5
@@ -57,9 +61,14 @@ def building_seconds(level: Level, solver: str | None) -> float:
     entries = float(sum(min(rows, 10**9) ** 2 for rows in level.whole_rows))
     if isinstance(level, TermSparse):
         constraints = [*level.problem.equalities, *level.problem.inequalities]
-        terms = sum(len(constraint.terms) for constraint in constraints if level.room(constraint)[0] > 1)
+        terms = sum(len(constraint.terms) for constraint in constraints if max(level.room(constraint)) > 1)
         return (entries + terms * min(max(level.whole_rows), 10**9)) / _PAIRS_PER_SECOND
     return entries / _ENTRIES_PER_SECOND if least_seconds(max(level.whole_rows), solver) < math.inf else math.inf
+
+
+def building_allowance(run: AnyRun, seconds: float) -> float:
+    """Building cannot be stopped, so it gets at most these seconds, and only a part of the time that is left."""
+    return min(seconds, run.remaining() / 3 + _OVERTIME, _MOST_BUILDING_SECONDS)
 
 
 def entry_seconds(level: Level) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from polyopt_mcn.formulation import Run
 
-from ...relaxations.moments.effort import OVERESTIMATE, least_seconds, level_seconds
+from ...relaxations.moments.effort import OVERESTIMATE, building_allowance, least_seconds, level_seconds
 from ...relaxations.moments.hierarchy import Level, sphere_rows
 from ...relaxations.moments.loop.polynomials import LoopPolynomials, needs_sensing
 from ...relaxations.moments.loop.shares import Shares, rung_delays
@@ -19,6 +19,8 @@ MOST_ROWS_UNSPLIT = 32
 """Up to here, a whole moment matrix is solved about as quickly as its parts."""
 _WORTH_SPLITTING = 0.25
 """Splitting may weaken the bound. Where the whole matrix fits too, a split one must take this fraction or less."""
+_BUILDING = 0.2
+"""The fraction of a program's time for finding its blocks, after which it may still prove too large."""
 _LEAST_SECONDS = 0.5
 """A program this small is tried under any time limit."""
 _MOST_SECONDS = 600.0
@@ -111,9 +113,9 @@ class Choices:
 
     def _within(self, stated: LoopPolynomials, least_rows: int) -> tuple[Choice | None, float]:
         """The level if it fits, and its seconds. Its polynomials are not even stated if a block is surely too large."""
-        solver = self.attempts.run.solver
-        if least_seconds(least_rows, solver) > self.seconds:
+        run = self.attempts.run
+        if least_seconds(least_rows, run.solver) > self.seconds or (self.order > 1 and not run.remaining()):
             return None, 0.0
         level = (Level if stated.is_whole else Split)(stated.problem(), self.order)
-        seconds = level_seconds(level, solver, self.seconds)
+        seconds = level_seconds(level, run.solver, building_allowance(run, self.seconds * _BUILDING))
         return (stated, level) if seconds <= self.seconds else None, seconds

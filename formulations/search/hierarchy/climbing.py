@@ -18,7 +18,7 @@ from polyopt_mcn.programs import PolynomialProgram
 from polyopt_mcn.programs.ranges import implied_ranges
 from polyopt_mcn.result import Claim
 
-from ...relaxations.moments.effort import building_seconds, entry_seconds, level_seconds
+from ...relaxations.moments.effort import building_allowance, building_seconds, entry_seconds, level_seconds
 from ...relaxations.moments.general.faces import without_zero_rows
 from ...relaxations.moments.general.restating import with_squares_bounded, within_tolerance
 from ...relaxations.moments.general.scaling import Scaled
@@ -34,8 +34,6 @@ _MORE_ORDERS = 3
 _MOST_TERMS = 200_000
 _TERMS_PER_SECOND = 10_000
 """Of finding the ranges and scaling the program."""
-_MOST_BUILDING_SECONDS = 10.0
-"""Building for longer would take a gigabyte."""
 _QUICK_SECONDS = 0.1
 """A level that takes no longer is not worth trying in a weaker form first."""
 
@@ -98,8 +96,7 @@ class Climb:
         """The level, if it is estimated to take no longer and to fit in memory."""
         scaled = scaled or self.scaled
         level = LEVELS[sparsity](scaled.problem, order)
-        # Building cannot be stopped, so it gets only a part of the time.
-        most = min(seconds, self.remaining() / 3 + _QUICK_SECONDS, _MOST_BUILDING_SECONDS)
+        most = building_allowance(self._timed, seconds)
         if building_seconds(level, self.run.solver) > most or entry_seconds(level) > most:
             return None
         level = without_zero_rows(level, scaled.without_rows)
