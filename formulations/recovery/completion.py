@@ -1,7 +1,7 @@
 """From a solution of a relaxation to a verified design."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -16,7 +16,7 @@ from polyopt_mcn.verify import Verification
 from ..relaxations.convex.minimize import ConvexRelaxation, reproduce
 from ..relaxations.convex.program import Program, build_program
 from ..solvers.clarabel_direct import Clarabel
-from ..statement.factoring import tap_candidates
+from ..statement.factoring import cofactor, tap_candidates
 from ..statement.maps import coefficients
 from ..statement.problem import Statement, taps_at_delays
 from .sensing import SensingEquations
@@ -24,6 +24,12 @@ from .sensing import SensingEquations
 OVERTIME = 0.5
 """The seconds past the time limit that a first design is worth."""
 _MOST_FACTORS = 6
+_MOST_DIVIDED_ORDER = 20
+"""Up to this order, dividing Q by a factor is quicker than a program in d."""
+_DIVIDES = 1e-13
+"""A division that misses Q by no more than this fraction is exact to rounding."""
+_HOPELESS_MISS = 100.0
+"""The cost grows about as the square of that miss. Beyond this many times the gap, the taps are not worth a solve."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +108,12 @@ class Completion:
             candidates = tap_candidates(relaxed.product, delays, order, self.statement.actuation.cone)
         unfactored, refusal = Obstacle(Cause.NO_FACTOR, self._no_factor_reason()), None
         for wanted in itertools.islice(candidates, _MOST_FACTORS):
+            if not settle and (divided := self._divided(relaxed, wanted)):
+                factored, miss = divided
+                if miss <= _DIVIDES and self._passes_as_it_is(factored, sensing):
+                    return None
+                if miss**2 > _HOPELESS_MISS * max(self.run.settings.gap, EXACT):
+                    continue
             weights = relaxed.actuation_weights
             if weights is None:
                 weights = self.statement.actuation.weights(wanted, self.run.deadline)
@@ -137,6 +149,14 @@ class Completion:
             # Given weights may miss a gain of 1 within the tolerance, and the loop must be deadbeat all the same.
             numerator = numerator / self.system.sensing.gain(sensing)
         return self.run.verify(self.system.design(numerator, actuation, sensing))
+
+    def _divided(self, relaxed: Relaxed, taps: Array) -> tuple[Relaxed, float] | None:
+        """The point with Q divided by these taps, and the relative miss. None where a program in d must decide."""
+        routes, order, gain = self.system.actuation, self.system.order, taps.sum()
+        if relaxed.product is None or not routes.disjoint or order > _MOST_DIVIDED_ORDER or not gain > EXACT:
+            return None
+        numerator, miss = cofactor(relaxed.product, routes.spread(taps / gain), order)
+        return replace(relaxed, product=None, actuation_taps=taps, numerator=numerator), miss
 
     def _passes_as_it_is(self, relaxed: Relaxed, sensing: Array) -> bool:
         """Where the point has its own d, no program need be solved again unless rounding spoils it."""

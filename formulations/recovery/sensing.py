@@ -10,6 +10,8 @@ from polyopt_mcn.model.realization import EXACT, angle_between
 from polyopt_mcn.model.series import Array, padded
 from polyopt_mcn.model.system import System
 
+from ..solvers.matrices import shortest_fit
+from ..solvers.steps import DEPENDENT
 from ..statement.deadbeat import deadbeat_rows
 
 _SOLVED = 1e-9
@@ -21,26 +23,31 @@ class SensingEquations:
 
     def __init__(self, system: System, error: Array) -> None:
         rows, values = deadbeat_rows(system, len(error))
-        on_taps = (rows @ error - values).T
-        self.matrix = np.vstack([on_taps / max(np.abs(error).max(), 1), np.ones(len(rows))])
-        self.target = np.eye(len(self.matrix))[-1]
+        self.matrix, self.target = np.ones((rows.shape[1] + 1, len(rows))), np.zeros(rows.shape[1] + 1)
+        self.target[-1] = 1
+        if rows.size:
+            self.matrix[:-1] = (rows.dot(error) - values).T / max(np.abs(error).max(), 1)
+        self._shortest, self._rank = shortest_fit(self.matrix, self.target, DEPENDENT)
 
     def least_squares(self, count: int | None = None) -> Array:
         """The smallest taps that fit best, on the first `count` delays."""
-        taps = np.linalg.lstsq(self.matrix[:, :count], self.target, rcond=1e-13)[0]
-        return padded(taps, self.matrix.shape[1])
+        if count is None:
+            return self._shortest
+        return padded(shortest_fit(self.matrix[:, :count], self.target, DEPENDENT)[0], self.matrix.shape[1])
 
     def solved_by(self, taps: Array) -> bool:
         """Whether these taps, which sum to 1, meet the equations."""
-        return bool(np.abs(self.matrix @ taps - self.target).max() <= _SOLVED + 1e-15 * np.abs(taps).sum())
+        misses, allowed = self.matrix.dot(taps) - self.target, _SOLVED + 1e-15 * sum(map(abs, taps.tolist()))
+        return all(abs(miss) <= allowed for miss in misses.tolist())
 
     def within(self, cone: Cone, *, few_taps: bool = False) -> Array | None:
         """A solution in the cone, or None. `few_taps` tries the earliest delays alone first."""
         for count in [len(self.matrix), None] if few_taps else [None]:
             taps = self.least_squares(count)
-            if self.solved_by(taps) and angle_between(cone.nearest(taps)[0], taps) <= EXACT:
+            is_solved = self.solved_by(taps)
+            if is_solved and (cone.is_everything or angle_between(cone.nearest(taps)[0], taps) <= EXACT):
                 return taps
-        if not self.solved_by(taps) or np.linalg.matrix_rank(self.matrix, rtol=1e-13) == len(taps):
+        if not is_solved or self._rank == len(taps):
             return None
         # One linear program for each sign pattern, in the taps and the smallest gain m.
         unit = np.eye(len(taps))

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from scipy.linalg import lapack
 
-from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.series import Array, norm
 
 from .matrices import Matrix
 
@@ -23,7 +23,7 @@ class Gram:
     """M'M for an M with independent columns. Raises LinAlgError where rounding makes it singular."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self.matrix = matrix.T @ matrix
+        self.matrix = matrix.T.dot(matrix)
         self.inverse_norm = self.condition = 0.0
         """About the largest |w| / |M w|, and that times the length of M's longest column."""
         size = self.matrix.shape[0]
@@ -72,9 +72,9 @@ class Gram:
         direction, stretch = _random_direction(self.matrix.shape[0]), 1.0
         for _ in range(_POWER_STEPS):
             direction = self.solve(direction / stretch)
-            stretch = float(direction @ direction) ** 0.5
+            stretch = norm(direction)
         self.inverse_norm = stretch**0.5
-        self.condition = self.inverse_norm * float(self.matrix.diagonal().max()) ** 0.5
+        self.condition = self.inverse_norm * max(self.matrix.diagonal().tolist()) ** 0.5
         return float(self.condition)
 
 

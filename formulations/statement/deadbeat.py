@@ -14,9 +14,11 @@ def deadbeat_rows(system: System, frames: int) -> tuple[Array, Array]:
     """
     delays = system.sensing.delays
     basis = remainder_basis(system.plant.kept_poles, max(frames - 1 + delays[-1], 0))
-    basis = np.column_stack([basis, np.zeros(len(basis))])
-    rows = np.array([basis[:, delay : delay + frames] for delay in delays])
-    return rows, np.array([basis[:, :delay].sum(axis=1) for delay in delays])
+    rows, values = np.zeros((len(delays), len(basis), frames)), np.zeros((len(delays), len(basis)))
+    for place, delay in enumerate(delays if len(basis) else ()):
+        seen = basis[:, delay : delay + frames]
+        rows[place, :, : seen.shape[1]], values[place] = seen, np.add.reduce(basis[:, :delay], axis=1)
+    return rows, values
 
 
 def deadbeat_error(system: System, frames: int) -> float:

@@ -1,17 +1,20 @@
 """Real factors of Q that could be the actuation network's taps."""
 
+import functools
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import scipy
 from numpy.polynomial import polynomial
-from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from polyopt_mcn.model.cones import Cone
 from polyopt_mcn.model.realization import EXACT, angle_between
-from polyopt_mcn.model.series import Array, padded
+from polyopt_mcn.model.series import Array, convolve, norm, padded
+
+from ..solvers.matrices import shortest_fit
+from ..solvers.steps import DEPENDENT
 
 _QUICK_ROOTS = 64
 _MOST_ROOTS = 600
@@ -20,37 +23,45 @@ _MOST_CHOICES = 300
 
 def tap_candidates(product: Array, delays: tuple[int, ...], order: int, cone: Cone) -> Iterator[Array]:
     """Taps in the cone that divide Q or nearly do, the likeliest first."""
-    product = product[delays[0] :] / np.abs(product).max()
-    places = np.array(delays) - delays[0]
+    product, places = product[delays[0] :] / np.abs(product).max(), [delay - delays[0] for delay in delays]
     if order == 0:
-        yield _into(cone, product[places])
+        yield _into(cone, product.take(places))
         return
-    span, first_only = int(places[-1]), _into(cone, padded(np.ones(1), len(delays)))
+    sizes, first_only = np.abs(product).tolist(), padded(np.ones(1), len(delays))
     # A long response has died out before Q ends, and then one tap is enough.
-    has_died_out = np.abs(product[-span:]).max() <= 1e-8
+    has_died_out = max(sizes[-places[-1] :]) <= 1e-8
     if has_died_out:
-        yield first_only
-    significant = product[: np.flatnonzero(np.abs(product) > 1e-13)[-1] + 1]
-    spare = len(product) - len(significant)
+        yield _into(cone, first_only)
+    spare = next(count for count, size in enumerate(reversed(sizes)) if size > 1e-13)
+    significant = product[: len(product) - spare]
     if len(significant) > _QUICK_ROOTS:
         yield from _best_factors(_real_roots(significant), spare, places, cone, EXACT)
     if len(significant) <= _MOST_ROOTS:
-        yield from _best_factors(polynomial.polyroots(significant), spare, places, cone, np.inf)
+        yield from _best_factors(_roots(significant), spare, places, cone, np.inf)
     if not has_died_out:
-        yield first_only
+        yield _into(cone, first_only)
+
+
+def cofactor(product: Array, taps: Array, order: int) -> tuple[Array, float]:
+    """The d of this order whose product with the polynomial `taps` is nearest to Q, and the relative miss."""
+    matrix = np.zeros((len(product), order + 1))
+    for power in range(order + 1):
+        matrix[power : power + len(taps), power] = taps
+    numerator = shortest_fit(matrix, product, DEPENDENT)[0]
+    return numerator, norm(matrix.dot(numerator) - product) / norm(product)
 
 
 def _into(cone: Cone, taps: Array) -> Array:
     return cone.nearest(taps if taps.sum() >= 0 else -taps)[0]
 
 
-def _best_factors(roots: NDArray[Any], spare: int, places: NDArray[Any], cone: Cone, worst: float) -> list[Array]:
+def _best_factors(roots: list[complex], spare: int, places: list[int], cone: Cone, worst: float) -> list[Array]:
     """Products of real factors whose degree fills the span of the delays, less the degrees that Q has to spare."""
-    span = int(places[-1])
+    span = places[-1]
     # Roots far from x = 1 give taps that do not cancel in the steady state.
-    roots = roots[np.argsort(-np.abs(1 - roots) / (1 + np.abs(roots)), kind="stable")]
-    linear = [np.array([1.0, 0.0])] * min(spare, span) + [np.array([-r.real, 1.0]) for r in roots if r.imag == 0]
-    quadratic = [np.array([abs(root) ** 2, -2 * root.real, 1.0]) for root in roots if root.imag > 0]
+    roots = sorted(roots, key=lambda root: -abs(1 - root) / (1 + abs(root)))
+    linear = [_scaled(1.0, 0.0)] * min(spare, span) + [_scaled(-root.real, 1.0) for root in roots if root.imag == 0]
+    quadratic = [_scaled(abs(root) * abs(root), -2 * root.real, 1.0) for root in roots if root.imag > 0]
     choices = (
         singles + pairs
         for count in range(min(span // 2, len(quadratic)) + 1)
@@ -60,13 +71,12 @@ def _best_factors(roots: NDArray[Any], spare: int, places: NDArray[Any], cone: C
     )
     scored = []
     for factors in itertools.islice(choices, _MOST_CHOICES):
-        whole = np.ones(1)
-        for factor in factors:
-            whole = np.convolve(whole, factor / np.abs(factor).max())
-        taps, realized = _into(cone, whole[places]) if whole[places].any() else whole[places], np.zeros(span + 1)
-        realized[places] = taps
-        if taps.sum() > 0:
-            scored.append((max(angle_between(realized, whole), EXACT), -taps.sum() / np.abs(taps).sum(), taps))
+        whole = functools.reduce(convolve, factors or [np.ones(1)])
+        taps, realized = whole.take(places), np.zeros(span + 1)
+        taps = _into(cone, taps) if taps.any() else taps
+        realized.put(places, taps)
+        if (gain := sum(taps.tolist())) > 0:
+            scored.append((max(angle_between(realized, whole), EXACT), -gain / sum(map(abs, taps.tolist())), taps))
             if sum(score[0] == EXACT for score in scored) >= 4:
                 break
     scored.sort(key=lambda score: score[:2])
@@ -74,12 +84,27 @@ def _best_factors(roots: NDArray[Any], spare: int, places: NDArray[Any], cone: C
     return exact or [taps for distance, _, taps in scored[:1] if distance <= worst]
 
 
-def _real_roots(product: Array) -> Array:
+def _scaled(*coefficients: float) -> Array:
+    largest = max(map(abs, coefficients))
+    return np.array([coefficient / largest for coefficient in coefficients])
+
+
+def _roots(product: Array) -> list[complex]:
+    """All the roots, as the eigenvalues of the companion matrix."""
+    if len(product) < 2:
+        return []
+    companion = np.eye(len(product) - 1, k=1)
+    companion[:, 0] = product[-2::-1] / -product[-1]
+    real, imaginary, _, _, failed = lapack.dgeev(companion, compute_vl=False, compute_vr=False)
+    return [] if failed else list(map(complex, real.tolist(), imaginary.tolist()))
+
+
+def _real_roots(product: Array) -> list[complex]:
     """The real roots that a scan for sign changes finds. All the roots would take cubic time."""
     half = 1 - np.geomspace(1, 0.1 / len(product), 60)
     grid = np.concatenate([[-1.0], -half[:0:-1], half, [1.0]])
     powers = np.arange(len(product))
-    roots = []
+    roots: list[complex] = []
     for series, inverted in ((product, False), (product[::-1], True)):
         signs = np.sign(polynomial.polyvander(grid, len(series) - 1) @ series)
         for index in np.flatnonzero(signs[:-1] * signs[1:] < 0):
@@ -90,4 +115,4 @@ def _real_roots(product: Array) -> Array:
             except ValueError:
                 continue
             roots.append(1 / (root or 1e-300) if inverted else root)
-    return np.array(roots)
+    return roots

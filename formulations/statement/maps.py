@@ -4,13 +4,14 @@ The unknown is the running sum of a polynomial with a given support, scaled so t
 signal, in units of the reference, is a banded convolution of that running sum.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from polyopt_mcn.model.series import Array, padded
+from polyopt_mcn.model.series import Array, convolve
 from polyopt_mcn.model.system import System
 
 from ..solvers.matrices import MOST_DENSE_ENTRIES, Matrix, as_dense, stack_rows
@@ -27,7 +28,7 @@ class Affine:
     offset: Array
 
     def __call__(self, point: Array) -> Array:
-        return np.asarray(self.matrix @ point + self.offset)
+        return np.asarray(self.matrix.dot(point) + self.offset)
 
     def scaled(self, origin: float, unit: float) -> "Affine":
         """The map less `origin`, over `unit`."""
@@ -36,7 +37,7 @@ class Affine:
     def dense(self) -> Array:
         """The map on the running sum itself, last entry included."""
         matrix = as_dense(self.matrix)
-        return np.column_stack([matrix, self.offset - matrix.sum(axis=1)])
+        return np.concatenate([matrix, (self.offset - matrix.sum(axis=1))[:, None]], axis=1)
 
 
 def stacked(maps: list[Affine]) -> Affine:
@@ -46,7 +47,10 @@ def stacked(maps: list[Affine]) -> Affine:
 
 def lifted_support(system: System) -> Support:
     """The support of Q = d G_R."""
-    return np.unique(np.add.outer(np.arange(system.order + 1), system.actuation.delays))
+    is_used = np.zeros(system.actuation.delays[-1] + system.order + 1, dtype=bool)
+    for delay in system.actuation.delays:
+        is_used[delay : delay + system.order + 1] = True
+    return is_used.nonzero()[0]
 
 
 def unknown_of(system: System, actuation: Array | None) -> tuple[Array, Support]:
@@ -56,27 +60,30 @@ def unknown_of(system: System, actuation: Array | None) -> tuple[Array, Support]
     return system.actuation.spread(actuation / actuation.sum()), np.arange(system.order + 1)
 
 
-def convolution(kernel: Array, support: Support, frames: int) -> Affine:
-    """The kernel convolved with the running sum, over the first `frames` frames."""
-    nonzero = kernel.nonzero()[0]
-    steps = np.arange(support[0], support[-1])
-    rows, shape = steps[:, None] + nonzero, (frames, len(support) - 1)
+def convolution(kernel: Array, support: Support, frames: int, constant: float = 0.0) -> Affine:
+    """The constant plus the kernel convolved with the running sum, over the first `frames` frames."""
+    powers, shape = support.tolist(), (frames, len(support) - 1)
     matrix: Matrix
     if frames * (len(support) - 1) <= MOST_DENSE_ENTRIES:
         matrix = np.zeros(shape)
-        np.add.at(matrix, (rows, np.searchsorted(support, steps, "right")[:, None] - 1), kernel[nonzero])
+        for column, (start, end) in enumerate(itertools.pairwise(powers)):
+            matrix[start : start + len(kernel), column] = kernel
+            for power in range(start + 1, end):
+                matrix[power : power + len(kernel), column] += kernel
     else:
-        starts = (support - support[0]) * len(nonzero)
+        nonzero, steps = kernel.nonzero()[0], np.arange(powers[0], powers[-1])
+        rows, starts = steps[:, None] + nonzero, (support - powers[0]) * len(nonzero)
         matrix = scipy.sparse.csc_array((np.tile(kernel[nonzero], len(steps)), rows.ravel(), starts), shape=shape)
         matrix.sum_duplicates()
-    return Affine(matrix, np.cumsum(padded(np.concatenate([np.zeros(support[0]), kernel]), frames)))
+    pulse = np.zeros(frames + len(kernel))
+    pulse[powers[0] : powers[0] + len(kernel)] = kernel
+    return Affine(matrix, np.add.accumulate(pulse[:frames]) + constant)
 
 
 def signal_map(system: System, signal: Signal, base: Array, support: Support) -> Affine:
     """The signal for Q = base times the unknown, up to the frame from which it stays constant."""
-    kernel = np.convolve(base, signal.kernel(system.plant).coefficients / system.plant.gain)
-    running = convolution(kernel, support, support[-1] + len(kernel))
-    return Affine(running.matrix, running.offset + signal.constant)
+    kernel = convolve(base, signal.kernel(system.plant).coefficients / system.plant.gain)
+    return convolution(kernel, support, support.item(-1) + len(kernel), signal.constant)
 
 
 def sensitivity_map(system: System, base: Array, support: Support, sensing: Array) -> Affine:
@@ -89,6 +96,7 @@ def sensitivity_map(system: System, base: Array, support: Support, sensing: Arra
 
 def coefficients(system: System, support: Support, point: Array) -> Array:
     """The polynomial, in the plant's own units, whose scaled running sum is 1 + point."""
-    polynomial = np.zeros(support[-1] + 1)
-    polynomial[support] = np.diff(np.concatenate([[-1.0], point, [0.0]])) / system.plant.gain
+    polynomial, sums = np.zeros(support.item(-1) + 1), np.zeros(len(support) + 1)
+    sums[0], sums[1:-1] = -1, point
+    polynomial[support] = (sums[1:] - sums[:-1]) / system.plant.gain
     return polynomial

@@ -1,20 +1,16 @@
 """Divisibility by the kept poles' polynomial A_u, without long division's instability."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from .exact_plant import EPSILON
 from .plant import Roots
-from .series import Array, divide, padded, with_poles
+from .series import Array, convolve, divide, norm, with_poles
 
-_GROWTH = np.log(100.0)
+_GROWTH = math.log(100.0)
 """A mode that grows by more than this logarithm over the frames at hand is run backwards."""
-
-
-def _grows(poles: Roots, length: int) -> np.typing.NDArray[np.bool_]:
-    """Which of the sequences (1/p)^k grow over `length` frames."""
-    return np.asarray(-np.log(np.abs(poles)) * length > _GROWTH)
 
 
 def remainder_basis(poles: Roots, length: int) -> Array:
@@ -33,35 +29,42 @@ def _basis_and_error(pole_bytes: bytes, kind: str, length: int) -> tuple[Array, 
     poles = np.frombuffer(pole_bytes, kind)
     if len(poles) == 0 or len(poles) >= length:
         return _frozen(np.eye(min(len(poles), length), length)), 0.0
-    poles = poles if poles.imag.any() else poles.real
-    grows = _grows(poles, length)
-    (forward, first), (backward, second) = _modes(1 / poles[~grows], length), _modes(poles[grows], length)
-    basis, amplification = np.vstack([forward, backward[:, ::-1]]), max(first, second)
-    if np.iscomplexobj(basis) or (len(forward) and len(backward)):
+    values = poles.tolist()
+    values = values if any(pole.imag for pole in values) else [pole.real for pole in values]
+    decays = [math.log(abs(pole)) if pole else -math.inf for pole in values]
+    growing = [pole for pole, decay in zip(values, decays, strict=True) if -decay * length > _GROWTH]
+    basis, amplification = _modes([1 / pole for pole in values if pole not in growing], length)
+    if growing:
+        backward, second = _modes(growing, length)
+        basis, amplification = np.vstack([basis, backward[:, ::-1]]), max(amplification, second)
+    if basis.dtype.kind == "c" or 0 < len(growing) < len(poles):
         _, sizes, rows = np.linalg.svd(np.vstack([basis.real, basis.imag]), full_matrices=False)
         basis, amplification = rows[: len(poles)], amplification / min(sizes[len(poles) - 1], 1)
     # A pole's rounding adds up over the frames for which its mode lasts.
-    lasting = min(length, 1 / max(np.abs(np.log(np.abs(poles))).min(), 1 / length))
+    lasting = min(length, 1 / max(min(map(abs, decays)), 1 / length))
     return _frozen(basis), float(EPSILON * amplification * (2 + lasting / 2))
 
 
-def _modes(ratios: Array, length: int) -> tuple[Array, float]:
+def _modes(ratios: list[complex], length: int) -> tuple[Array, float]:
     """Orthonormal rows that span the sequences ratio^k, and the most by which a step magnified its rounding.
 
     This is Arnoldi's method: each row is the last one delayed and filtered, less its parts along the others. So
     repeated, crowded and very fast modes need no special case.
     """
-    rows, amplification = np.zeros((len(ratios), length), dtype=ratios.dtype), 1.0
+    rows, amplification = np.zeros((len(ratios), length), dtype=type(ratios[0]) if ratios else float), 1.0
+    # Each row holds the input of its filter, until the filter's output replaces it.
+    rows[:1, 0] = 1
     for count, ratio in enumerate(ratios):
-        if count == 0:
-            mode = divide(padded(np.ones(1), length), np.array([1, -ratio]))
-        else:
-            mode = divide(np.concatenate([[0], rows[count - 1, :-1]]), np.array([1, -ratio]))
-            before = np.linalg.norm(mode)
+        mode = divide(rows[count], np.array([1, -ratio]))
+        before = after = norm(mode)
+        if count:
+            earlier = rows[:count]
             for _ in range(2):
-                mode -= (rows[:count].conj() @ mode) @ rows[:count]
-            amplification = max(amplification, float(before / np.linalg.norm(mode)))
-        rows[count] = mode / np.linalg.norm(mode)
+                mode -= earlier.conj().dot(mode).dot(earlier)
+            after = norm(mode)
+        rows[count] = mode / after
+        rows[count + 1 : count + 2, 1:] = rows[count, :-1]
+        amplification = max(amplification, before / after if after else math.inf)
     return rows, amplification
 
 
@@ -75,13 +78,16 @@ def quotient(dividend: Array, poles: Roots) -> Array:
     length = len(dividend) - len(poles)
     if len(poles) == 0 or length <= 0:
         return dividend[: max(length, 0)].copy()
-    basis, divisor = remainder_basis(poles, len(dividend)), with_poles(poles)
-    inside = np.abs(poles) < 1
-    forward, backward = with_poles(poles[inside]), with_poles(poles[~inside])
-    result, residual = np.zeros(length), dividend
-    for _ in range(2):
-        divisible = residual - basis.T @ (basis @ residual)
+    basis, values = remainder_basis(poles, len(dividend)), poles.tolist()
+    forward = with_poles(pole for pole in values if abs(pole) < 1)
+    backward = with_poles(pole for pole in values if abs(pole) >= 1)
+
+    def solved(series: Array) -> Array:
+        divisible = series - basis.dot(series).dot(basis)
         partial = divide(divisible, forward)[: len(dividend) - len(forward) + 1]
-        result += divide(partial[::-1], backward[::-1])[:length][::-1]
-        residual = dividend - padded(np.convolve(divisor, result), len(dividend))
-    return result
+        return divide(partial[::-1], backward[::-1])[:length][::-1]
+
+    first, residual = solved(dividend), dividend.copy()
+    product = convolve(convolve(forward, backward), first)
+    residual[: len(product)] -= product
+    return np.asarray(first + solved(residual))

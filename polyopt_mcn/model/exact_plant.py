@@ -141,7 +141,7 @@ def _roots(polynomial: Any) -> list[Root]:
     if polynomial.degree() < 1:
         return []
     roots: list[Root] = []
-    for factor, times in polynomial.factor()[1]:
+    for factor, times in polynomial.factor()[1] if polynomial.degree() > 1 else [(polynomial, 1)]:
         monic = factor / factor[factor.degree()]
         if monic.degree() == 1:
             balls = [acb(arb(-monic[0]))]

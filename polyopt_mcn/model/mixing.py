@@ -12,7 +12,7 @@ import numpy as np
 
 from .cones import Cone
 from .rates import restricts_taps
-from .recovery import weights_from_gains
+from .recovery import minimum_rate_gains, weights_from_gains
 from .routes import Routes
 from .series import Array
 
@@ -122,10 +122,7 @@ class Mixing:
     def weights(self, shares: Array) -> Array | None:
         """Weights with these shares, or the nearest that the limits allow, at the lowest rates."""
         routes = self.routes
-        gains = np.ones(len(routes.links))
-        if routes.node_model == 2:
-            gains /= [len(routes.incoming[link.head]) for link in routes.links]
-        steady = {0: 1.0}
+        gains, steady = minimum_rate_gains(routes), {0: 1.0}
         for junction in self.junctions:
             mixed = shares[junction.shares].copy()
             if not self.limited:

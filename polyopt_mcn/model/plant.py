@@ -62,7 +62,7 @@ class SampledPlant:
     @property
     def lag(self) -> int:
         """The frames before the plant's output answers its input."""
-        return int(np.argmax(self.num != 0))
+        return int((self.num != 0).argmax())
 
     @property
     def sections(self) -> list[Section]:
@@ -109,7 +109,7 @@ def _sample(plant: Plant, frame: Any, cancel_below: float) -> SampledPlant | Non
     den = stable_part * kept_part
     den_doubles = _doubles(den)
     frames = exact(plant.delay) / frame
-    lag = int(frames.round())
+    lag = int(frames.round()) if plant.delay else 0
     if not written.continuous:
         num = from_poles([zero.ball for zero in reduced.zeros]).left_shift(len(reduced.poles) - len(reduced.zeros))
     elif math.isclose(float(frames), lag, rel_tol=WORKED_OUT):

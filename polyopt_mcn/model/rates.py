@@ -63,7 +63,7 @@ def ratio_limits(routes: Routes, slot: float) -> Array:
 
 def restricts_taps(routes: Routes, kappas: Array) -> bool:
     """Whether the rate limits restrict the taps. In model 2 every node can be scaled to a gain of 1."""
-    return routes.node_model == 1 and bool(np.isfinite(kappas).any())
+    return routes.node_model == 1 and any(map(math.isfinite, kappas.tolist()))
 
 
 def rate_obstacle(routes: Routes, kappas: Array, slot: float) -> str | None:

@@ -9,9 +9,9 @@ from .cones import Cone
 from .fitting import fit_shares
 from .mixing import Mixing
 from .rates import restricts_taps
-from .recovery import weights_from_gains, with_unit_gain
+from .recovery import minimum_rate_gains, weights_from_gains, with_unit_gain
 from .routes import Routes
-from .series import Array
+from .series import Array, norm
 
 EXACT = 1e-8
 """Taps that differ by less than this, relatively, count as the same."""
@@ -46,7 +46,8 @@ class TapSet:
         routes = self.routes
         if routes.fixed_weights is not None:
             return routes.fixed_weights
-        taps = taps / np.abs(taps).max() * (-1 if taps.sum() < 0 else 1)
+        values = taps.tolist()
+        taps = taps / (max(map(abs, values)) * (-1 if sum(values) < 0 else 1))
         if routes.disjoint:
             return self.weights_at(taps)
         options = [] if self.limited else [self._along_single_paths(self.cone.nearest(taps)[0])]
@@ -60,7 +61,8 @@ class TapSet:
 
     def weights_at(self, shares: Array) -> Array:
         """Admissible weights for these shares of the junctions, with G(1) = 1 unless the taps cancel."""
-        weights = self.mixing.weights(shares)
+        is_plain = self.routes.disjoint and not self.limited
+        weights = self._mixed_at_sink(shares) if is_plain else self.mixing.weights(shares)
         if weights is None:
             weights = self.mixing.weights(np.ones(self.mixing.size))
         assert weights is not None
@@ -69,6 +71,15 @@ class TapSet:
     def mismatch(self, weights: Array, taps: Array) -> float:
         """The sine of the angle between the weights' taps and these."""
         return angle_between(self.routes.taps(weights)[list(self.routes.delays)], taps)
+
+    def _mixed_at_sink(self, taps: Array) -> Array | None:
+        """Where no delays merge and no rate limit binds, the links that end with a delay divide its tap equally."""
+        routes, gains = self.routes, minimum_rate_gains(self.routes)
+        wanted = self.cone.nearest(taps)[0].tolist() if taps.any() else [1.0] * len(taps)
+        by_delay, ending = dict(zip(routes.delays, wanted, strict=True)), list(routes.last_delays.values())
+        for index, delay in routes.last_delays.items():
+            gains[index] = by_delay[delay] / ending.count(delay)
+        return weights_from_gains(routes, gains)
 
     def _along_single_paths(self, taps: Array) -> Array:
         """Give each tap a path of its own on which every node listens to one link, as far as there are such paths."""
@@ -114,8 +125,8 @@ class TapSet:
 
 def angle_between(first: Array, second: Array) -> float:
     """The sine of the angle between two vectors; 1 if one is zero."""
-    sizes = np.linalg.norm(first), np.linalg.norm(second)
+    sizes = norm(first), norm(second)
     if not min(sizes) > 0:
         return 1.0
     first, second = first / sizes[0], second / sizes[1]
-    return float(np.linalg.norm(first - (first @ second) * second))
+    return norm(first - first.dot(second) * second)

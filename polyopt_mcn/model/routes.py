@@ -1,6 +1,5 @@
 """A scheduled network's delays, taps and gains, all computed in topological order."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
@@ -43,23 +42,29 @@ class Routes:
 
     def masks_through(self, chosen: Mapping[str, int]) -> list[int]:
         """The delay masks when each node in `chosen` listens to that one incoming link alone."""
-        masks = [0b10] * len(self.links)
-        for node in self.nodes[1:]:
-            arriving: defaultdict[int, int] = defaultdict(int)
+        masks, slots = [0b10] * len(self.links), self.slots
+        for node in self.nodes[1:-1]:
+            arriving: dict[int, int] = {}
             for index in [chosen[node]] if node in chosen else self.incoming[node]:
-                arriving[self.slots[index]] |= masks[index]
-            leaving = dict.fromkeys((self.slots[index] for index in self.outgoing[node]), 0)
-            for slot in leaving:
-                for earlier, mask in arriving.items():
-                    leaving[slot] |= mask << (slot <= earlier)
+                arriving[slots[index]] = arriving.get(slots[index], 0) | masks[index]
+            leaving: dict[int, int] = {}
             for index in self.outgoing[node]:
-                masks[index] = leaving[self.slots[index]]
+                if (slot := slots[index]) not in leaving:
+                    leaving[slot] = 0
+                    for earlier, mask in arriving.items():
+                        leaving[slot] |= mask << (slot <= earlier)
+                masks[index] = leaving[slot]
         return masks
 
     @cached_property
     def disjoint(self) -> bool:
         """Whether all paths that end with the same link have the same delay."""
         return all(mask & (mask - 1) == 0 for mask in self.delay_masks)
+
+    @cached_property
+    def last_delays(self) -> dict[int, int]:
+        """For each link into the sink, the longest delay of a path that ends with it."""
+        return {index: self.delay_masks[index].bit_length() - 1 for index in self.incoming[self.sink]}
 
     @cached_property
     def fixed_weights(self) -> Array | None:
@@ -78,7 +83,7 @@ class Routes:
     def spread(self, values: Array) -> Array:
         """The polynomial G(x) that has these taps at the network's delays."""
         taps = np.zeros(self.delays[-1] + 1)
-        taps[list(self.delays)] = values
+        taps.put(self.delays, values)
         return taps
 
     def taps(self, weights: Array) -> Array:
@@ -86,9 +91,10 @@ class Routes:
         if not self.links:
             return np.ones(1)
         if self.disjoint:
-            last = self.incoming[self.sink]
-            delays = [self.delay_masks[index].bit_length() - 1 for index in last]
-            return np.bincount(delays, self.gains(weights)[0][last]).astype(float, copy=False)
+            gains, by_delay = self._carried(weights.tolist(), 1.0)[0], [0.0] * (self.delays[-1] + 1)
+            for index, delay in self.last_delays.items():
+                by_delay[delay] += gains[index]
+            return np.array(by_delay)
         slots = np.array(self.slots)
         carried = np.zeros((len(self.links), self.delays[-1] + 1))
         first = self.outgoing[self.source]
@@ -123,7 +129,10 @@ class Routes:
     def _carried(self, of_links: list[Any], at_source: Any) -> tuple[list[Any], dict[str, Any]]:
         of_nodes = {}
         for node in self.nodes:
-            gain = of_nodes[node] = at_source if node == self.source else sum(of_links[i] for i in self.incoming[node])
+            gain = at_source if node == self.source else 0
+            for index in self.incoming[node]:
+                gain += of_links[index]
+            of_nodes[node] = gain
             for index in self.outgoing[node]:
                 of_links[index] *= gain
         return of_links, of_nodes

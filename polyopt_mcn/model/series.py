@@ -1,5 +1,7 @@
 """Arithmetic on polynomials and power series in the one-frame delay x, lowest power first."""
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -24,12 +26,17 @@ def trimmed(series: Array) -> Array:
     return series[: nonzero[-1] + 1 if len(nonzero) else 1]
 
 
-def with_poles(poles: NDArray[Any]) -> Array:
+def with_poles(poles: Iterable[complex]) -> Array:
     """The product of (1 - p x) over poles that come in conjugate pairs."""
-    product = np.ones(1, dtype=complex)
+    product: list[complex] = [1.0]
     for pole in poles:
-        product = np.convolve(product, [1, -pole])
-    return trimmed(product.real.copy())
+        product = [term - pole * before for term, before in zip([*product, 0], [0, *product], strict=True)]
+    return trimmed(np.array([term.real for term in product]))
+
+
+def convolve(first: Array, second: Array) -> Array:
+    """The product of two real polynomials. For short ones, most of `np.convolve`'s time goes on its arguments."""
+    return np.correlate(first, second[::-1], "full")
 
 
 def divide(series: NDArray[Any], divisor: NDArray[Any]) -> NDArray[Any]:
@@ -37,14 +44,21 @@ def divide(series: NDArray[Any], divisor: NDArray[Any]) -> NDArray[Any]:
 
     This is `scipy.signal.lfilter`, which takes a second to import and is slow on long divisors.
     """
-    result = series.astype(np.result_type(series, divisor, float))
-    solve = lapack.ztbtrs if np.iscomplexobj(result) else lapack.dtbtrs
-    block = len(series) if len(divisor) <= _BLOCK else _BLOCK
-    band = np.repeat(divisor[None, :block], block, axis=0).T
-    for start in range(0, len(series), max(block, 1)):
-        part = result[start : start + block]
+    if len(divisor) == 1 or not len(series):
+        return np.asarray(series / divisor[0])
+    solve = lapack.ztbtrs if "c" in (series.dtype.kind, divisor.dtype.kind) else lapack.dtbtrs
+    if len(divisor) <= _BLOCK:
+        return np.asarray(solve(divisor[None, : len(series)].repeat(len(series), 0).T, series, uplo="L")[0])
+    result, band = series.astype(np.result_type(series, divisor, float)), divisor[None, :_BLOCK].repeat(_BLOCK, 0).T
+    for start in range(0, len(series), _BLOCK):
+        part = result[start : start + _BLOCK]
         part[:] = solve(band[:, : len(part)], part, uplo="L")[0]
-        later = result[start + block : start + block + len(divisor) - 1]
+        later = result[start + _BLOCK : start + _BLOCK + len(divisor) - 1]
         if len(later):
-            later -= np.convolve(divisor, part)[block : block + len(later)]
+            later -= np.convolve(divisor, part)[_BLOCK : _BLOCK + len(later)]
     return result
+
+
+def norm(vector: Array) -> float:
+    """The length of a vector, in a fifth of the time that `np.linalg.norm` takes for a short one."""
+    return math.sqrt(np.vdot(vector, vector).real)

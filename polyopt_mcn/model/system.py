@@ -13,7 +13,7 @@ from .divisibility import quotient
 from .plant import sample_plant
 from .rates import rate_obstacle, ratio_limits
 from .routes import Routes
-from .series import Array, padded, trimmed
+from .series import Array, convolve, trimmed
 from .tolerances import LIMIT_TOLERANCE, SENSING_GAIN_TOLERANCE, limit_scale
 
 _ROUNDING = 1e-14
@@ -72,6 +72,8 @@ class System:
 
     def _limit_obstacle(self) -> str | None:
         reference, intervals = self.problem.reference, self.problem.limits.intervals
+        if not intervals:
+            return None
         forced = [("output", reference, "must reach the reference"), ("error", 0.0, "must end at 0")]
         if self.plant.lag + self.actuation.delays[0]:
             forced += [("error", -reference, "starts at the reference"), ("output", 0.0, "starts at 0")]
@@ -87,21 +89,20 @@ class System:
     def design(self, numerator: Array, actuation_weights: Array, sensing_weights: Array) -> Design:
         """The design with this polynomial d and these weights. The polynomial c follows by least squares."""
         numerator = trimmed(np.asarray(numerator, dtype=float))
-        loop = np.convolve(self.actuation.taps(actuation_weights), self.sensing.taps(sensing_weights))
-        loop = np.convolve(numerator, np.convolve(trimmed(loop), self.plant.num))
+        loop = convolve(self.actuation.taps(actuation_weights), self.sensing.taps(sensing_weights))
+        loop = convolve(numerator, convolve(trimmed(loop), self.plant.num))
         # (1 - x) c A_u = 1 - Q B G_O. Summing from the far end leaves no rounding in the tail.
-        measured_error = np.cumsum(loop[:0:-1])[::-1]
-        rest = quotient(measured_error, self.plant.kept_poles)
+        measured_error = np.add.accumulate(loop[:0:-1])[::-1]
+        rest = trimmed(quotient(measured_error, self.plant.kept_poles)).tolist()
         # Run in this order, the large gain of d comes before the differences that cancel slow poles.
-        nums = [numerator, *self.plant.cancelled_factors]
-        dens = [trimmed(np.concatenate([[1.0], rest[1:]])), np.array([1.0, -1.0])]
+        nums = [tuple(factor.tolist()) for factor in (numerator, *self.plant.cancelled_factors)]
+        dens = [(1.0, *rest[1:]), (1.0, -1.0)] if len(rest) > 1 else [(1.0, -1.0)]
         # With equal degrees, falling powers of z are rising powers of x. A power of z makes them equal.
-        surplus = sum(len(factor) - 1 for factor in nums) - sum(len(factor) - 1 for factor in dens)
-        (dens if surplus > 0 else nums).append(padded(np.ones(1), abs(surplus) + 1))
-        num, den = (tuple(tuple(f.tolist()) for f in part if len(f) > 1 or f is numerator) for part in (nums, dens))
+        if surplus := sum(len(factor) - 1 for factor in nums) - sum(len(factor) - 1 for factor in dens):
+            (dens if surplus > 0 else nums).append((1.0,) + (0.0,) * abs(surplus))
         return Design(
             period=self.problem.period,
-            controller=Controller.from_factors(Factors(num, den)),
+            controller=Controller.from_factors(Factors(tuple(nums), tuple(dens))),
             actuation=self.actuation.weighted(actuation_weights),
             sensing=self.sensing.weighted(sensing_weights),
         )

@@ -27,8 +27,8 @@ def rational(number: float) -> Any:
 
 def roots_by_factor(polynomial: Any) -> list[tuple[Ball, Any]]:
     """Each root, as often as it is repeated, with the irreducible factor that has it."""
-    found = []
-    for factor, count in polynomial.factor()[1] if polynomial.degree() > 0 else ():
+    found, degree = [], polynomial.degree()
+    for factor, count in polynomial.factor()[1] if degree > 1 else [(polynomial, 1)] * degree:
         found += [(root, factor) for root in _roots(factor)] * count
     return found
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from polyopt_mcn.model.exact_plant import EPSILON
-from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.series import Array, norm
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
 from ...solvers.gram import Gram
@@ -28,10 +28,12 @@ def _combination(program: Program, multipliers: Array, point: Array, reach: floa
     The value is lowered by what rounding may have done to the constraints, within `reach` of the point.
     """
     free, signed = multipliers[: len(program.values)], np.maximum(multipliers[len(program.values) :], 0)
-    value = free @ (program.equalities @ point - program.values)
-    value -= (np.abs(free) * program.doubts).sum() * (1 + np.linalg.norm(point) + reach)
-    size, gradient = np.abs(free) @ np.abs(program.values), program.equalities.T @ free
-    if signed.any():
+    value, size, gradient = 0.0, 0.0, free.dot(program.equalities)
+    if len(free):
+        value = free.dot(program.equalities.dot(point) - program.values)
+        value -= (np.abs(free) * program.doubts).sum() * (1 + norm(point) + reach)
+        size = np.abs(free).dot(np.abs(program.values))
+    if len(signed) and signed.any():
         value += signed @ (program.inequalities @ point - program.ceilings)
         size += signed @ (np.abs(program.ceilings) + abs(program.inequalities) @ np.abs(point))
         gradient = gradient + program.inequalities.T @ signed
@@ -47,14 +49,14 @@ def _gradient_terms(program: Program, multipliers: Array) -> float:
 def dual_bound(program: Program, gram: Gram, multipliers: Array, near: Array) -> float:
     """The exact minimum of the Lagrangian: a lower bound for any multipliers, and a tight one for good ones."""
     value, gradient = _combination(program, multipliers, near)
-    residual = program.residual(near)
-    gradient = gradient + 2 * (program.residual.matrix.T @ residual)
-    terms = abs(program.residual.matrix) @ np.abs(near) + np.abs(program.residual.offset)
-    value -= ROUNDING * float(np.abs(residual) @ terms)
+    residual, matrix = program.residual(near), program.residual.matrix
+    gradient, cost = gradient + 2 * matrix.T.dot(residual), float(residual.dot(residual))
+    terms = abs(matrix).dot(np.abs(near)) + np.abs(program.residual.offset)
+    value -= ROUNDING * float(np.abs(residual).dot(terms))
     # Rounding in the gradient hides a way down, which is the longer the worse the matrix is conditioned.
-    value -= (_UNDERESTIMATE * EPSILON * gram.condition) ** 2 * float(residual @ residual)
+    value -= (_UNDERESTIMATE * EPSILON * gram.condition) ** 2 * cost
     # The exact factor is 1/4. The margin covers the error of an ill-conditioned solve, and is nothing at an optimum.
-    return float(residual @ residual + value - 0.5 * abs(gradient @ gram.solve(gradient)))
+    return cost + value - 0.5 * abs(float(gradient.dot(gram.solve(gradient))))
 
 
 def ray_margins(program: Program, multipliers: Array) -> Iterator[float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from polyopt_mcn.model.cones import Cone
-from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.series import Array, norm
 from polyopt_mcn.model.system import System
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
@@ -57,11 +57,11 @@ class Program:
     def cost(self, point: Array) -> float:
         """In units of the reference squared."""
         residual = self.residual(point)
-        return float(residual @ residual)
+        return float(residual.dot(residual))
 
     def excess(self, point: Array) -> float:
         """The largest excess over an inequality, relative to its limit."""
-        return float((self.inequalities @ point - self.ceilings).max(initial=0))
+        return float((self.inequalities @ point - self.ceilings).max(initial=0)) if len(self.ceilings) else 0.0
 
     def violation(self, point: Array) -> float:
         """The same, with the sensitivity's limit too."""
@@ -156,7 +156,7 @@ def _deadbeat(system: System, error: Affine, sensing: Array | None) -> tuple[Arr
     sizes = abs(error.matrix)
     scale = sizes.max() if unknowns else 1.0
     # The rows meet the error sequence, whose terms are at most this large for each unit of 1 + |w|.
-    terms = max(np.max(sizes.sum(axis=0), initial=0), np.linalg.norm(error.offset) + len(taps)) / scale
+    terms = max(sizes.sum(axis=0).max(initial=0), norm(error.offset) + len(taps)) / scale
     return independent_rows(
         (error.matrix.T @ on_error.T).T / scale,
         (constant - on_error @ error.offset) / scale,
@@ -172,7 +172,7 @@ def independent_rows(rows: Array, values: Array, error: float = 0.0) -> tuple[Ar
     """
     left, sizes, right = np.linalg.svd(rows, full_matrices=len(rows) > rows.shape[1])
     values = left.T @ values
-    surplus = float(np.linalg.norm(values[len(sizes) :]))
-    doubt = float(np.linalg.norm(values)) * max(_WEAK, error) / max(sizes.min(initial=1), 1e-300)
-    strong = np.flatnonzero(sizes > max(_WEAK, error / _MOST_DOUBT))
+    surplus = norm(values[len(sizes) :])
+    doubt = norm(values) * max(_WEAK, error) / max(sizes.min(initial=1), 1e-300)
+    strong = slice(np.count_nonzero(sizes > max(_WEAK, error / _MOST_DOUBT)))
     return right[strong], values[strong] / sizes[strong], error / sizes[strong], surplus > _CONTRADICTION + doubt

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy
+from scipy.linalg import lapack
 
 from polyopt_mcn.model.series import Array
 
@@ -44,12 +45,19 @@ def centred(program: Program, gram: Gram, point: Array, scale: float) -> Quadrat
 def least_squares(program: Program, gram: Gram, target: Array) -> tuple[Array, Array]:
     """The point whose residual is nearest to the target under the equalities alone, and their multipliers."""
     rows, transposed = program.equalities, program.residual.matrix.T
-    directions = gram.solve(rows.T)
     point, multipliers = np.zeros(rows.shape[1]), np.zeros(len(rows))
+    if not len(point):
+        return point, multipliers
+    if len(rows):
+        directions = gram.solve(rows.T)
+        factors, pivots, is_singular = lapack.dgetrf(rows.dot(directions))
+        if is_singular:
+            raise np.linalg.LinAlgError("the equalities are dependent")
     # Each further pass wins back digits that the normal equations lose.
     for _ in range(6 if gram.is_ill_conditioned else 2):
-        point -= gram.solve(transposed @ (program.residual(point) - target) + rows.T @ multipliers)
+        slope = transposed.dot(program.residual(point) - target)
+        point -= gram.solve(slope + multipliers.dot(rows) if len(rows) else slope)
         if len(rows):
-            step = np.linalg.solve(rows @ directions, rows @ point - program.values)
-            point, multipliers = point - directions @ step, multipliers + step
+            step = lapack.dgetrs(factors, pivots, rows.dot(point) - program.values)[0]
+            point, multipliers = point - directions.dot(step), multipliers + step
     return point, 2 * multipliers
