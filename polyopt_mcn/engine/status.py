@@ -11,6 +11,7 @@ from ..problem import Problem
 from ..problem.radio import Airtime, radio_warnings
 from ..programs import PointVerification, PolynomialProgram
 from ..result import Result, Status, relative_gap
+from ..settings import Settings
 from ..verify import Verification
 
 BOUND_TOLERANCE = 1e-6
@@ -61,7 +62,7 @@ def judge(
         airtime=Airtime.of(problem) if verification and isinstance(problem, Problem) else None,
         stopped=bool(candidate.stopped),
         warnings=(*problem.warnings, *radio, *(verification.warnings if verification else ())),
-        details=_plain(candidate.details),
+        details=_plain(candidate.details) | ({"gap_tolerance": gap} if gap > Settings.gap else {}),
         claimed=candidate.claimed,
         design_from=candidate.design_from if verification else None,
         proof_from=(candidate.proof_from or method) if proved else None,

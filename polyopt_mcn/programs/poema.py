@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from typing import Any
 
 from ..errors import InputError
@@ -13,6 +14,7 @@ from . import sizes
 from .polynomials import Monomial, Polynomial
 from .program import Constraint, PolynomialProgram, is_finite_number
 
+_KEYS = {"type", "name", "variables", "nvar", "objective", "constraints"}
 _SETS = {">=0": (0.0, math.inf), "<=0": (-math.inf, 0.0), "=0": (0.0, 0.0), "==0": (0.0, 0.0)}
 _SENSES = {"inf": "min", "min": "min", "sup": "max", "max": "max"}
 _OTHER_TYPES = {"sdp": "a semidefinite program", "sdp_relax": "a semidefinite relaxation", "moment": "a moment problem"}
@@ -32,9 +34,13 @@ def from_poema(data: Any, name: str) -> PolynomialProgram:
     """The program that the JSON data states. `name` serves if it has none."""
     if not isinstance(data, dict):
         raise InputError("a program is a JSON object with the keys type, variables, objective and constraints")
-    if (kind := printable(data.get("type", "polynomial"))) != "polynomial":
+    if (kind := printable(data.get("type", "polynomial")).strip().lower()) != "polynomial":
         what = f", {_OTHER_TYPES[kind]}" if kind in _OTHER_TYPES else ""
         raise InputError(f"type: is '{kind}'{what}; only the type 'polynomial' can be read")
+    for key in {"objective", "constraints"} - data.keys():
+        # Without this, a slip in the key would state another program.
+        for near in get_close_matches(key, [name.lower() for name in data.keys() - _KEYS], n=1):
+            raise InputError(f"unknown key '{printable(near)}'; did you mean '{key}'?")
     variables = _variables(data)
     with at("objective"):
         stated, objective = (
@@ -62,7 +68,7 @@ def _variables(data: dict[str, Any]) -> tuple[str, ...]:
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise InputError("variables: must be a list of names")
     if count is not None and count != len(names):
-        raise InputError(f"nvar: is {printable(count)}, but {len(names)} variables are listed")
+        raise InputError(f"nvar: is {printable(repr(count))}, but {len(names)} variables are listed")
     return tuple(names)
 
 

@@ -134,6 +134,7 @@ def test_poemas_three_kinds_of_term_and_its_sets(tmp_path):
     ("name", "content", "said"),
     [
         ("p.json", poema(type="sdp"), "type: is 'sdp', a semidefinite program"),
+        ("p.json", poema(Constraint=[]), "did you mean 'constraints'"),
         ("p.json", poema(nvar=3), "nvar: is 3, but 2"),
         ("p.json", {"nvar": 10**9}, "1,000,000,000 variables, above the limit"),
         ("p.json", with_term([1, [-1], [1]]), r"constraints\[0\]: terms\[0\]: the term is not polynomial"),
