@@ -11,8 +11,10 @@ from collections import defaultdict, deque
 from collections.abc import Iterator
 
 import numpy as np
+from flint import fmpq, fmpq_poly
 
 from ..model.series import Array
+from ..precision import working_precision
 from .polynomials import Monomial, Polynomial
 from .program import FEASIBILITY_TOLERANCE, PolynomialProgram
 
@@ -24,7 +26,8 @@ _VISITS = 10
 _WORTH_A_VISIT = 0.95
 """A range that shrinks below this fraction of its width sends its constraints round again."""
 _NEARLY_REAL = 1e-2
-"""Rounding can turn a multiple real root into complex ones. Taking a complex root for real only widens a range."""
+"""Rounding can turn a double real root into complex ones. Taking a complex root for real only widens a range."""
+_ROOT_BITS = 64
 _HUGE = 1e100
 """An end beyond this counts as infinite."""
 
@@ -141,10 +144,18 @@ def _roots_between(powers: list[float], low: float, high: float) -> list[float]:
         roots = [-powers[0] / powers[1]] if len(powers) == 2 else []
     elif max(map(abs, powers)) > _HUGE**2 * abs(powers[-1]):
         raise OverflowError
+    elif len(powers) == 3:
+        roots = [root.real for root in _quadratic_roots(*powers) if abs(root.imag) <= _NEARLY_REAL * abs(root)]
     else:
-        every = _quadratic_roots(*powers) if len(powers) == 3 else np.roots(powers[::-1]).tolist()
-        roots = [root.real for root in every if abs(root.imag) <= _NEARLY_REAL * abs(root)]
+        roots = _real_roots(powers)
     return [root for root in roots if low <= root <= high]
+
+
+def _real_roots(powers: list[float]) -> list[float]:
+    """By exact isolation. A companion matrix's eigenvalues lose the small roots where there are large ones too."""
+    exact = fmpq_poly([fmpq(*value.as_integer_ratio()) for value in powers])
+    with working_precision(_ROOT_BITS):
+        return [float(root.real) for root, _ in exact.complex_roots() if root.imag == 0]
 
 
 def _quadratic_roots(constant: float, slope: float, square: float) -> list[complex]:
@@ -161,5 +172,11 @@ def _top(powers: list[float], low: float, high: float) -> float:
 
 
 def _allowed(powers: list[float], low: float, high: float) -> list[float]:
-    """Places that span the part of the range where the polynomial is not negative."""
-    return [*_roots_between(powers, low, high), *(end for end in (low, high) if _value(powers, end) >= 0)]
+    """Places that span the part of the range where the polynomial is not negative.
+
+    At an end that is nearly a root, rounding can put the root outside and make the value negative too. So each piece
+    between two roots is judged by its middle.
+    """
+    roots = sorted(_roots_between(powers, low, high))
+    pieces = [(low, low), (high, high), *itertools.pairwise([low, *roots, high])]
+    return [*roots, *(end for piece in pieces if not _value(powers, sum(piece) / 2) < 0 for end in piece)]

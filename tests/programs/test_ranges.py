@@ -57,3 +57,16 @@ def test_no_feasible_point_is_cut_off(tolerant):
         assert verify_point(stated, point)
         assert (lower <= point).all()
         assert (point <= upper).all()
+
+
+@pytest.mark.parametrize("multiple", [0.1, 3, 5, 7])
+def test_a_root_at_an_end_of_the_range_loses_nothing(multiple):
+    for size in range(1, 30):
+        rows = [Constraint((size - x**4 - y**4) * factor) for factor in (1, multiple)]
+        lower, upper = implied_ranges(program(*rows))
+        assert [*-lower, *upper] == pytest.approx([size**0.25] * 4)
+
+
+def test_a_small_root_is_found_beside_huge_ones():
+    lower, upper = implied_ranges(program(Constraint(2e-10 * x**8 + 9e9 * x**6, 9e-9, 9e-9)))
+    assert (lower[0], upper[0]) == pytest.approx((-1e-3, 1e-3))
