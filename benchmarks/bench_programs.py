@@ -1,6 +1,6 @@
 """What the form of the model is worth to SCIP, and `auto` on a folder of general programs.
 
-PROGRAMS names that folder, which has an expected.json with each file's best known cost. Without it, that part is skipped.
+PROGRAMS names that folder, whose expected.json has each file's best known cost. Without it, that part is skipped.
 """
 
 import json

@@ -42,7 +42,7 @@ def side_run(system: System, run: Run, seconds: float, cutoff: float = float("in
 
 
 def first_design(system: System, run: Run) -> Run:
-    """A side run that holds the best design with equal gains on the links, if there is one."""
+    """A run of our own that holds the best design with equal gains on the links, if there is one."""
     ours = side_run(system, run, solver_seconds(min(FIRST_ANSWER_PORTION * run.settings.time_limit, run.remaining())))
     Completion(system, ours).polish(*map(plain_weights, system.routes.values()))
     return ours
