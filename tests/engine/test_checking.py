@@ -90,6 +90,7 @@ def test_figures_and_statuses_that_do_not_fit(check, reference):
         ({"gap": 1e-7}, "states the gap"),
         ({"gap": "none"}, "states the gap"),
         ({"lower_bound": 0, "gap": 1}, "optimal only to a gap of 1"),
+        ({"lower_bound": cost * 0.99, "gap": 0.01}, "optimal only to a gap of 0.01"),
         ({"status": "bound"}, "holds a design"),
         ({"status": "error"}, "holds a design"),
         ({"status": "infeasible"}, "states that there is no design"),
@@ -99,6 +100,14 @@ def test_figures_and_statuses_that_do_not_fit(check, reference):
     ):
         status, text = check(problem, result | changes)
         assert (status, reason in text) == (1, True), text
+
+
+def test_a_wide_gap_that_the_run_asked_for_gives_a_warning(check):
+    result = mcn.solve(mcn.load("merging-delays"), gap=0.1).to_dict()
+    assert (result["status"], result["gap"] > 1e-3) == ("optimal", True)
+    status, text = check("merging-delays", result)
+    assert (status, "optimal only to a gap" in text) == (0, True)
+    assert check("merging-delays", result | {"details": {}})[0] == 1
 
 
 def test_no_entry_of_a_list_is_skipped(check):

@@ -74,8 +74,18 @@ def _check_standing(problem: Problem | PolynomialProgram, saved: SavedResult, ve
     if result.status != Status.OPTIMAL or cost is None or bound is None or gap is None:
         return
     if not closes_gap(problem, cost, bound, Settings.gap * (1 + _GAP_ROUNDING)):
-        # A result does not record the gap tolerance of its run, which can be anything below 1.
-        (verdict.warnings if gap < 1 else verdict.failures).append(f"the result is optimal only to a gap of {gap:.3g}")
+        is_allowed = gap < 1 and gap <= _gap_tolerance(result) * (1 + _GAP_ROUNDING)
+        (verdict.warnings if is_allowed else verdict.failures).append(
+            f"the result is optimal only to a gap of {gap:.3g}"
+        )
+
+
+def _gap_tolerance(result: Result) -> float:
+    """The `--gap` of the result's run. Earlier releases, which measured no moves, did not record it."""
+    if result.point is None and (result.measures is None or result.measures.peak_move is None):
+        return 1.0
+    recorded = result.details.get("gap_tolerance")
+    return recorded if isinstance(recorded, float) else Settings.gap
 
 
 def _status_failures(result: Result, has_answer: bool, noun: str) -> Iterator[str]:
