@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 import polyopt_mcn as mcn
 from polyopt_mcn.cli import main
+from polyopt_mcn_formulations.solvers.ipopt_bridge import has_ipopt
 from support import install_plugin
 
 settings.register_profile(
@@ -82,3 +83,21 @@ def cli(capfd, monkeypatch, tmp_path):
         return ended.value.code or 0, *capfd.readouterr()
 
     return run
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Where IPOPT has no wheel, a test that fails for want of it is skipped."""
+    try:
+        return (yield)
+    except Exception as error:
+        if "IPOPT is missing" in str(error) and not has_ipopt():
+            pytest.skip("IPOPT is missing")
+        raise
+
+
+@pytest.fixture(autouse=True)
+def skip_nlp_without_ipopt(monkeypatch):
+    """The same for a solve in this process, whose error would otherwise become a status."""
+    if not has_ipopt():
+        monkeypatch.setattr("polyopt_mcn_formulations.nlp.require_ipopt", lambda: pytest.skip("IPOPT is missing"))

@@ -1,11 +1,12 @@
 """What `--verbose` shows of a search: each thing that was tried, why, and what came of it."""
 
 import math
+from typing import Any
 
-from polyopt_mcn.formulation import Run
+from polyopt_mcn.runs import BaseRun
 
 
-def log(run: Run, text: str) -> None:
+def log(run: BaseRun[Any, Any], text: str) -> None:
     """Print one line, with the time and where the solve stands. Like any solver's log, it goes to standard output."""
     if run.settings.verbose:
         cost = f"{run.best_cost:.8g}" if run.best_cost < math.inf else "none"

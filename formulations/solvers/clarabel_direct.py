@@ -10,6 +10,7 @@ import numpy as np
 from polyopt_mcn.errors import SolverOptionError, suggestion
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.series import Array
+from polyopt_mcn.runs import BaseRun
 
 from .matrices import Matrix, stack_rows
 from .quadratic import Answer, QuadraticProgram
@@ -82,7 +83,7 @@ def solve_cones(program: ConeProgram, seconds: float, options: Mapping[str, Any]
     )
 
 
-def clarabel_options(run: Run, defaults: Mapping[str, Any] = TOLERANCES) -> dict[str, Any]:
+def clarabel_options(run: BaseRun[Any, Any], defaults: Mapping[str, Any] = TOLERANCES) -> dict[str, Any]:
     """The defaults with the user's options on top. Where Clarabel only helps, those are meant for another solver."""
     given = run.settings.solver_options if run.solver in (None, "clarabel") else {}
     return {**defaults, **given}

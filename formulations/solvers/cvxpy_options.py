@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from polyopt_mcn.errors import SolverOptionError
-from polyopt_mcn.formulation import NotApplicableError, Run, SolverError
+from polyopt_mcn.formulation import NotApplicableError, SolverError
+from polyopt_mcn.runs import BaseRun
 
 from .clarabel_direct import TOLERANCES, ConeProgram, clarabel_options, solve_cones
 from .quadratic import QuadraticProgram
@@ -30,7 +31,7 @@ TRIAL = QuadraticProgram(np.eye(2), np.ones(2), np.ones((1, 2)), np.ones(1), np.
 """A tiny program on which to try options, since solvers check some of them only when they run."""
 
 
-def solver_options(run: Run) -> dict[str, Any]:
+def solver_options(run: BaseRun[Any, Any]) -> dict[str, Any]:
     """The settings for one call, with the user's on top. A solver that is not listed gets the user's alone."""
     seconds = solver_seconds(run.remaining(), LEAST_CONVEX_SECONDS)
     threads, seed = run.settings.jobs, solver_seed(run.settings.seed)
@@ -56,7 +57,7 @@ def solver_options(run: Run) -> dict[str, Any]:
 
 
 @contextmanager
-def blaming_options(run: Run) -> Iterator[None]:
+def blaming_options(run: BaseRun[Any, Any]) -> Iterator[None]:
     """Around a solve that would succeed without the user's options. Each solver refuses them in a way of its own."""
     try:
         yield
@@ -71,7 +72,7 @@ def blaming_options(run: Run) -> Iterator[None]:
         raise SolverOptionError(f"solver options {given}: {run.solver or 'clarabel'} refuses them: {reason}") from None
 
 
-def check_clarabel_options(run: Run) -> None:
+def check_clarabel_options(run: BaseRun[Any, Any]) -> None:
     """Raise SolverOptionError if Clarabel refuses the run's options."""
     with blaming_options(run), silenced(2):
         solve_cones(ConeProgram.of(TRIAL), run.remaining(), clarabel_options(run) | {"verbose": False})

@@ -14,6 +14,7 @@ from polyopt_mcn.formulation import NotApplicableError, Run
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.quiet import ignoring_warnings
 from polyopt_mcn.result import Claim, Status
+from polyopt_mcn.runs import BaseRun
 
 from .adapters import ADAPTED, load_adapter
 from .adapters.contract import claim_of, licence_errors, number, set_each
@@ -33,7 +34,7 @@ _MOST_FITTED_ENTRIES = 100 * MOST_DENSE_ENTRIES
 """Fitting multipliers takes a dense matrix, but only once."""
 
 
-def check_options(run: Run) -> None:
+def check_options(run: BaseRun[Any, Any]) -> None:
     """Raise SolverOptionError if the run's solver refuses its options, or would ignore them."""
     options = {name: value for name, value in run.settings.solver_options.items() if name != "verbose"}
     if not isinstance(run.settings.solver_options.get("verbose", False), int):
@@ -56,7 +57,7 @@ def _check_cvxopt_option(name: str, value: Any) -> None:
         number(value)
 
 
-def solve_with_cvxpy(model: cp.Problem, run: Run) -> Claim:
+def solve_with_cvxpy(model: cp.Problem, run: BaseRun[Any, Any]) -> Claim:
     """Solve a relaxation, and leave in it whatever values and multipliers the solver has, however inaccurate.
 
     The claim's bound is in the model's own units. Raises NotApplicableError where the solver cannot take the model.
@@ -66,11 +67,11 @@ def solve_with_cvxpy(model: cp.Problem, run: Run) -> Claim:
         return _solve(model, run, solver_options(run))
 
 
-def _solver_errors(run: Run) -> tuple[type[Exception], ...]:
+def _solver_errors(run: BaseRun[Any, Any]) -> tuple[type[Exception], ...]:
     return getattr(load_adapter(run.solver), "ERRORS", ()) if run.solver in ADAPTED else ()
 
 
-def _solve(model: cp.Problem, run: Run, options: dict[str, Any]) -> Claim:
+def _solve(model: cp.Problem, run: BaseRun[Any, Any], options: dict[str, Any]) -> Claim:
     name, verbose = str(run.solver).upper(), bool(options.pop("verbose"))
     # Solvers warn of licences, and of inaccurate answers, which are checked anyway.
     with ignoring_warnings(Warning):
