@@ -49,7 +49,7 @@ def ours(family, count):
     names = tuple(f"x{number}" for number in range(count))
     program = PolynomialProgram(names, total(summands), tuple(map(Constraint, inequalities)))
     result = mcn.solve(program, "lasserre", moment_order=2, sparsity="correlative", time_limit=600)
-    return result.status.value, result.lower_bound, result.claimed.lower_bound
+    return result.status.value, result.lower_bound
 
 
 def theirs(family, count):
@@ -75,7 +75,7 @@ def theirs(family, count):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_ten_times_the_variables(figure, family):
-    (status, bound, _), megabytes = with_peak_mb(ours, family, MANY)
+    (status, bound), megabytes = with_peak_mb(ours, family, MANY)
     assert bound is not None, status
     ours(family, FEW)
     few, many = medians(lambda: ours(family, FEW), lambda: ours(family, MANY), rounds=3)
@@ -90,12 +90,13 @@ def test_ten_times_the_variables(figure, family):
 def test_beside_ncpol2sdpa(figure, family, count):
     pytest.importorskip("ncpol2sdpa")
     theirs(family, 4)
-    claimed = ours(family, count)[2]
+    bound = ours(family, count)[1]
     # Only one run of theirs, since SymPy remembers what it has multiplied.
     started = time.perf_counter()
     value = theirs(family, count)
     seconds = time.perf_counter() - started
-    assert claimed >= value - 1e-3 * max(abs(value), 1)
+    # The same relaxation. Their value is only the solver's, which is 1e-3 above the optimum of Rosenbrock's long chain.
+    assert bound == pytest.approx(value, rel=1e-4, abs=1e-2)
     figure(f"{family}: {count} variables, ncpol2sdpa, s", seconds)
     (quick,) = medians(lambda: ours(family, count), rounds=3)
     figure(f"{family}: {count} variables, ncpol2sdpa / lasserre, time", seconds / quick, at_least=1)
