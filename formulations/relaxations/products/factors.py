@@ -19,6 +19,8 @@ from ...statement.tap_space import TapSpace, places
 
 PARTING = 0.01
 """Rungs that start exactly equal would stay equal in a descent, so they start this far apart."""
+_BALANCING_ROUNDS = 10
+"""Each about halves the logarithm of the ratio of two rows' lengths."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,6 @@ class Factor:
             return np.eye(self.size)[:, None]
         late = np.tri(self.size, len(self.places), -1)
         return np.stack([1 - late, late], axis=2)
-
-    def weights(self) -> Array:
-        """A polynomial's vector is its coefficients over these, which puts its zeros on an equal footing."""
-        return np.ones(self.size) if len(self.places) == 1 else root_binomials(len(self.places))
 
     def facts(self) -> list[Array]:
         """Linear maps, as stacks (entry, entry, block, row, column), that take v v' to semidefinite matrices."""
@@ -67,7 +65,7 @@ class Factor:
         """(rung, share): shares whose vector is this one or near it."""
         if len(self.places) == 1:
             return self.cone.nearest(vector if vector.sum() >= 0 else -vector)[0][None]
-        return rung_shares(vector * self.weights(), len(self.places), self.cone)
+        return rung_shares(vector, len(self.places), self.cone)
 
 
 def factors(space: TapSpace) -> list[Factor]:
@@ -81,12 +79,11 @@ def tap_tensor(space: TapSpace) -> Array:
     """(product entry, tap): the taps are the Kronecker product of the factors' vectors times this."""
     parts = factors(space)
     entries = np.array(list(itertools.product(*(range(factor.size) for factor in parts))), dtype=int)
-    parameters, weights = np.empty((len(entries), space.size)), np.ones(len(entries))
+    parameters = np.empty((len(entries), space.size))
     for factor, chosen in zip(parts, entries.T, strict=True):
-        weights *= factor.weights()[chosen]
         for place, shares in zip(factor.places, factor.units()[chosen].swapaxes(0, 1), strict=True):
             parameters[:, place] = shares
-    return np.asarray(space.taps(parameters) * weights[:, None])
+    return np.asarray(space.taps(parameters))
 
 
 def rung_shares(polynomial: Array, count: int, cone: Cone) -> Array:
@@ -109,7 +106,8 @@ def root_binomials(degree: int) -> Array:
 def _bezoutian(degree: int) -> Array:
     """(entry, entry, row, column): Bezout's matrix of the two partial derivatives of the polynomial, made homogeneous.
 
-    By Hermite's theorem it is positive semidefinite exactly when all the zeros are real.
+    By Hermite's theorem it is positive semidefinite exactly when all the zeros are real. Its rows and columns are
+    scaled to about unit length.
     """
     form = np.zeros((degree + 1, degree + 1, degree - 1, degree - 1))
     for row, column in itertools.product(range(degree - 1), repeat=2):
@@ -117,7 +115,9 @@ def _bezoutian(degree: int) -> Array:
             high, low = row + 1 + shift, column - shift
             form[high, low + 1, row, column] += (degree - high) * (low + 1)
             form[low, high + 1, row, column] -= (degree - low) * (high + 1)
-    outer, inner = root_binomials(degree), root_binomials(degree - 2)
-    form *= np.outer(outer, outer)[..., None, None] / np.outer(inner, inner) / degree**2
     form = form + form.swapaxes(0, 1)
-    return np.asarray(form + form.swapaxes(2, 3)) / 4
+    form = form + form.swapaxes(2, 3)
+    for _ in range(_BALANCING_ROUNDS):
+        scales = (form**2).sum(axis=(0, 1, 2)) ** -0.25
+        form = form * np.outer(scales, scales)
+    return form

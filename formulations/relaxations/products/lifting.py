@@ -7,11 +7,13 @@ each factor. A stack of blocks is indexed by moment, block, row and column, and 
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cache, reduce
+from functools import cached_property
 
 import numpy as np
 
 from polyopt_mcn.model.series import Array
+
+from .kronecker import KroneckerStack, pair_basis, pair_count, product_basis
 
 DEPENDENT = 1e-9
 """An equation that is this nearly a sum of others is dropped, which only relaxes."""
@@ -23,64 +25,98 @@ class Lifting:
     """For factors of these lengths. The first `split` of them make up Q, and the last of those is the controller."""
 
     def __init__(self, sizes: Sequence[int], split: int) -> None:
-        self._bases = [_symmetric_basis(size)[:, None] for size in sizes]
-        self.driven = reduce(_kronecker, self._bases[:split])[:, 0]
-        """(moment, row, column): the same for Q's factors alone."""
-        self._sensed = reduce(_kronecker, self._bases[split:], np.ones((1, 1, 1, 1)))
+        self.sizes, self._split = list(sizes), split
+        self.square = square_stack(sizes)
+        """The stack whose one block is w w'."""
+
+    def fact_stack(self, place: int, facts: Array) -> KroneckerStack:
+        """Each fact about one factor, times v v' for the others. `facts` is (entry, entry, block, row, column)."""
+        lifted = np.tensordot(pair_basis(self.sizes[place]), facts, 2)
+        return KroneckerStack(product_basis(self.sizes[:place]), lifted, product_basis(self.sizes[place + 1 :]))
+
+    def room_stack(self, rooms: Array) -> KroneckerStack:
+        """Each form that no Q makes negative, times v v' for the sensing factors. `rooms` is (moment of Q, block)."""
+        return KroneckerStack(product_basis(()), rooms[..., None, None], product_basis(self.sizes[self._split :]))
+
+    @cached_property
+    def driven(self) -> Array:
+        """(moment, row, column): w w' for Q's factors alone."""
+        return product_basis(self.sizes[: self._split])
 
     def whole(self) -> Array:
-        """The stack whose one block is w w'."""
-        return _kronecker(self.driven[:, None], self._sensed)
+        """`square`, written out."""
+        return self.square.written_out()
 
     def fact_blocks(self, place: int, facts: Array) -> Array:
-        """Each fact about one factor, times v v' for the others. `facts` is (entry, entry, block, row, column)."""
-        lifted = np.tensordot(self._bases[place][:, 0], facts, 2)
-        return reduce(_kronecker, [*self._bases[:place], lifted, *self._bases[place + 1 :]])
+        """`fact_stack`, written out."""
+        return self.fact_stack(place, facts).written_out()
 
     def room_blocks(self, rooms: Array) -> Array:
-        """Each form that no Q makes negative, times v v' for the sensing factors. `rooms` is (moment of Q, block)."""
-        return _kronecker(rooms[..., None, None], self._sensed)
+        """`room_stack`, written out."""
+        return self.room_stack(rooms).written_out()
 
-    def times_sensing_length(self, form: Array) -> Array:
-        """A function of Q's moments times the squared length of the sensing factors, as one of all the moments."""
-        return np.kron(form, np.trace(self._sensed[:, 0], axis1=1, axis2=2))
+    def leading_vector(self, square: Array, place: int) -> Array:
+        """The value of one factor that this stand-in for w w' points to."""
+        shape = (math.prod(self.sizes[:place]), self.sizes[place], math.prod(self.sizes[place + 1 :]))
+        return np.asarray(np.linalg.eigh(np.einsum("piqpjq->ij", square.reshape(shape + shape)))[1][:, -1])
 
-    def leading_vector(self, moments: Array, place: int) -> Array:
-        """The value of one factor that the moments point to."""
-        marginal = np.moveaxis(moments.reshape([len(basis) for basis in self._bases]), place, 0)
-        for basis in reversed(self._bases[:place] + self._bases[place + 1 :]):
-            marginal = marginal @ np.trace(basis[:, 0], axis1=1, axis2=2)
-        return np.asarray(np.linalg.eigh(np.tensordot(marginal, self._bases[place][:, 0], 1))[1][:, -1])
+
+def square_stack(sizes: Sequence[int]) -> KroneckerStack:
+    """From the moments of factors of these lengths to the product of the factors times its transpose."""
+    return KroneckerStack(product_basis(()), int(sizes[0]), product_basis(sizes[1:]))
+
+
+class Kernel:
+    """What linear equations leave of w."""
+
+    def __init__(self, equations: Array) -> None:
+        mixing, strengths, right = np.linalg.svd(equations)
+        rank = int(np.count_nonzero(strengths > DEPENDENT * strengths[:1]))
+        self.strengths = strengths[:rank]
+        """The singular values of the equations that count."""
+        self.rows, self.kept = right[:rank], right[rank:].T
+        """Orthonormal bases of those equations, and of the w that meet them."""
+        self.to_equations = mixing[:, :rank] / self.strengths
+        """(equation, row): each row as a sum of the equations."""
+
+
+class MomentEquations:
+    """Each row of a kernel, times each entry of w, is an equation on the moments. `lifted` is (moment, row, entry)."""
+
+    def __init__(self, lifted: Array) -> None:
+        self._shape = lifted.shape[1:]
+        left, strengths, right = np.linalg.svd(lifted.reshape(len(lifted), -1), full_matrices=False)
+        count = int(np.count_nonzero(strengths > DEPENDENT))
+        self.normals, self._back = left[:, :count], right[:count] / strengths[:count, None]
+        """An orthonormal basis of the equations, and each of its columns as a sum of them."""
+
+    def multipliers(self, function: Array) -> Array:
+        """(row, entry): the multiples of the equations whose sum is nearest to a linear function of the moments."""
+        return np.asarray((function @ self.normals @ self._back).reshape(self._shape))
 
 
 class Solutions:
-    """What linear equations on w leave of w and of the moments. `whole` is (moment, row, column), for w w'."""
+    """What linear equations leave of w and of the moments, written out. `whole` is (moment, row, column), for w w'."""
 
     def __init__(self, equations: Array, whole: Array) -> None:
-        self._mixing, sizes, right = np.linalg.svd(equations)
-        rank = int(np.count_nonzero(sizes > DEPENDENT * sizes[:1]))
-        self.sizes, self.kept = sizes[:rank], right[rank:].T
-        """The singular values of the equations that count, and an orthonormal basis of the w that meet them."""
-        # Each equation, times each entry of w, is an equation on the moments.
-        left, strengths, self._back = np.linalg.svd((right[:rank] @ whole).reshape(len(whole), -1))
-        count = int(np.count_nonzero(strengths > DEPENDENT))
-        self.span = left[:, count:]
-        """An orthonormal basis of the moments that meet them."""
-        self.inverse = (left[:, :count] / strengths[:count]).T
-        """From a linear function of the moments to the multiples of those equations that make up its other part."""
+        self._kernel = Kernel(equations)
+        self._equations = MomentEquations(self._kernel.rows @ whole)
+        self.kept, self.span = self._kernel.kept, _complement(self._equations.normals)
+        """Orthonormal bases of the w and of the moments that meet the equations."""
 
     def multipliers(self, function: Array) -> Array:
         """(entry of w, equation): multipliers that sum to the part of a linear function that is zero on `span`."""
-        rank = len(self.sizes)
-        on_rows = (self.inverse @ function @ self._back[: len(self.inverse)]).reshape(rank, len(self.kept))
-        return np.asarray(on_rows.T @ (self._mixing[:, :rank] / self.sizes).T)
+        return np.asarray((self._kernel.to_equations @ self._equations.multipliers(function)).T)
 
 
-def level_set(function: Array, span: Array | None) -> tuple[Array, Array]:
+def level_set(function: Array, span: Array) -> tuple[Array, Array]:
     """Moments within the span at which a linear function is 1, and a basis of the directions that keep it so."""
-    within = function if span is None else function @ span
-    start, directions = within / (within @ within), np.linalg.qr(within[:, None], mode="complete")[0][:, 1:]
-    return (start, directions) if span is None else (span @ start, span @ directions)
+    within = function @ span
+    return span @ within / (within @ within), span @ _complement(within[:, None])
+
+
+def _complement(columns: Array) -> Array:
+    return np.asarray(np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :])
 
 
 def whitening(residuals: Array) -> Array:
@@ -110,19 +146,4 @@ def dimensions(sizes: Sequence[int], split: int, rooms: int, facts: Iterable[tup
     length = math.prod(map(float, sizes))
     entries = length**2 + rooms * math.prod(map(float, sizes[split:])) ** 2
     entries += sum(count * (length / sizes[place]) ** 2 for place, count in facts)
-    return math.prod(size * (size + 1) / 2 for size in sizes), entries
-
-
-@cache
-def _symmetric_basis(size: int) -> Array:
-    """(pair, entry, entry): an orthonormal basis of the symmetric matrices."""
-    first, second = np.triu_indices(size)
-    basis = np.zeros((len(first), size, size))
-    basis[np.arange(len(first)), first, second] = basis[np.arange(len(first)), second, first] = 1
-    return np.asarray(basis / np.linalg.norm(basis, axis=(1, 2), keepdims=True))
-
-
-def _kronecker(first: Array, second: Array) -> Array:
-    """The Kronecker product of two stacks along every axis."""
-    product = first[:, None, :, None, :, None, :, None] * second[None, :, None, :, None, :, None, :]
-    return np.asarray(product.reshape(np.multiply(first.shape, second.shape)))
+    return pair_count(sizes), entries
