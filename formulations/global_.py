@@ -54,10 +54,10 @@ class Global(_OnGlobalSolvers, PolynomialFormulation):
         model = None
         with suppress(OutOfTimeError):
             model = PolynomialModel(system, run.settings.form or "taps", run.deadline)
-        if run.settings.assist and model:
-            run.adopt(first_design(system, run), assist=True)
-        if model and run.best:
-            bound_by_design(model, run.best_cost)
+            if run.settings.assist:
+                run.adopt(first_design(system, run), assist=True)
+            if run.best:
+                bound_by_design(model, run.best_cost)
         return Prepared(model, run.best[0] if run.best else None, run.best_cost)
 
     def solve(self, model: Prepared, run: Run) -> Candidate:

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from polyopt_mcn.formulation import NotApplicableError
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.programs import Polynomial, PolynomialProgram
 from polyopt_mcn.programs.vectors import combined
@@ -55,12 +56,18 @@ class Frequencies:
         return np.asarray(angles[np.abs(found) > highest_stated + _ALLOWED])
 
     def tighten(self, values: Array, program: PolynomialProgram) -> bool:
-        """Add those angles, each with a neighbour on either side to hold the peak in place. False if there is none."""
+        """Add those angles, each with a neighbour on either side to hold the peak in place.
+
+        False if there is none, or no room for them: what has been found so far then stands.
+        """
         angles = self.breaking(values, program)
         # Angles that were added for another point may already cut this one off.
         if self._rows[-1] <= len(program.constraints):
             step = np.abs(angles[:, None] - self._angles).min(axis=1) / 3
-            self._add(np.concatenate([angles, angles - step, angles + step]))
+            try:
+                self._add(np.concatenate([angles, angles - step, angles + step]))
+            except NotApplicableError:
+                return False
         return bool(len(angles))
 
     def _waves(self, angles: Array) -> Array:

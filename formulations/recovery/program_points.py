@@ -1,5 +1,6 @@
 """Points of a general program, by local searches from random starts."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +23,8 @@ _WIDE = 1e3
 """A range wider than this is more likely a stand-in for no bound than a hint of the variable's size."""
 _COMMON_PLACES, _SCATTER = (0.7, 0.9), 0.05
 """As fractions of a range. They keep away from its middle, where the slopes of even polynomials vanish."""
+_RANGED_TERMS_PER_SECOND = 2000
+"""Of the time left. Working out the ranges cannot be stopped, and at this rate takes about a fifth of that time."""
 _DIVERGED = 1e15
 """A verified cost below minus this suggests that there is no minimum."""
 
@@ -43,7 +46,7 @@ class ProgramStarts(Multistart):
     def __init__(self, ipopt: Ipopt, run: ProgramRun, first: int = 0) -> None:
         super().__init__(ipopt, run)
         self.run, self._first = run, first
-        self._lower, self._upper = np.sort(implied_ranges(run.program), axis=0)
+        self._lower, self._upper = np.sort(ranges_in_time(run), axis=0)
 
     def start(self, number: int) -> Array:
         number += self._first
@@ -73,6 +76,13 @@ class ProgramStarts(Multistart):
         candidate = super().solve()
         message = "; ".join(filter(None, [candidate.message, divergence(self.run)]))
         return replace(candidate, point=self.run.best[0] if self.run.best else None, message=message)
+
+
+def ranges_in_time(run: ProgramRun, cutoff: float = math.inf) -> Array:
+    """The lower and the upper ends of the implied ranges, or the stated bounds if those would take too long."""
+    if run.program.term_count > _RANGED_TERMS_PER_SECOND * (run.remaining() + 1):
+        return np.array(run.program.bounds).T
+    return np.array(implied_ranges(run.program, cutoff))
 
 
 def divergence(run: ProgramRun) -> str:

@@ -10,9 +10,8 @@ import numpy as np
 from polyopt_mcn.engine.status import closes_gap, refutes_bound
 from polyopt_mcn.formulation import Candidate, ProgramRun
 from polyopt_mcn.programs import PolynomialProgram
-from polyopt_mcn.programs.ranges import implied_ranges
 
-from ..recovery.program_points import divergence, local_search
+from ..recovery.program_points import divergence, local_search, ranges_in_time
 from ..solvers.adapters import GlobalSolver
 from ..solvers.adapters.contract import FEASIBILITY, Outcome, Watch, request_for
 from ..solvers.deadlines import OUT_OF_TIME, OutOfTimeError
@@ -34,7 +33,7 @@ def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, searches: bool = 
     """
     program, request, ours = run.program, request_for(run), run.best_cost
     cutoff = ours + _ROOM * max(abs(ours), 1.0) if run.settings.assist and not divergence(run) else math.inf
-    given = _narrowed(program, cutoff) if run.settings.assist else program
+    given = _narrowed(run, cutoff) if run.settings.assist else program
     theirs = ProgramRun(program, run.settings, None)
 
     def take(point: Any) -> None:
@@ -54,7 +53,7 @@ def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, searches: bool = 
     run.adopt(theirs)
     if outcome.interrupted:
         raise KeyboardInterrupt
-    candidate = solver.described(audited(_said(solver, outcome, program, cutoff), run, searches=searches))
+    candidate = solver.described(audited(_said(solver, outcome, run, cutoff), run, searches=searches))
     candidate = replace(candidate, message="; ".join(filter(None, [candidate.message, divergence(run)])))
     details = candidate.details | watch.details()
     # Where its own point does as well as ours, the solver gets the credit.
@@ -66,8 +65,8 @@ def solver_candidate(solver: GlobalSolver, run: ProgramRun, *, searches: bool = 
     return replace(candidate, point=run.best[0], design_from="assist", details=details)
 
 
-def _narrowed(program: PolynomialProgram, cutoff: float) -> PolynomialProgram:
-    lower, upper = implied_ranges(program, cutoff)
+def _narrowed(run: ProgramRun, cutoff: float) -> PolynomialProgram:
+    program, (lower, upper) = run.program, ranges_in_time(run, cutoff)
     if (lower > upper).any():
         return program
     stated = np.array(program.bounds).T
@@ -87,10 +86,10 @@ def _judged(outcome: Outcome, run: ProgramRun) -> Outcome:
     return outcome
 
 
-def _said(solver: GlobalSolver, outcome: Outcome, program: PolynomialProgram, cutoff: float) -> Candidate:
+def _said(solver: GlobalSolver, outcome: Outcome, run: ProgramRun, cutoff: float) -> Candidate:
     """The solver's claim, as far as it is one about the whole program."""
     bound = outcome.bound if solver.is_global else None
-    boxed = bound is not None and outcome.box is not None and not _fits(program, min(bound, cutoff), outcome.box)
+    boxed = bound is not None and outcome.box is not None and not _fits(run, min(bound, cutoff), outcome.box)
     return Candidate(
         lower_bound=None if boxed else bound,
         box_bound=bound if boxed else None,
@@ -121,7 +120,7 @@ def audited(candidate: Candidate, run: ProgramRun, *, searches: bool = True) -> 
     if cost < math.inf and refutes_bound(cost, bound, sense="min"):
         claim = claim and replace(claim, refuted=f"a verified point refutes {said}")
         note = f"{said} is dropped, since a verified point refutes it"
-    elif reason := _beyond_tolerances(run.program):
+    elif reason := _beyond_tolerances(run):
         details, note = {"withheld": reason}, f"{said} is withheld, since {reason}"
     candidate = replace(
         candidate, details=candidate.details | details | {"audit_seconds": time.perf_counter() - started}
@@ -132,20 +131,21 @@ def audited(candidate: Candidate, run: ProgramRun, *, searches: bool = True) -> 
     return replace(candidate, lower_bound=None, infeasible=False, message=message, claimed=claim)
 
 
-def _fits(program: PolynomialProgram, cost: float, box: float) -> bool:
+def _fits(run: ProgramRun, cost: float, box: float) -> bool:
     """Whether the box holds every point that costs no more than this, where the program leaves a variable open."""
-    lower, upper = implied_ranges(program, cost)
-    return bool((lower > upper).any() or (np.isfinite(program.bounds).T | (np.abs([lower, upper]) <= box)).all())
+    lower, upper = ranges_in_time(run, cost)
+    return bool((lower > upper).any() or (np.isfinite(run.program.bounds).T | (np.abs([lower, upper]) <= box)).all())
 
 
-def _beyond_tolerances(program: PolynomialProgram) -> str | None:
+def _beyond_tolerances(run: ProgramRun) -> str | None:
     """Why a solver may have solved another program than this one."""
+    program = run.program
     polynomials = [program.objective, *(row.polynomial for row in program.constraints)]
     terms = [(monomial, abs(value)) for part in polynomials for monomial, value in part.terms.items() if monomial]
     odd = [value for _, value in terms if value > _LARGEST_COEFFICIENT]
     # The tiny coefficients of a compiled problem are the tails of decaying modes.
     if program.origin is None and (tiny := [term for term in terms if term[1] <= _LEAST_COEFFICIENT]):
-        sizes = np.abs(implied_ranges(program)).max(axis=0)
+        sizes = np.abs(ranges_in_time(run)).max(axis=0)
         odd += [value for monomial, value in tiny if not value * sizes[list(monomial)].prod() <= FEASIBILITY]
     return (
         f"the coefficient {odd[0]:.0e} is beyond a general solver's tolerances (rescaling would help)" if odd else None

@@ -93,7 +93,7 @@ class PolynomialProgram:
     def _check_polynomials(self) -> None:
         sizes.require_at_most(len(self.constraints), sizes.MAX_CONSTRAINTS, "the program has {} constraints")
         polynomials = [self.objective, *(constraint.polynomial for constraint in self.constraints)]
-        sizes.require_at_most(sum(len(part.terms) for part in polynomials), sizes.MAX_TERMS, "the program has {} terms")
+        sizes.require_at_most(self.term_count, sizes.MAX_TERMS, "the program has {} terms")
         sizes.require_at_most(self.degree, sizes.MAX_DEGREE, "the program has degree {}")
         for place, polynomial in enumerate(polynomials):
             label = self.label(place - 1) if place else "the objective"
@@ -159,6 +159,11 @@ class PolynomialProgram:
     def degree(self) -> int:
         """The highest in the objective and the constraints."""
         return max([self.objective.degree, *(constraint.polynomial.degree for constraint in self.constraints)])
+
+    @property
+    def term_count(self) -> int:
+        """In the objective and the constraints together."""
+        return len(self.objective.terms) + sum(len(row.polynomial.terms) for row in self.constraints)
 
     @property
     def equalities(self) -> list[Polynomial]:

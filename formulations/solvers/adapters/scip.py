@@ -60,10 +60,7 @@ def _configured(options: Mapping[str, Any], verbose: bool) -> Any:
 
 
 def solve(program: PolynomialProgram, request: Request) -> Outcome:
-    if (
-        len(program.objective.terms) + sum(len(row.polynomial.terms) for row in program.constraints)
-        > _MOST_TERMS_IN_PROCESS
-    ):
+    if program.term_count > _MOST_TERMS_IN_PROCESS:
         return solve_killably(request, partial(_solve, program, _OWN_PORTION))
     return _solve(program, 1.0, request)
 
