@@ -21,24 +21,21 @@ class Charts:
     def __init__(self, actuation: TapSpace, sensing: TapSpace) -> None:
         cones, equal = actuation.cones + sensing.cones, _equal_rungs(actuation, sensing)
         self.size, faces = actuation.size + sensing.size, [list(cone.faces()) for cone in cones]
-        chosen = np.zeros((1, len(cones)), dtype=int)
-        for members in _sets(len(cones), equal):
-            picks = list(itertools.combinations_with_replacement(range(len(faces[members[0]])), len(members)))
-            chosen = np.repeat(chosen, len(picks), axis=0)
-            chosen[:, members] = np.tile(picks, (len(chosen) // len(picks), 1))
+        chosen = _choices([len(of_cone) for of_cone in faces], equal)
         most = max(len(intervals) for of_cone in faces for _, ranges in of_cone for intervals in ranges)
         axes, ends = [], []
         for of_cone, place, picked in zip(faces, places(cones), chosen.T, strict=True):
-            free = np.array([np.delete(np.arange(len(ranges)), pinned) for pinned, ranges in of_cone])
+            free = [[share for share in range(len(ranges)) if share != pinned] for pinned, ranges in of_cone]
             padded = np.array([[each + each[-1:] * (most - len(each)) for each in ranges] for _, ranges in of_cone])
-            axes.append(place.start + free[picked])
-            ends.append(padded[picked[:, None], free[picked]])
+            shares = np.array(free, dtype=int)[picked]
+            axes.append(place.start + shares)
+            ends.append(padded[picked[:, None], shares])
         self.axes: Array = np.concatenate(axes, axis=1)
         """(chart, axis): the parameter that the axis stands for. The actuation network's axes come first."""
         self.intervals: Array = np.concatenate(ends, axis=1)
         """(chart, axis, interval, end): what lies between the holes. The last interval repeats as padding."""
         self.low, self.high = self.intervals[:, :, 0, 0], self.intervals[:, :, -1, 1]
-        first_axis = np.cumsum([0] + [len(cone.sizes) - 1 for cone in cones])
+        first_axis = list(itertools.accumulate((len(cone.sizes) - 1 for cone in cones), initial=0))
         self._ordered = [
             (first_axis[first], first_axis[second], chosen[:, first] == chosen[:, second])
             for members in equal
@@ -58,12 +55,14 @@ class Charts:
     def parameters(self, chart: Array, points: Array) -> Array:
         """From points (box, point, axis) in the boxes' charts to (box, point, parameter)."""
         parameters = np.ones((*points.shape[:2], self.size))
-        np.put_along_axis(parameters, self.axes[chart][:, None], points, axis=2)
+        parameters.mT[np.arange(len(chart))[:, None], self.axes[chart]] = points.mT
         return parameters
 
     def outside_holes(self, chart: Array, points: Array) -> Array:
         """The nearest allowed points to these, which are (box, axis)."""
         intervals = self.intervals[chart]
+        if intervals.shape[2] == 1:
+            return np.asarray(np.minimum(np.maximum(points, intervals[:, :, 0, 0]), intervals[:, :, 0, 1]))
         clipped = np.clip(points[..., None], intervals[..., 0], intervals[..., 1])
         nearest = np.abs(clipped - points[..., None]).argmin(axis=2)
         return np.take_along_axis(clipped, nearest[..., None], axis=2)[..., 0]
@@ -100,6 +99,15 @@ def corner_bits(count: int) -> Array:
 def _equal_rungs(actuation: TapSpace, sensing: TapSpace) -> list[list[int]]:
     shifted = [[len(actuation.cones) + member for member in members] for members in sensing.equal_rungs]
     return actuation.equal_rungs + shifted
+
+
+def _choices(face_counts: list[int], equal: list[list[int]]) -> Array:
+    """(chart, cone): the number of the face that is chosen."""
+    sets = _sets(len(face_counts), equal)
+    picks = [itertools.combinations_with_replacement(range(face_counts[first]), 1 + len(rest)) for first, *rest in sets]
+    chosen = np.array([sum(pick, ()) for pick in itertools.product(*picks)], dtype=int)
+    in_sets = list(itertools.chain(*sets))
+    return chosen.take([in_sets.index(cone) for cone in range(len(in_sets))], axis=1)
 
 
 def _sets(count: int, equal: list[list[int]]) -> list[list[int]]:

@@ -6,7 +6,7 @@ clear whether its bound can reach the goal.
 """
 
 import time
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -46,12 +46,11 @@ class _State:
     """(box, j, i + signed multiplier): by how much each corner exceeds the level, and then the signed multipliers."""
     weights: Array
     """The multipliers of the slacks. Those of the corners sum to 1."""
-
     unsettled: Array
     """(box): the fraction of the start's error in the optimality conditions that is still left."""
 
     def only(self, chosen: Array) -> "_State":
-        return _State(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return _State(*[array[chosen] for array in vars(self).values()])
 
 
 def best_multipliers(
@@ -74,17 +73,19 @@ def best_multipliers(
         numbers = state.numbers[improved]
         best[numbers], points[numbers] = least[improved], state.point[improved]
         weights[numbers] = state.weights[improved, :, :corners]
+        reached = best[state.numbers]
+        if (reached >= state.goal).all():
+            break
         try:
             upper = _advance(state, values, state.gains[:, :, None] - 2 * bent, shared, signed)
         except np.linalg.LinAlgError:
             break
-        reached = best[state.numbers]
         lacking = np.minimum(state.goal - reached, np.abs(reached))
         going = (lacking > 0) & (upper - reached > np.maximum(closeness * lacking, _RESOLUTION * np.abs(reached)))
         going |= (reached <= 0) & np.isfinite(upper)
-        if not going.any() or time.perf_counter() > deadline:
+        if not (left := np.count_nonzero(going)) or time.perf_counter() > deadline:
             break
-        if going.mean() <= 1 - _LEAST_FRACTION_DONE:
+        if left <= (1 - _LEAST_FRACTION_DONE) * len(going):
             state = state.only(going)
     return points, weights / weights.sum(axis=(1, 2), keepdims=True)
 
@@ -96,6 +97,9 @@ def _start(gains: Array, curvatures: Array, shared: int, signed: Array, goal: Ar
     matrix[..., signed, signed] += 1 / _RIDGE
     point = _Arrow(matrix + _RIDGE * np.eye(width), shared).solve(gains)
     size = np.sqrt(np.abs((gains * point).sum(axis=2)).mean(axis=1) / 2 + _RIDGE)[:, None, None]
+    # Where the box's centre allows no design these are huge, and many steps would go on shrinking them.
+    shrink = np.minimum(np.sqrt(goal)[:, None, None] / size, 1)
+    point, size = point * shrink, size * shrink
     point[..., signed] = 0.1 * size / np.maximum(np.abs(gains[..., signed]).max(axis=1, keepdims=True) / size, 1)
     values = ((gains[:, :, None] - _bent(curvatures, point)) @ point[..., None])[..., 0]
     least = values.min(axis=(1, 2))
@@ -116,7 +120,8 @@ def _advance(state: _State, values: Array, slopes: Array, shared: int, signed: A
     # The level comes first among the unknowns, and is shared too.
     normals = np.zeros((boxes, sensing_corners, slacks.shape[2], 1 + width))
     normals[:, :, :corners, 0], normals[:, :, :corners, 1:] = -1, slopes
-    normals[:, :, corners + np.arange(len(signed)), 1 + signed] = 1
+    if len(signed):
+        normals[:, :, corners + np.arange(len(signed)), 1 + signed] = 1
     ratios = weights / slacks
     matrix = normals.mT @ (ratios[..., None] * normals)
     mean = (weights[:, :, None, :corners] @ state.curvatures.reshape(boxes, sensing_corners, corners, -1)).reshape(
@@ -127,7 +132,7 @@ def _advance(state: _State, values: Array, slopes: Array, shared: int, signed: A
     diagonal *= 1 + _RIDGE
     diagonal[..., 1:] += _RIDGE * weights[..., :corners].sum(axis=2, keepdims=True)
     system = _Arrow(matrix, 1 + shared)
-    missed = np.zeros_like(slacks)
+    missed = np.zeros(slacks.shape)
     missed[..., :corners] = values - state.level[:, None, None] - slacks[..., :corners]
 
     def direction(wanted: Array | float, missed: Array) -> tuple[Array, Array, Array, Array]:
@@ -152,8 +157,9 @@ def _advance(state: _State, values: Array, slopes: Array, shared: int, signed: A
     state.level = state.level + length[:, 0, 0] * step[:, 0, 0]
     state.point = state.point + length * step[..., 1:]
     state.slacks, state.weights = slacks + length * on_slacks, weights + length * on_weights
-    upper[state.unsettled > _SETTLED] = np.finfo(float).max
-    state.unsettled = state.unsettled * (1 - length[:, 0, 0])
+    if len(signed):
+        upper[state.unsettled > _SETTLED] = np.finfo(float).max
+        state.unsettled = state.unsettled * (1 - length[:, 0, 0])
     return np.asarray(upper)
 
 
@@ -177,12 +183,12 @@ class _Arrow:
             self._common = np.linalg.inv(reduced.sum(axis=1, keepdims=True))
 
     def solve(self, right: Array) -> Array:
-        """For right sensing_corners (box, j, unknown), whose shared entries add up over j."""
+        """For right-hand sides (box, j, unknown), whose shared entries add up over j."""
         shared, right = self._shared, right[..., None]
         apart = self._apart @ right[:, :, shared:]
         if not shared:
             return np.asarray(apart[..., 0])
         common = self._common @ (right[:, :, :shared] - self._coupling.mT @ right[:, :, shared:]).sum(1, keepdims=True)
-        solution = np.empty_like(right)
+        solution = np.empty(right.shape)
         solution[:, :, :shared], solution[:, :, shared:] = common, apart - self._coupling @ common
         return solution[..., 0]
