@@ -61,7 +61,9 @@ def within_limit(
     steps = [*(Step(report.seconds, report.cost, report.lower_bound) for report in reports), *audited]
     own_steps = [*(Step(report.seconds, report.own_cost, report.lower_bound) for report in reports), *audited]
     if ended > limit or "failure" in details:
-        result = _held(problem, result, reports, last_by(limit, improvements(steps, result.sense)).bound, settings)
+        # A run that ended may have withdrawn a bound, as after its audit. One that was killed has no last word.
+        standing = improvements(steps, result.sense) if "failure" in details else held_to(result, steps)
+        result = _held(problem, result, reports, last_by(limit, standing).bound, settings)
     else:
         own_cost = details.get("own_cost") if result.design_from == "assist" else result.cost
         steps.append(Step(ended, result.cost, result.lower_bound))

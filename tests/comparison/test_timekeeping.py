@@ -9,7 +9,10 @@ import polyopt_mcn as mcn
 from polyopt_mcn.comparison.standings import Standings
 from polyopt_mcn.comparison.timekeeping import within_limit
 from polyopt_mcn.comparison.traces import Step, improvements
+from polyopt_mcn.engine.compiling import Compiled
+from polyopt_mcn.engine.solving import solve_by
 from polyopt_mcn.engine.workers import Worker, WorkerLostError
+from polyopt_mcn.formulation import Candidate, ProgramFormulation
 from polyopt_mcn.programs import Polynomial, PolynomialProgram
 from polyopt_mcn.result import Progress, Seconds
 
@@ -93,3 +96,24 @@ def test_news_from_a_worker_arrives_even_if_it_then_dies():
     with Worker() as worker, pytest.raises(WorkerLostError, match="exit status 7"):
         worker.call(tell_and_die, listener=news.append)
     assert news == ["last words"]
+
+
+@pytest.mark.parametrize(("final", "status"), [(None, "feasible"), (-4, "feasible"), (1, "optimal")])
+def test_a_late_run_keeps_no_bound_that_it_withdrew_at_its_end(final, status):
+    late = ended(LOWEST, 2, status, 1, final)
+    result, trace, _ = within_limit(LOWEST, late, [told(0.5, 1, 1)], ONE_SECOND)
+    assert (result.status, result.lower_bound, trace) == (status, final, [(0.5, 1, final)])
+
+
+def test_being_late_does_not_spare_a_false_bound_its_audit():
+    class Boastful(ProgramFormulation):
+        def solve(self, model, run):
+            run.verify([1.0])
+            run.report(1.0)
+            return Candidate(point=[1.0], lower_bound=1.0)
+
+    reports = []
+    solved = solve_by(LOWEST, Compiled(Boastful()), "boastful", None, mcn.Settings(), reports.append)
+    late, reports = replace(solved, seconds=Seconds(total=1e3)), [replace(report, seconds=0.5) for report in reports]
+    result = within_limit(LOWEST, late, reports, ONE_SECOND).result
+    assert (reports[-1].lower_bound, result.status, result.lower_bound) == (1, "feasible", None)
