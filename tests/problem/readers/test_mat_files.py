@@ -188,6 +188,14 @@ def test_a_struct_from_octave_whose_texts_state_a_wrong_size(read):
     assert read(data, domain="s") == problem_with(plant={"domain": "s"} | MODEL)
 
 
+@pytest.mark.parametrize("name", ["struct-with-many-texts", "sparse-logical-b"])
+@pytest.mark.parametrize("following", [b"", mat_bytes({"note": "text"})[128:]], ids=["last", "followed"])
+def test_octaves_other_departures_from_the_format(read, name, following):
+    data = (DATA / f"files/octave-mat/{name}.mat").read_bytes() + following
+    model = {"A": [[0, 1], [-0.3, -2]], "B": [[0], [1]], "C": [[1, 0.1]]}
+    assert read(data, domain="s") == problem_with(plant={"domain": "s"} | model)
+
+
 def test_a_descriptor_model_has_its_own_frequency_response(read):
     rng, states = np.random.default_rng(0), 6
     a, e = rng.normal(size=(2, states, states))

@@ -21,8 +21,11 @@ HEADER_BYTES = 128
 _INT8, _UINT32, _ARRAY, _COMPRESSED = 1, 6, 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 5, 16, 17
+_CONTAINERS = (_CELL, _STRUCT, _OBJECT)
 _NUMERIC = range(6, 16)
-_COMPLEX_FLAG = 0x800
+_LOGICAL_FLAG, _COMPLEX_FLAG = 0x200, 0x800
+_SPARSE_ELEMENTS = 3
+"""Row indices, the columns' starts, and values."""
 _HEAD_BYTES = 1024
 """An array's class, shape and name lie within its first bytes."""
 _MOST_DIMENSIONS = 32
@@ -62,6 +65,7 @@ class MatFile:
     def __init__(self, data: bytes, file: str) -> None:
         self.data, self.file = data, file
         self.order = "<" if data[HEADER_BYTES - 2 : HEADER_BYTES] == b"IM" else ">"
+        self.is_from_octave = b"Octave" in data[:HEADER_BYTES]
         self.elements = self.unpacked = 0
 
     def variables(self) -> Iterator[Array]:
@@ -99,7 +103,11 @@ class MatFile:
             _require(len(contents) == math.prod(array.shape))
             written = [self._checked(self._array(*cell), may_be_cell=False) for cell in contents]
         else:
-            _require(len(contents) == 1 + bool(array.flags & _COMPLEX_FLAG) + 2 * (array.array_class == _SPARSE))
+            # Octave gives a sparse logical matrix the class of a dense one.
+            is_sparse = array.array_class == _SPARSE or (array.flags & _LOGICAL_FLAG and len(contents) > 1)
+            if is_sparse:
+                flags = _UINT32, memoryview(struct.pack(f"{self.order}I", array.flags & ~0xFF | _SPARSE) + flags[1][4:])
+            _require(len(contents) == (_SPARSE_ELEMENTS if is_sparse else 1) + bool(array.flags & _COMPLEX_FLAG))
             _require(all(kind in _PLAIN_TYPES for kind, _ in contents))
             written = [self._element(*element) for element in contents]
         head = [self._element(*element) for element in (flags, shape, (_INT8, b"x"))]
@@ -134,8 +142,8 @@ class MatFile:
                 limit = f"{MAX_MAT_ELEMENTS:,} elements"
                 raise InputError(f"{self.file}: the file is over the limit of {limit}; save the model alone")
             kind, size = struct.unpack_from(f"{self.order}II", data, offset)
-            # An array's size is a multiple of 8, but Octave adds 4 to that of some short texts.
-            size -= size % 8 if kind == _ARRAY else 0
+            if kind == _ARRAY:
+                size = self._true_size(data[offset:], size) if self.is_from_octave else size - size % 8
             start, step = offset + 8, 8 + size + (0 if kind == _COMPRESSED else -size % 8)
             if kind >> 16:
                 kind, size, start, step = kind & 0xFFFF, kind >> 16, offset + 4, 8
@@ -143,6 +151,20 @@ class MatFile:
             _require(start + size <= len(data))
             yield kind, data[start : start + size]
             offset += step
+
+    def _true_size(self, data: memoryview, size: int) -> int:
+        """Octave adds 4 to the size of some short texts, and for each of them to that of every array round it."""
+        offset = 0
+        while offset < 8 + size and offset + 8 <= len(data):
+            kind, length = struct.unpack_from(f"{self.order}II", data, offset)
+            offset += 8
+            if kind != _ARRAY:
+                offset += 0 if kind >> 16 else length + -length % 8
+            elif length and struct.unpack_from(f"{self.order}I", data, offset + 8)[0] & 0xFF not in _CONTAINERS:
+                size -= length % 8
+                offset += length - length % 8
+        _require(size >= 0)
+        return size
 
     def _element(self, kind: int, body: bytes | memoryview) -> bytes:
         return b"".join([struct.pack(f"{self.order}II", kind, len(body)), body, bytes(-len(body) % 8)])
