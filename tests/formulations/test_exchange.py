@@ -31,7 +31,7 @@ def rows_of(path):
 def spoiled(path, variable):
     text, count = re.subn(
         rf"^({re.escape(variable)}\s+)(\S+)",
-        lambda hit: f"{hit[1]}{float(hit[2]) * 1.01 + 0.01}",
+        lambda hit: f"{hit[1]}{float(hit[2]) + 0.01 * max(abs(float(hit[2])), 1)}",
         path.read_text(),
         flags=re.M,
     )
