@@ -18,9 +18,9 @@ _MOST_STEPS = 60
 _TO_THE_BOUNDARY = 0.95
 _PRIMAL_MARGIN = 100.0
 """The method may start anywhere, but stalls unless its slacks start larger than the solution's."""
-_CORRECTIONS = 3
+_CORRECTIONS = 5
 """The most times that a step is corrected for its own curvature. Each takes far less than the Newton matrix."""
-_CAUTION, _DUAL_MET = 0.2, 1e-5
+_CAUTION, _DUAL_MET = 0.05, 1e-5
 """A step leaves this fraction of the gap until the dual equations' miss has fallen this much further than the gap.
 Otherwise the two fall together, and no dual matrix is ever definite enough to absorb the miss."""
 

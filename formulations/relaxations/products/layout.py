@@ -5,11 +5,11 @@ from .factors import Factor, factors
 
 
 class Layout:
-    """A cutoff is the constraint that a point costs no more than a given value."""
-
-    def __init__(self, model: TapModel, has_cutoff: bool) -> None:
+    def __init__(self, model: TapModel, knows_a_cost: bool) -> None:
         actuation, sensing = factors(model.actuation), factors(model.sensing)
-        self.has_cutoff, self.equations = has_cutoff, model.deadbeat.shape[2]
+        self.equations = model.deadbeat.shape[2]
+        self.has_cutoff = knows_a_cost and bool(sensing)
+        """Whether to state that a point costs no more than the known cost. Without sensing factors that adds nothing."""
         self.split = len(actuation) + 1
         """How many factors make up Q. The last of them is the controller."""
         self.factors: dict[int, Factor] = dict(enumerate(actuation)) | dict(enumerate(sensing, self.split))

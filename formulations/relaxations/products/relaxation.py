@@ -39,7 +39,7 @@ class ProductRelaxation(Relaxation):
 
     def __init__(self, model: TapModel, floor: float, known: float, crew: Crew) -> None:
         self.model, self.floor, self.known = model, floor, min(known, _DEAREST * max(floor, 1))
-        self._layout, self._crew = Layout(model, has_cutoff=self.known == known), crew
+        self._layout, self._crew = Layout(model, knows_a_cost=self.known == known), crew
 
     def operations(self) -> float:
         return operations(self._layout)
