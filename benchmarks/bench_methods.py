@@ -1,71 +1,100 @@
-"""`auto` against the general solvers, from a loaded problem to a verified result.
+"""`auto`'s whole time, from a loaded problem to a verified result, against SCIP's own time on the `taps` form.
 
 With BASELINE_PYTHON set to the interpreter of another checkout, it is also held against that checkout's `auto`.
+With ALL_SOLVERS set, the reference cases also go to MAiNGO and to `nlp`, which takes some minutes more.
 """
 
 import importlib.util
 import json
 import os
-import statistics
 import subprocess
 import sys
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
 
 import polyopt_mcn as mcn
+from auto_times import generated_problems
 from polyopt_mcn.harness.metrics import shifted_geometric_mean
-from support import FIXED_SCHEDULE, assert_true_status
+from support import COST_TOLERANCE, FIXED_SCHEDULE, assert_true_status
 
-LIMITS = {"auto": 60, "global:scip": 60, "global:maingo": 10, "nlp": 60}
+LIMITS = {"global:scip": 4, "global:maingo": 10, "nlp": 60}
 """In seconds. An unfinished case counts as its limit, so a short one favours a baseline."""
-LEADS = {"global:scip": 60, "global:maingo": None, "nlp": None}
-"""For each baseline, how many times faster `auto` should be."""
-if importlib.util.find_spec("maingopy") is None:
-    del LEADS["global:maingo"]
-SECONDS = {method: {} for method in ("auto", *LEADS)}
+BASELINE = "the other checkout's auto"
+TARGETS = {"global:scip": 10, BASELINE: 2.5}
+"""How many times faster `auto` should be on the generated problems."""
 
 
-def has_finished(method, result):
-    """MAiNGO proves only within a box of its own choosing. That counts, in its favour."""
-    if method == "global:maingo" and result.claimed is not None:
-        return not result.stopped and result.claimed.status in ("optimal", "infeasible")
-    return not result.stopped and (method == "nlp" or result.status in ("optimal", "infeasible"))
+@contextmanager
+def timer_of_auto(python):
+    """A function from a problem's name to `auto`'s seconds, status and cost, in a process of that interpreter."""
+    command = [python, Path(__file__).with_name("auto_times.py")]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+
+        def timed(name):
+            print(name, file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield timed
 
 
-@pytest.mark.parametrize("method", SECONDS)
-@pytest.mark.parametrize("name", FIXED_SCHEDULE)
-def test_reference_case(benchmark, name, method):
-    problem = mcn.load(name)
-    mcn.solve(mcn.load("paper-3-free"), method, starts=1)
-    benchmark.group = name
-    rounds = 9 if method == "auto" else 1
-    result = benchmark.pedantic(mcn.solve, (problem, method), {"time_limit": LIMITS[method]}, rounds=rounds)
-    assert_true_status(result, name)
-    # Our audit of a solver's claim is not the solver's time.
-    seconds = benchmark.stats["median"] - result.details.get("audit_seconds", 0)
-    SECONDS[method][name] = seconds if has_finished(method, result) else LIMITS[method]
+def solver_seconds(method, result):
+    """A global solver's own time, if it claims to have finished. Its claim counts even where it is refuted."""
+    if method == "nlp":
+        return LIMITS[method] if result.stopped else result.seconds.total
+    if result.claimed is None and not result.stopped:
+        # The problem was seen to be infeasible before the solver was called.
+        return 0.0
+    has_finished = result.claimed is not None and result.claimed.status in ("optimal", "infeasible")
+    return result.claimed.seconds if has_finished else LIMITS[method]
 
 
-def test_ratios(figure):
-    whole = {method: own for method, own in SECONDS.items() if len(own) == len(FIXED_SCHEDULE)}
-    assert "auto" in whole
-    means = {method: shifted_geometric_mean(own.values()) for method, own in whole.items()}
+def side_by_side(problems, methods, *, only_feasible):
+    """Each method's seconds on each problem. They take turns, so that a change in the machine's load falls on all."""
+    seconds = {method: [] for method in ("auto", *methods)}
+    with ExitStack() as stack:
+        ours, other = stack.enter_context(timer_of_auto(sys.executable)), None
+        if "BASELINE_PYTHON" in os.environ:
+            other, seconds[BASELINE] = stack.enter_context(timer_of_auto(os.environ["BASELINE_PYTHON"])), []
+        for name, problem in problems.items():
+            spent, status, cost = ours(name)
+            assert status in ("optimal", "infeasible"), name
+            if only_feasible and cost is None:
+                continue
+            seconds["auto"].append(spent)
+            if other:
+                spent, *answer = other(name)
+                assert answer == [status, cost and pytest.approx(cost, rel=COST_TOLERANCE)], name
+                seconds[BASELINE].append(spent)
+            for method in methods:
+                form = "taps" if method.startswith("global") else None
+                result = mcn.solve(problem, method, form=form, time_limit=LIMITS[method])
+                assert result.status != "error", result.message
+                if name in FIXED_SCHEDULE:
+                    assert_true_status(result, name)
+                seconds[method].append(solver_seconds(method, result))
+    return seconds
+
+
+def report(figure, title, seconds, targets):
+    means = {method: shifted_geometric_mean(times) for method, times in seconds.items()}
+    figure(f"{title}: problems", len(seconds["auto"]))
     for method, mean in means.items():
-        figure(f"{method}: shifted geometric mean, ms", 1000 * mean)
-        figure(f"{method}: unfinished cases", list(whole[method].values()).count(LIMITS[method]))
-        if method in LEADS:
-            figure(f"{method} / auto", mean / means["auto"], at_least=LEADS[method])
+        figure(f"{title}: {method}: shifted geometric mean, ms", 1000 * mean)
+        if method in LIMITS:
+            figure(f"{title}: {method}: unfinished", seconds[method].count(LIMITS[method]))
+        if method != "auto":
+            figure(f"{title}: {method} / auto", mean / means["auto"], at_least=targets.get(method))
 
 
-@pytest.mark.skipif("BASELINE_PYTHON" not in os.environ, reason="BASELINE_PYTHON names no other checkout")
-def test_against_another_checkout(figure):
-    script, means = Path(__file__).with_name("auto_times.py"), ([], [])
-    # The two take turns, so that a change in the machine's load falls on both.
-    for _ in range(3):
-        for python, own in zip((os.environ["BASELINE_PYTHON"], sys.executable), means, strict=True):
-            printed = subprocess.run([python, script, *FIXED_SCHEDULE], capture_output=True, check=True).stdout
-            own.append(shifted_geometric_mean(json.loads(printed)))
-    other, this = map(statistics.median, means)
-    figure("the other checkout's auto: shifted geometric mean, ms", 1000 * other)
-    figure("this checkout's auto / the other's", this / other, at_most=1)
+def test_generated_problems(figure):
+    report(figure, "poles and signs", side_by_side(generated_problems(), ["global:scip"], only_feasible=True), TARGETS)
+
+
+def test_reference_cases(figure):
+    methods = ["global:scip"]
+    if "ALL_SOLVERS" in os.environ:
+        methods += ["global:maingo", "nlp"] if importlib.util.find_spec("maingopy") else ["nlp"]
+    problems = {name: mcn.load(name) for name in FIXED_SCHEDULE}
+    report(figure, "reference cases", side_by_side(problems, methods, only_feasible=False), {})

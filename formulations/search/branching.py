@@ -30,7 +30,7 @@ _SHARED_FROM = 6e5
 """Until it has done this much work, a search may end sooner than another process could start."""
 _ROUND_FRACTION = 0.4
 """A round splits at most this fraction of the open boxes, those with the lowest bounds."""
-_MOST_LEVELS = 4
+_MOST_LEVELS = 5
 """The most halvings of a box in one round."""
 _MOST_BYTES = 2e8
 """The open boxes' memory. Past it the least promising are given up, and their bound caps the search's."""
