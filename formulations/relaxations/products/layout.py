@@ -8,7 +8,7 @@ class Layout:
     def __init__(self, model: TapModel, knows_a_cost: bool) -> None:
         actuation, sensing = factors(model.actuation), factors(model.sensing)
         self.equations = model.deadbeat.shape[2]
-        self.has_cutoff = knows_a_cost and bool(sensing)
+        self.has_cutoff = bool(knows_a_cost and sensing)
         """Whether to state that a point costs no more than the known cost. Without sensing factors that adds nothing."""
         self.split = len(actuation) + 1
         """How many factors make up Q. The last of them is the controller."""
