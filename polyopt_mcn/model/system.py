@@ -96,7 +96,7 @@ class System:
         rest = trimmed(quotient(measured_error, self.plant.kept_poles)).tolist()
         # Run in this order, the large gain of d comes before the differences that cancel slow poles.
         nums = [tuple(factor.tolist()) for factor in (numerator, *self.plant.cancelled_factors)]
-        dens = [(1.0, *rest[1:]), (1.0, -1.0)] if len(rest) > 1 else [(1.0, -1.0)]
+        dens: list[tuple[float, ...]] = [(1.0, *rest[1:]), (1.0, -1.0)] if len(rest) > 1 else [(1.0, -1.0)]
         # With equal degrees, falling powers of z are rising powers of x. A power of z makes them equal.
         if surplus := sum(len(factor) - 1 for factor in nums) - sum(len(factor) - 1 for factor in dens):
             (dens if surplus > 0 else nums).append((1.0,) + (0.0,) * abs(surplus))

@@ -17,7 +17,7 @@ from .optimum import CONVERGED, FEASIBLE, Optimum, Solution
 from .program import Program
 from .subproblems import least_squares
 
-__all__ = ["FEASIBLE", "ConvexRelaxation", "least_squares", "reproduce"]
+__all__ = ["FEASIBLE", "ConvexRelaxation", "Solution", "least_squares", "reproduce"]
 
 
 class ConvexRelaxation(Relaxation):

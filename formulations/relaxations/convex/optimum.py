@@ -134,7 +134,8 @@ class Optimum:
     def _equalities_whitened(self) -> tuple[Array, Array]:
         """As an orthonormal basis and a triangle, in the coordinates in which a step costs its squared length."""
         columns = self._gram.whiten(self.program.equalities.T)
-        return tuple(np.linalg.qr(columns)) if columns.size else (columns, np.zeros((0, 0)))
+        basis, triangle = np.linalg.qr(columns) if columns.size else (columns, np.zeros((0, 0)))
+        return basis, triangle
 
     @cached_property
     def _steps(self) -> Steps:

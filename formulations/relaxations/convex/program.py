@@ -72,7 +72,7 @@ class Program:
         if self.sensitivity is None:
             return None
         cuts = breaking_cuts(self.sensitivity(point)[None], np.array([1 + allowed]), _MOST_NEW_PEAKS)[0]
-        return self.with_rows(cut_rows(*cuts.T, len(self.sensitivity.offset))) if len(cuts) else None
+        return self.with_rows(cut_rows(cuts[:, 0], cuts[:, 1], len(self.sensitivity.offset))) if len(cuts) else None
 
     def with_rows(self, rows: Array) -> "Program":
         """The program in which these rows times the coefficients of `sensitivity` may not exceed 1."""
