@@ -104,7 +104,10 @@ class TapModel:
         signals = {found.signal.kernel: found.signal for found in self.statement.ranges} | {ERROR.kernel: ERROR}
         if self.cost.ceiling < np.inf:
             del signals[ERROR.kernel]
-        return [energy for signal in signals.values() if (energy := self._objective({signal: 1.0})).ceiling < np.inf]
+        ceilings = {signal: self._objective({signal: 1.0}).ceiling for signal in signals.values()}
+        # In units of its cap, an energy stays far from the values at which a search gives up.
+        frames = self.errors.shape[1]
+        return [self._objective({signal: frames / most}) for signal, most in ceilings.items() if most < np.inf]
 
     def _running_sums(self, signal: Signal) -> Array:
         """(k, frame, n): the signal less its constant."""
