@@ -8,6 +8,7 @@ import numpy as np
 from polyopt_mcn.model.cones import Box
 from polyopt_mcn.model.series import Array
 
+from ..relaxations.boxes.solves import AtTaps
 from ..relaxations.tap_model import Objective, TapModel, has_gain, mixed
 from ..solvers.active_set import ActiveSet
 from ..solvers.steps import dense_steps
@@ -32,8 +33,6 @@ class Point:
     running_sum: Array
     limits: Array | None = None
     """Which limits bind, where that is known."""
-    cuts: Array | None = None
-    """The cuts on the sensitivity that bind."""
 
 
 @dataclass(frozen=True)
@@ -86,27 +85,25 @@ class Linearized:
 
 
 def at_taps(model: TapModel, objective: Objective, parameters: Array, rival: Point | None = None) -> Point | None:
-    """The best point with these parameters.
-
-    Where it is no better than the rival, that is the answer. This saves most of the cuts on the sensitivity.
-    """
+    """The best point with these parameters. Where that is no better than the rival, the rival is the answer."""
     actuation, sensing = (taps[0] for taps in model.taps(parameters[None]))
     if not (actuation.any() and has_gain(sensing)):
         return None
-    matrix = mixed(actuation, objective.matrices)
-    found = _least_squares(
-        model.deadline,
-        (matrix, np.zeros(len(matrix))),
-        model.equations_at(actuation, sensing / np.abs(sensing).max()),
-        (mixed(actuation, model.limits), model.ceilings),
-        None if model.most_sensitivity is None else model.sensitivity_at(actuation, sensing),
-        np.inf if rival is None else rival.value + 1,
-        None if rival is None else rival.cuts,
-    )
+    matrix, to_beat = mixed(actuation, objective.matrices), np.inf if rival is None else rival.value
+    if model.most_sensitivity is None:
+        equations = model.equations_at(actuation, sensing / np.abs(sensing).max())
+        limits = mixed(actuation, model.limits), model.ceilings
+        found = _least_squares(model.deadline, (matrix, np.zeros(len(matrix))), equations, limits, None)
+    else:
+        plenty = min(to_beat, objective.ceiling)
+        solved = AtTaps(model, objective, (actuation, sensing * np.sign(sensing.sum())), plenty).exactly(to_beat)
+        if solved is None or solved.running_sum is None:
+            return rival if solved and solved.bound >= to_beat else None
+        found = solved.running_sum, np.zeros(len(model.ceilings), dtype=bool)
     if found is None:
         return None
     value = _value(matrix @ found[0])
-    return rival if rival is not None and value >= rival.value else Point(value, parameters, *found)
+    return rival if value >= to_beat else Point(value, parameters, *found)
 
 
 def step_from(
@@ -176,33 +173,24 @@ def _least_squares(
     equations: tuple[Array, Array],
     limits: tuple[Array, Array],
     sensitivity: tuple[Array, Array] | None,
-    too_dear: float = np.inf,
-    first_cuts: Array | None = None,
-) -> tuple[Array, Array, Array] | None:
-    """The solution, the limits that bind, and the cuts that bind.
-
-    Cuts are added until the sensitivity is within its limit, or until the solution is too dear to matter.
-    """
-    steps, cuts, batch, count = dense_steps(*objective, *equations), np.zeros((0, 2)), limits, len(limits[1])
+) -> tuple[Array, Array] | None:
+    """The solution, and the limits that bind. Cuts are added until the sensitivity is within its limit."""
+    steps, batch, count = dense_steps(*objective, *equations), limits, len(limits[1])
     if steps is None:
         return None
     method = ActiveSet(steps)
 
     def cut(solution: Array | None) -> bool:
-        nonlocal batch, cuts
+        nonlocal batch
         if solution is None or sensitivity is None:
-            return False
-        if np.linalg.norm(objective[0] @ solution - objective[1]) ** 2 >= too_dear * (1 + _MET):
             return False
         matrix, constant = sensitivity
         new = breaking_cuts((matrix @ solution + constant)[None], np.array([1 + _ALLOWED_EXCESS]), _MOST_NEW_PEAKS)[0]
         if not len(new):
             return False
-        new = new if len(cuts) or first_cuts is None else np.concatenate([first_cuts, new])
-        rows, cuts = cut_rows(new[:, 0], new[:, 1], len(constant)), np.concatenate([cuts, new])
+        rows = cut_rows(new[:, 0], new[:, 1], len(constant))
         batch = rows @ matrix, 1 - rows @ constant
         return True
 
     solution, is_met = with_more_frequencies(lambda: method.within(*batch), cut, deadline)
-    binding = method.pulls > 0
-    return (solution, binding[:count], cuts[binding[count:]]) if is_met and solution is not None else None
+    return (solution, method.pulls[:count] > 0) if is_met and solution is not None else None

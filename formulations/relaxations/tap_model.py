@@ -157,25 +157,6 @@ class TapModel:
         loop = self.loop(sensing[:, None] / unit * mixed(actuation, self.impulse).T[:, None]).T
         return -loop, np.eye(1, len(loop))[0] * (sensing.sum() / unit)
 
-    def cuts_at(self, actuation: Array, sensing: Array, cuts: Array, leeway: float) -> tuple[Array, Array]:
-        """For taps as above and cuts (box, cut, 2): rows (box, j, i, cut, n) and ceilings (box, j, cut).
-
-        A cut says Re(exp(-i phase) h(1) S(exp(-i angle))) <= M |h(1)|. The left side is linear in h and the right
-        is convex, so the cut may be mixed over corners even where h(1) changes sign. One that is NaN says 0 <= 1.
-        `leeway` loosens M by that fraction.
-        """
-        assert self.most_sensitivity is not None
-        used = ~np.isnan(cuts[..., 0])
-        angles, phases = np.moveaxis(np.nan_to_num(cuts), 2, 0)
-        waves = np.exp(-1j * angles[..., None] * np.arange(self.impulse.shape[1]))[:, None]
-        impulses = mixed(actuation, self.impulse)
-        turned = sensing @ np.exp(-1j * (angles[:, None] * self.sensing_delays[:, None] + phases[:, None]))
-        turned = (turned * used[:, None])[:, :, None, :, None]
-        rows = turned.imag * (waves.imag @ impulses)[:, None] - turned.real * (waves.real @ impulses)[:, None]
-        gain = sensing.sum(axis=2, keepdims=True)
-        ceilings = np.abs(gain) * (1 + leeway) - gain * np.cos(phases)[:, None] / self.most_sensitivity
-        return rows / self.most_sensitivity, np.where(used[:, None], ceilings, 1.0)
-
     def loop(self, by_delay: Array) -> Array:
         """The coefficients of Q B G_O, from those of h[l] Q B as (..., l, frame)."""
         frames = by_delay.shape[-1]

@@ -8,9 +8,12 @@ from polyopt_mcn.model.series import Array
 
 from ..relaxations.boxes.charts import Charts
 from ..relaxations.contract import Bound, Relaxation
+from ..relaxations.loop_model import loop_model
+from ..relaxations.tap_model import Objective, TapModel
 from ..solvers.crew import Crew
 from .branching import BoxTree
 from .incumbent import Incumbent
+from .sieve import Sieve
 
 EASY_WORK = 6e5
 """Most searches end within this much of `BoxTree.work`, and pay for nothing else."""
@@ -34,12 +37,13 @@ class BoxRelaxation(Relaxation):
         self.floor = floor
         """A known lower bound. It may be raised between steps."""
         self.trees: list[BoxTree] = []
-        """That of the cost comes first."""
+        self._for_cost: list[BoxTree] = []
+        """The cost's tree, and its sieve if it has one."""
 
     @property
     def work(self) -> float:
-        """That of the cost's tree so far."""
-        return self.trees[0].work if self.trees else 0.0
+        """That on the cost so far."""
+        return sum(tree.work for tree in self._for_cost)
 
     def operations(self) -> float:
         """Those of an easy search. No more can be known beforehand."""
@@ -53,26 +57,50 @@ class BoxRelaxation(Relaxation):
     def bounds(self) -> Iterator[Bound]:
         incumbent, model = self._incumbent, self._incumbent.model
         charts = Charts(model.actuation, model.sensing)
-        for_cost = BoxTree(incumbent, charts, self.floor, self._gap, self._limits)
-        self.trees = [for_cost]
+        self._for_cost = [BoxTree(incumbent, charts, self.floor, self._gap, self._limits)]
+        if self._couples_networks:
+            self._for_cost.append(Sieve(self._for_cost[0], self.floor))
+        self.trees = list(self._for_cost)
         while True:
-            for_cost.raise_floor(self.floor)
-            if for_cost.is_over:
-                yield Bound(for_cost.bound)
+            for tree in self._for_cost:
+                tree.raise_floor(self.floor)
+            if all(tree.is_over for tree in self._for_cost):
+                yield Bound(self._bound)
                 return
             tree = self._next_tree(charts)
             tree.advance(self._crew)
-            if tree is not for_cost and tree.incumbent.points:
+            if tree in self._for_cost:
+                yield Bound(self._bound)
+                continue
+            if tree.model is model and tree.incumbent.points:
                 incumbent.record_feasible(tree.incumbent.points[-1])
-            yield Bound(np.inf if tree.bound == np.inf and not tree.incumbent.points else for_cost.bound)
+            yield Bound(np.inf if tree.bound == np.inf and not tree.incumbent.points else self._bound)
+
+    @property
+    def _couples_networks(self) -> bool:
+        """Whether a limit on the sensitivity depends on unknown taps of both networks."""
+        model = self._incumbent.model
+        return bool(model.most_sensitivity and model.actuation.dimension and model.sensing.dimension)
+
+    @property
+    def _bound(self) -> float:
+        return min(tree.bound for tree in self._for_cost)
 
     def _next_tree(self, charts: Charts) -> BoxTree:
-        incumbent, for_cost = self._incumbent, self.trees[0]
-        if incumbent.value < np.inf or for_cost.work <= EASY_WORK / 2:
-            return for_cost
-        if len(self.trees) == 1:
+        incumbent, first = self._incumbent, len(self._for_cost)
+        lowest = min((tree for tree in self._for_cost if not tree.is_over), key=lambda tree: tree.least_open)
+        if incumbent.value < np.inf or self.work <= EASY_WORK / 2:
+            return lowest
+        if len(self.trees) == first:
+            if self._couples_networks:
+                model, energy = loop_model(incumbent.model)
+                self._add_tree(model, energy, Charts(model.actuation, model.sensing))
             for energy in incumbent.model.energies:
-                unbeaten = Incumbent(incumbent.model, energy, np.inf, incumbent.seed)
-                self.trees.append(BoxTree(unbeaten, charts, 0.0, self._gap, self._limits))
-        behind = (tree for tree in self.trees[1:] if not tree.is_over and tree.work + EASY_WORK / 2 < for_cost.work)
-        return next(behind, for_cost)
+                self._add_tree(incumbent.model, energy, charts)
+        # A point shows that its tree will prove nothing.
+        hopeful = (tree for tree in self.trees[first:] if not (tree.is_over or tree.incumbent.points))
+        return next((tree for tree in hopeful if tree.work + EASY_WORK / 2 < self.work), lowest)
+
+    def _add_tree(self, model: TapModel, energy: Objective, charts: Charts) -> None:
+        unbeaten = Incumbent(model, energy, np.inf, self._incumbent.seed)
+        self.trees.append(BoxTree(unbeaten, charts, 0.0, self._gap, self._limits[: len(model.ceilings)]))

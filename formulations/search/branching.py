@@ -11,9 +11,10 @@ from polyopt_mcn.model.series import Array
 from ..relaxations.boxes.bounding import FEW_LIMITS, LEAST_BLEND, Bounded, Bounder
 from ..relaxations.boxes.boxes import NARROWEST, Boxes
 from ..relaxations.boxes.charts import Charts
-from ..relaxations.boxes.cuts import most_used, packed
+from ..relaxations.boxes.cuts import CUTS_PER_SLOT, UNUSED, Cuts
 from ..relaxations.contract import CEILING_MARGIN, infeasible_or
 from ..solvers.crew import Crew
+from .cutting import Cutter
 from .incumbent import Incumbent
 
 _HOPELESS = 1e13
@@ -39,10 +40,7 @@ _BLEND_AT_ORDER_0 = 0.01
 _LARGEST_FIRST_BLEND = 0.3
 """The smaller the blend, the wider the boxes that can be bounded at all."""
 _SAMPLE = 64
-"""So many of the newest boxes tell how many limits and cuts the next ones will carry."""
-_CUTS_PER_UNKNOWN = 2
-_LEAST_CUTS, _MOST_CUTS = 16, 240
-"""A box has room for this many cuts, and more for each unknown, since as many can bind as there are unknowns."""
+"""So many of the newest boxes tell how many limits the next ones will carry."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +69,7 @@ class BoxTree:
         self._floor, self._left_behind = min(floor, self.objective.ceiling), np.inf
         self._hopeless = _HOPELESS * max(floor, 1)
         self._rank_tests = _MOST_RANK_TESTS if self.model.deadbeat.shape[2] >= len(self.model.support) else 0
+        self._cutter = None if self.model.most_sensitivity is None else Cutter(incumbent)
         self._open = self._roots(limits)
         self._round: _Round | None = None
 
@@ -83,15 +82,16 @@ class BoxTree:
     def bound(self) -> float:
         """Over all boxes; infinite when no point is feasible."""
         # Until there is a point, boxes are bounded under the loosest limits.
-        return max(infeasible_or(min(self._left_behind, self._least_open), 0.0, self.objective.ceiling), self._floor)
+        return max(infeasible_or(min(self._left_behind, self.least_open), 0.0, self.objective.ceiling), self._floor)
 
     @property
     def is_over(self) -> bool:
         """Whether nothing is left to split, or to gain."""
-        return self._floor >= self.goal or self._least_open >= self.goal
+        return self._floor >= self.goal or self.least_open >= self.goal
 
     @property
-    def _least_open(self) -> float:
+    def least_open(self) -> float:
+        """The lowest bound of an open box."""
         return float(self._open.bound.min(initial=self._round.least_bound if self._round else np.inf))
 
     def raise_floor(self, bound: float) -> None:
@@ -104,16 +104,32 @@ class BoxTree:
         answers = list(zip(current.batches, current.finish(), strict=True))
         done = [answer for _, answer in answers if answer is not None]
         undone = [batch for batch, answer in answers if answer is None]
-        self._open, self._round = Boxes.joined([self._open, *undone, *(answer.boxes for answer in done)]), None
+        found = Bounded.joined(done) if done else None
+        still_open = [self._still_open(found)] if found else []
+        self._open, self._round = Boxes.joined([self._open, *undone, *still_open]), None
         count = sum(len(batch) for batch, answer in answers if answer is not None)
         self.boxes, self.work = self.boxes + count, self.work + count * current.work_per_box + _FREE_WORK
         self._left_behind = min([self._left_behind, *(answer.closed for answer in done)])
-        if not done or time.perf_counter() > self.model.deadline:
+        if not found or time.perf_counter() > self.model.deadline:
             return
         if crew.jobs > 1 and len(answers) > 1 and not self.is_over:
             # The other jobs go on while this one looks for points and designs.
             self._round = self._begin(crew)
-        self.incumbent.look_in(Bounded.joined(done), self.work, self._hopeless)
+        self.incumbent.look_in(found, self.work, self._hopeless)
+
+    def give_up_boxes(self) -> Boxes:
+        """The open boxes. Whoever takes them answers for their bound."""
+        boxes, self._open = self._open, self._open[:0]
+        return boxes
+
+    def take_on(self, boxes: Boxes) -> None:
+        """Add to the open boxes."""
+        self._open = Boxes.joined([self._open, boxes])
+
+    def _still_open(self, found: Bounded) -> Boxes:
+        if self._cutter:
+            self._cutter.tighten(found, self.goal)
+        return found.boxes
 
     def _begin(self, crew: Crew) -> _Round:
         goal, work, jobs = self.goal, self._work_per_box(), crew.jobs if self.work > _SHARED_FROM else 1
@@ -124,14 +140,16 @@ class BoxTree:
         count = min(jobs * -(-len(children) // (jobs * size)), len(children))
         # This process takes batches from the end. It loses no time in pipes, so it gets the larger ones.
         batches = [children[np.arange(start, len(children), count)] for start in reversed(range(count))]
-        finish = crew.begin(self._bound_batch, [(batch, goal) for batch in batches])
+        cuts = self._cutter.cuts if self._cutter else None
+        finish = crew.begin(self._bound_batch, [(batch, goal, cuts) for batch in batches])
         return _Round(batches, finish, float(children.bound.min(initial=np.inf)), work)
 
-    def _bound_batch(self, task: tuple[Boxes, float]) -> Bounded | None:
+    def _bound_batch(self, task: tuple[Boxes, float, Cuts | None]) -> Bounded | None:
         """It may run in a copy of this process, where `time.perf_counter` is the same clock."""
         if time.perf_counter() > self.model.deadline:
             return None
-        return self._bounder(*task, self._hopeless)
+        boxes, goal, cuts = task
+        return self._bounder(boxes, goal, self._hopeless, cuts)
 
     def _first_blend(self) -> float:
         """For a box that has not learnt its own: the root of the fraction of the cost that the floor leaves open."""
@@ -145,20 +163,21 @@ class BoxTree:
     def _roots(self, limits: Array) -> Boxes:
         """The charts, marked as yet to be bounded."""
         model, charts, count = self.model, self.charts, len(self.charts.low)
-        room = (
-            0
-            if model.most_sensitivity is None
-            else min(_LEAST_CUTS + _CUTS_PER_UNKNOWN * len(model.support), _MOST_CUTS)
-        )
+        is_signed = self._cutter and model.sensing.cones and not model.statement.system.sensing.positive
+        signs = [1.0, -1.0] if is_signed else [1.0]
+        chart = np.tile(np.arange(count), len(signs))
+        sign, count = np.repeat(signs, count), len(chart)
         return Boxes(
-            chart=np.arange(count),
-            low=charts.low.copy(),
-            high=charts.high.copy(),
+            chart=chart,
+            low=charts.low[chart],
+            high=charts.high[chart],
+            sign=sign,
             bound=np.full(count, float(self._floor)),
-            losses=np.zeros(charts.low.shape),
+            losses=np.zeros((count, model.dimension)),
             blend=np.ones(count),
-            limits=np.tile(limits | (len(limits) <= FEW_LIMITS), (count, 1)),
-            cuts=np.full((count, room, 2), np.nan),
+            limits=np.tile((limits & (self._cutter is None)) | (len(limits) <= FEW_LIMITS), (count, 1)),
+            # The cuts of so many solves can enclose a point, and one more slot is for the newest.
+            cuts=np.full((count, model.dimension + 2 if self._cutter else 0), UNUSED),
             attained=np.full(count, -np.inf),
             retries=np.ones(count, dtype=np.int8),
         )
@@ -168,10 +187,10 @@ class BoxTree:
         model, sample = self.model, self._open[-_SAMPLE:]
         rows, size = self.objective.compressed.shape[1:]
         width = 2 + model.deadbeat.shape[2] + rows - size + sample.limits.sum(axis=1).max(initial=0)
-        width += most_used(sample.cuts)
-        # Boxes that have yet to find their limits and cuts may each need as many as there are unknowns.
-        seeks_limits = self.incumbent.value == np.inf and len(model.ceilings) > FEW_LIMITS
-        if not self.boxes and (sample.cuts.shape[1] or seeks_limits):
+        if self._cutter:
+            width += CUTS_PER_SLOT * sample.cuts.shape[1] * (1 + (len(model.ceilings) > 0))
+        elif not self.boxes and self.incumbent.value == np.inf and len(model.ceilings) > FEW_LIMITS:
+            # Boxes that have yet to find their limits may each need as many as there are unknowns.
             width += size
         frames = 2**model.actuation.dimension * rows * size if model.actuation.dimension else 0
         return float(2**model.dimension * (width + 4) * (width + size) + 4 * (width + 4) ** 2 + frames)
@@ -203,15 +222,8 @@ class BoxTree:
     def _lend_binding_rows(self, boxes: Boxes) -> None:
         """What binds at the best point binds in most boxes near it, and saves them finding that out."""
         best = self.incumbent.points[-1] if self.incumbent.points else None
-        if best is not None and best.limits is not None and best.cuts is not None:
+        if best is not None and best.limits is not None and not self._cutter:
             boxes.limits[:] |= best.limits
-            if len(best.cuts):
-                has_it = (boxes.cuts[:, None, :, 1] == best.cuts[:, 1:]).any(axis=2)
-                lent, (tightest, others) = (
-                    np.where(has_it[..., None], np.nan, best.cuts),
-                    np.array_split(boxes.cuts, 2, 1),
-                )
-                boxes.cuts[:] = packed(np.concatenate([tightest, lent, others], axis=1), boxes.cuts.shape[1])
 
     def _leave(self, bounds: Array) -> None:
         self._left_behind = min(self._left_behind, float(bounds.min(initial=np.inf)))

@@ -22,6 +22,8 @@ _FREE_ENTRIES = 1500
 """Constraints with this many entries double the time of an evaluation."""
 _DESCENT_GROWTH = 1.25
 """Descents from open boxes are spaced by at least this factor, so that in a long search they take ever less."""
+_MOST_DIMENSIONS_FOR_SOLVES = 3
+"""Up to here those solves close in on the optimum sooner than a descent, which has to carry every frequency."""
 _WORTH_POLISHING = 1e-4
 """A guess that gains less than this fraction has only refined the same optimum."""
 
@@ -34,6 +36,8 @@ class Incumbent:
         self.points: list[Point] = []
         """Each better than the one before."""
         self._next_descent = _FIRST_DESCENT
+        self._comes_from_solves = model.most_sensitivity is not None and model.deadbeat.shape[2] < len(model.support)
+        """Whether the solves that make the boxes' cuts give points, which they cannot if equations leave z no room."""
         self._polished = np.inf
         self._failed_steps = self._steps_to_skip = 0
 
@@ -44,7 +48,8 @@ class Incumbent:
     @property
     def needs_descents(self) -> bool:
         """Along a single axis the boxes' own guesses close in on the optimum, once there is any point."""
-        return self.objective is self.model.cost and self.model.dimension > bool(self.points)
+        least = _MOST_DIMENSIONS_FOR_SOLVES if self._comes_from_solves else bool(self.points)
+        return self.objective is self.model.cost and self.model.dimension > least
 
     def record(self, point: Point | None) -> None:
         """Keep the point if it is the best so far."""
@@ -90,7 +95,8 @@ class Incumbent:
         if not len(ranked):
             return
         lowest = ranked[boxes.bound[ranked].argmin()]
-        for rank, box in enumerate(dict.fromkeys([*ranked[: 1 + len(boxes) // _BOXES_PER_GUESS], lowest])):
+        tried = [] if self._comes_from_solves else [*ranked[: 1 + len(boxes) // _BOXES_PER_GUESS], lowest]
+        for rank, box in enumerate(dict.fromkeys(tried)):
             if time.perf_counter() > self.model.deadline:
                 return
             parameters = self._with_sensing_gain(found.guesses[box])

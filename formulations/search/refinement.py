@@ -150,6 +150,8 @@ class Refinement:
         last = self._tracks[-1] if self._tracks else None
         detail = (last.detail if last else dict.fromkeys(roles, Detail.NONE)) | {role: self._untried[role].pop(0)}
         spaces = [space_of(self.statement, name, detail[name]) for name in ("actuation", "sensing")]
+        if self.statement.most_sensitivity is not None and spaces[1] is not None:
+            spaces[1] = spaces[1].by_gain()
         program, delays = self.prover.program, self.statement.system.actuation.delays
         entries = len(program.residual.offset) * len(program.support) * len(delays)
         if sum(space.size for space in spaces if space) > _MOST_PARAMETERS or entries > _MOST_DENSE_ENTRIES:

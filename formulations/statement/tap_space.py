@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -77,6 +77,16 @@ class TapSpace:
             return cls([junction.cone for junction in mixing.junctions], mixing.taps, mixing.equal_rungs(), mixing)
         merged = _Merged(mixing)
         return cls(merged.cones, merged.taps, merged.equal_rungs, mixing, merged.to_shares, merged.from_shares)
+
+    def by_gain(self) -> "TapSpace":
+        """The same taps with the parameters of `within(by_gain=True)`, if junctions merely add up to free taps."""
+        if self.mixing is None or len(self.cones) > 1 or not self.cones[0].is_everything:
+            return self
+        made = self.taps(np.eye(self.size))
+        if made.shape[1] != self.size or not np.array_equal(made @ made.T, np.eye(self.size)):
+            return self
+        free = TapSpace.within(self.cones[0], by_gain=True)
+        return replace(free, to_shares=lambda parameters: self.to_shares(made @ free.taps(parameters)))
 
     @property
     def size(self) -> int:

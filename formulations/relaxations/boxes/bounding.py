@@ -7,26 +7,25 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
-from ...statement.sensitivity import breaking_cuts
 from ...statement.tap_space import TapSpace
 from ..tap_model import Objective, TapModel
 from .boxes import Boxes
 from .charts import Charts, corner_bits
-from .cuts import most_used, packed, reached
-from .lagrangian import CornerBounds, Frames, conditions, has_no_solution, relax
+from .cuts import Cuts, lacks_gain
+from .lagrangian import Conditions, CornerBounds, Frames, conditions, has_no_solution, relax
 
 LEAST_BLEND = 1e-3
 """A bound's allowance for rounding grows as 1 / blend (see `lagrangian`), and a smaller blend hardly tightens it."""
 FEW_LIMITS = 8
 """This many limits are cheaper to keep than to choose from."""
-
-_LEAST_SCALE = 1e-3
+LEAST_SCALE = 1e-3
 """Stands in for a bound that is still 0, wherever something is measured against the bound."""
+
 _MOST_RETRIES = 8
 _WORTH_A_RETRY = 0.05
-"""More limits or cuts are tried while the last ones gained this fraction of what the bound lacks."""
+"""More limits are tried while the last ones gained this fraction of what the bound lacks."""
 _NEARLY_BINDING = 0.02
-"""A limit or a cut stays with a box while the relaxed solution comes this close to it."""
+"""A limit stays with a box while the relaxed solution comes this close to it."""
 _EXCESS_RANGE = (1e-9, 1e-2)
 """An excess over a limit always counts above this range, and never below it."""
 _EXCESS_PER_GAP = 0.1
@@ -44,6 +43,8 @@ class Bounded:
     """(box, parameter)"""
     running_sums: Array
     """(box, n): z at the guess, or NaN."""
+    sensing: Array
+    """(box, j, l): the corners' taps, of length 1 and with the box's sign."""
     closed: float
     """The least bound among the boxes that reached the goal."""
 
@@ -54,6 +55,7 @@ class Bounded:
             Boxes.joined([part.boxes for part in parts]),
             np.concatenate([part.guesses for part in parts]),
             np.concatenate([part.running_sums for part in parts]),
+            np.concatenate([part.sensing for part in parts]),
             min(part.closed for part in parts),
         )
 
@@ -86,27 +88,30 @@ class Bounder:
             taps = model.actuation.taps(np.ones((1, model.actuation.size)))
             self._common = Frames(objective, taps[None] / np.linalg.norm(taps), np.ones(1))
 
-    def __call__(self, boxes: Boxes, goal: float, hopeless: float) -> Bounded:
-        """Bound the boxes, whose arrays are changed. Those already at `hopeless` are only tested for infeasibility."""
-        with np.errstate(all="ignore"):
-            return self._bound(boxes, goal, hopeless)
+    def __call__(self, boxes: Boxes, goal: float, hopeless: float, cuts: Cuts | None = None) -> Bounded:
+        """Bound the boxes, whose arrays are changed. Those already at `hopeless` are only tested for infeasibility.
 
-    def _bound(self, boxes: Boxes, goal: float, hopeless: float) -> Bounded:
+        `cuts` are for a model with a limit on the sensitivity.
+        """
+        with np.errstate(all="ignore"):
+            return self._bound(boxes, goal, hopeless, cuts)
+
+    def _bound(self, boxes: Boxes, goal: float, hopeless: float, cuts: Cuts | None = None) -> Bounded:
         model, split = self.model, self._split
         guesses, running_sums = (boxes.low + boxes.high) / 2, np.full((len(boxes), len(model.support)), np.nan)
         actuation = self._corners(boxes, model.actuation, slice(0, split), 0)
         sensing = self._corners(boxes, model.sensing, slice(split, None), model.actuation.size)
-        if boxes.cuts.shape[1]:
-            # With h(1) > 0, a cut means the same in every box.
-            sensing.taps[sensing.taps.sum(axis=(1, 2)) < 0] *= -1
         empty = ~(actuation.scales.any(axis=1) & sensing.scales.any(axis=1))
+        if cuts is not None:
+            sensing.taps[:] *= boxes.sign[:, None, None]
+            empty |= lacks_gain(model, sensing.taps, sensing.cancellation)
+        corners = sensing.taps
         if model.deadbeat.shape[2] >= len(model.support):
             held = conditions(
                 model,
                 actuation.taps,
                 sensing.taps,
                 boxes.limits[:, :0],
-                boxes.cuts[:, :0],
                 actuation.cancellation * sensing.cancellation,
                 0.0,
             )
@@ -126,7 +131,6 @@ class Bounder:
                 frames.keep_usable()
         if frames is not None and len(live):
             bounded, actuation, sensing = replace(boxes[live], retries=retries[live]), actuation[live], sensing[live]
-            cuts = bounded.cuts[:, : most_used(bounded.cuts)]
             # With no point to beat, the bounds may end as a proof that there is none.
             leeway = LIMIT_TOLERANCE if goal >= self.objective.ceiling else 0.0
             held = conditions(
@@ -134,20 +138,27 @@ class Bounder:
                 actuation.taps,
                 sensing.taps,
                 bounded.limits,
-                cuts,
                 actuation.cancellation * sensing.cancellation,
                 leeway,
             )
-            aim = min(goal, hopeless)
-            found = relax(frames, held, np.maximum(bounded.bound, _LEAST_SCALE), aim, model.deadline)
+            aim, scale = min(goal, hopeless), np.maximum(bounded.bound, LEAST_SCALE)
+            if cuts:
+                chosen = cuts.chosen(actuation.taps.mean(axis=1), sensing.taps.mean(axis=1), bounded.cuts)
+                held = cuts.added_to(held, actuation.taps, sensing.taps, chosen, leeway)
+            found = relax(frames, held, scale, aim, model.deadline)
             bounded.bound[:] = np.maximum(bounded.bound, found.bound)
             guesses[live], running_sums[live] = self._learn(bounded, frames, found, actuation, sensing, aim)
+            if cuts:
+                bounded.cuts[:] = cuts.serving(found, held, chosen, bounded.cuts.shape[1])
+                if model.sensing.dimension and (bounded.bound < aim).any():
+                    bounded.losses[:, split:] = self._measured_losses(frames, held, found, scale, aim)
             for name in ("bound", "losses", "blend", "limits", "cuts", "attained", "retries"):
                 getattr(boxes, name)[live] = getattr(bounded, name)
         is_open = boxes.bound < goal
         guesses = self.charts.outside_holes(boxes.chart[is_open], guesses[is_open])
         parameters = self.charts.parameters(boxes.chart[is_open], guesses[:, None])[:, 0]
-        return Bounded(boxes[is_open], parameters, running_sums[is_open], boxes.bound[~is_open].min(initial=np.inf))
+        closed = boxes.bound[~is_open].min(initial=np.inf)
+        return Bounded(boxes[is_open], parameters, running_sums[is_open], corners[is_open], closed)
 
     def _corners(self, boxes: Boxes, space: TapSpace, axes: slice, first: int) -> _Corners:
         points = np.where(corner_bits(space.dimension), boxes.high[:, None, axes], boxes.low[:, None, axes])
@@ -175,7 +186,7 @@ class Bounder:
         """Update the boxes' hints. Returns the relaxed solutions' axes (box, axis) and running sums (box, n)."""
         split, weights = self._split, np.nan_to_num(found.weights)
         mean = (weights[..., None] * found.minimizers).sum(axis=(1, 2))
-        lacking = np.minimum(goal - boxes.bound, np.maximum(boxes.bound, _LEAST_SCALE))
+        lacking = np.minimum(goal - boxes.bound, np.maximum(boxes.bound, LEAST_SCALE))
         boxes.losses[:, split:] = _spreads(found.centres[:, :, 0])
         if split:
             moved = np.concatenate([frames.tops, frames.bottoms], axis=2) @ mean[:, None, :, None]
@@ -186,14 +197,11 @@ class Bounder:
         boxes.losses[~(boxes.losses.max(axis=1) > _NEGLIGIBLE_LOSS * lacking)] = 0
 
         lacks_rows = np.zeros(len(boxes), dtype=bool)
-        if boxes.limits.shape[1] > FEW_LIMITS or boxes.cuts.shape[1]:
+        if boxes.limits.shape[1] > FEW_LIMITS and not boxes.cuts.shape[1]:
             sums = weights[..., None] * (found.minimizers @ frames.to_sums.mT[:, None])
             by_tap = (actuation.taps.mT[:, None] @ sums).reshape(*weights.shape[:2], -1)
-            noticed = np.clip(_EXCESS_PER_GAP * lacking / np.maximum(boxes.bound, _LEAST_SCALE), *_EXCESS_RANGE)
-            if boxes.limits.shape[1] > FEW_LIMITS:
-                lacks_rows |= self._choose_limits(boxes, by_tap, weights.sum(axis=2), noticed)
-            if boxes.cuts.shape[1]:
-                lacks_rows |= self._choose_cuts(boxes, by_tap, weights.sum(axis=2), sensing.taps, noticed)
+            noticed = np.clip(_EXCESS_PER_GAP * lacking / np.maximum(boxes.bound, LEAST_SCALE), *_EXCESS_RANGE)
+            lacks_rows = self._choose_limits(boxes, by_tap, weights.sum(axis=2), noticed)
         has_gained = (boxes.retries == 0) | (found.bound - boxes.attained > _WORTH_A_RETRY * lacking)
         boxes.attained[:] = found.bound
         again = lacks_rows & has_gained & (boxes.losses.sum(axis=1) < lacking) & (boxes.retries < _MOST_RETRIES)
@@ -208,6 +216,18 @@ class Bounder:
         guesses = np.where(np.isfinite(guesses), guesses, (boxes.low + boxes.high) / 2)
         running_sums = (frames.to_sums @ mean[..., None])[..., 0] * on_actuation.sum(axis=1, keepdims=True)
         return np.clip(guesses, boxes.low, boxes.high), running_sums
+
+    def _measured_losses(self, frames: Frames, held: Conditions, found: CornerBounds, scale: Array, goal: float) -> Array:
+        """(box, sensing axis), from a second bound at the relaxed solution's sensing taps alone.
+
+        They decide whether a box gets an exact solve, which is too dear to rest on an estimate.
+        """
+        mixture = np.nan_to_num(found.weights.sum(axis=2))[:, None]
+        rows = (mixture @ held.rows.reshape(*held.rows.shape[:2], -1)).reshape(held.rows[:, :1].shape)
+        there = relax(frames, replace(held, rows=rows, values=mixture @ held.values), scale, goal, self.model.deadline)
+        loss = np.maximum(np.minimum(there.bound, goal) - found.bound, 0)
+        spreads = _spreads(found.centres[:, :, 0]) + np.finfo(float).tiny
+        return np.asarray(np.nan_to_num(loss[:, None] * (spreads / spreads.sum(axis=1, keepdims=True)), posinf=0))
 
     def _choose_limits(self, boxes: Boxes, by_tap: Array, weights: Array, noticed: Array) -> Array:
         """Keep the limits that nearly bind, and add those that the relaxed solution breaks most, if any.
@@ -224,20 +244,6 @@ class Bounder:
         close = (significant & (excess > -_NEARLY_BINDING * weights[..., None])).any(axis=1)
         boxes.limits[:] = wanted | (boxes.limits & (close | (boxes.retries > 0)[:, None]))
         return np.asarray(wanted.any(axis=1))
-
-    def _choose_cuts(self, boxes: Boxes, by_tap: Array, weights: Array, sensing: Array, noticed: Array) -> Array:
-        """The same for the cuts on the sensitivity."""
-        model, room = self.model, boxes.cuts.shape[1]
-        impulses = by_tap @ model.impulse.mT.reshape(-1, model.impulse.shape[1])
-        polynomials, gains = -model.loop(sensing.mT @ impulses), sensing.sum(axis=2) * weights
-        polynomials[:, 0] += gains.sum(axis=1)
-        polynomials /= (np.abs(gains).sum(axis=1) * model.most_sensitivity)[:, None]
-        polynomials, old = np.nan_to_num(polynomials, posinf=0, neginf=0), boxes.cuts[:, : most_used(boxes.cuts)]
-        new, levels = breaking_cuts(polynomials, 1 + noticed, room // 6), reached(old, polynomials)
-        old = np.where((levels > 1 - _NEARLY_BINDING)[..., None], old, np.nan)
-        tightest = np.take_along_axis(old, np.argsort(-levels, axis=1)[..., None], axis=1)
-        boxes.cuts[:] = packed(np.concatenate([new, tightest], axis=1), room)
-        return np.asarray((~np.isnan(new[..., 0])).any(axis=1))
 
 
 def _spreads(at_corners: Array) -> Array:

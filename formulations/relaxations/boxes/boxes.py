@@ -16,12 +16,14 @@ _MOST_SLENDER = 1e-6
 
 @dataclass(frozen=True)
 class Boxes:
-    """Each array is indexed by the box first. All but the first four fields are hints, which no bound relies on."""
+    """Each array is indexed by the box first. All but the first five fields are hints, which no bound relies on."""
 
     chart: Array
     low: Array
     """(box, axis)"""
     high: Array
+    sign: Array
+    """Under a limit on the sensitivity, the box stands only for its points at which h(1) has this sign."""
     bound: Array
     losses: Array
     """(box, axis): about how much of the bound the axis's width costs."""
@@ -30,7 +32,7 @@ class Boxes:
     limits: Array
     """(box, limit): whether the bound takes the limit into account."""
     cuts: Array
-    """(box, cut, 2): angles and phases of the cuts on the sensitivity. Unused ones are NaN, and come last."""
+    """(box, slot): the numbers of the `Cuts` that served the box best. There is no slot without a sensitivity limit."""
     attained: Array
     """What the box's own relaxation gave last, which can be less than a bound that it inherited."""
     retries: Array

@@ -79,23 +79,21 @@ class Conditions:
 
 
 def conditions(
-    model: TapModel, actuation: Array, sensing: Array, limits: Array, cuts: Array, cancellation: Array, leeway: float
+    model: TapModel, actuation: Array, sensing: Array, limits: Array, cancellation: Array, leeway: float
 ) -> Conditions:
-    """(deadbeat), the cuts, (tracking) and the limits that the mask `limits` (box, limit) chooses, in that order.
+    """(deadbeat), (tracking) and the limits that the mask `limits` (box, limit) chooses, in that order.
 
-    The taps' errors are `cancellation` (box) times as large as rounding alone would make them. The cuts and the limits
-    are loosened by `leeway`.
+    The taps' errors are `cancellation` (box) times as large as rounding alone would make them. The limits are
+    loosened by `leeway`.
     """
     boxes, sensing_corners, corners = len(sensing), sensing.shape[1], actuation.shape[1]
     poles, size = model.deadbeat.shape[2:]
-    shared, count = poles + cuts.shape[1], int(limits.sum(axis=1).max())
+    shared, count = poles, int(limits.sum(axis=1).max())
     rows = np.empty((boxes, sensing_corners, corners, shared + 1 + count, size))
     values, sizes = np.ones((boxes, sensing_corners, rows.shape[3])), np.empty((boxes, rows.shape[3]))
     sizes[:] = np.linalg.norm(model.cost.matrices) * np.sqrt(sensing.shape[2])
     sizes[:, :poles] *= model.deadbeat_doubt
     rows[..., :poles, :], values[..., :poles] = model.deadbeat_at(actuation, sensing)
-    if cuts.shape[1]:
-        rows[..., poles:shared, :], values[..., poles:shared] = model.cuts_at(actuation, sensing, cuts, leeway)
     rows[..., shared, :] = (actuation @ model.tracking)[:, None]
     if count:
         chosen = np.argsort(~limits, axis=1, kind="stable")[:, :count]
@@ -105,7 +103,7 @@ def conditions(
         rows[..., shared + 1 :, :] = summed.reshape(boxes, 1, corners, count, size)
         values[..., shared + 1 :] = np.where(used, model.ceilings[chosen] + leeway, 1.0)[:, None]
         sizes[:, shared + 1 :] = np.sqrt((by_tap**2).sum(axis=(1, 3)))
-    signed = np.concatenate([np.arange(poles, shared), np.arange(shared + 1, shared + 1 + count)])
+    signed = np.arange(shared + 1, shared + 1 + count)
     return Conditions(rows, values, sizes * cancellation[:, None], cancellation, poles, shared, signed)
 
 
@@ -122,6 +120,8 @@ class CornerBounds:
     """(box, j, i, n): the u that minimizes each corner's Lagrangian."""
     best_blend: Array
     """The blend that would have lost least."""
+    multipliers: Array
+    """(box, j, row)"""
 
 
 def relax(frames: Frames, held: Conditions, scale: Array, goal: float, deadline: float) -> CornerBounds:
@@ -219,7 +219,8 @@ def _proved(
     # A corner loses about |tilt + blend moved|^2 / blend.
     moved = residual - start
     ratio = _squares(first_slope - blend * moved).sum(axis=(1, 2)) / (_squares(moved).sum(axis=(1, 2)) + _TINY)
-    return CornerBounds(np.where(np.isfinite(bound), bound, -np.inf), weights, centres, minimizers, np.sqrt(ratio))
+    bound = np.where(np.isfinite(bound), bound, -np.inf)
+    return CornerBounds(bound, weights, centres, minimizers, np.sqrt(ratio), on_rows)
 
 
 def has_no_solution(held: Conditions) -> Array:
