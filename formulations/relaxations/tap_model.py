@@ -151,7 +151,7 @@ class TapModel:
         return np.vstack([actuation @ self.tracking, rows[0, 0, 0]]), np.append(1.0, values)
 
     def sensitivity_at(self, actuation: Array, sensing: Array, gain: float | None = None) -> tuple[Array, Array]:
-        """The coefficients of S over its limit, as a matrix for z and a constant. A `gain` scales them by h(1) / gain."""
+        """The coefficients of S / M, as a matrix for z and a constant. A `gain` scales them by h(1) / gain."""
         assert self.most_sensitivity is not None
         unit = self.most_sensitivity * (gain or sensing.sum())
         loop = self.loop(sensing[:, None] / unit * mixed(actuation, self.impulse).T[:, None]).T

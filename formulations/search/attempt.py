@@ -13,7 +13,7 @@ from ..relaxations.contract import Relaxation
 from ..relaxations.products.relaxation import ProductRelaxation
 from ..relaxations.tap_model import TapModel
 from ..solvers.crew import Crew
-from ..solvers.speed import SLOW_MACHINE
+from ..solvers.speed import FAST_MACHINE
 from .boxes import EASY_WORK, OPERATIONS_PER_WORK, BoxRelaxation
 from .grid import GridRelaxation
 from .incumbent import Incumbent
@@ -23,12 +23,18 @@ WHOLE_RELAXATIONS = (ProductRelaxation,)
 """Those that bound the cost over all the taps at once. Each comes after boxes have had their turn."""
 
 _LEAST_GAP = 1e-9
-_TIME_FOR_BOXES = 1 / 3
-"""Boxes get this fraction of the time that a whole relaxation would take, before it has its turn."""
+_TIME_FOR_BOXES = _TIME_FOR_DESCENTS = 1 / 6
+"""Each gets this fraction of the time that a whole relaxation would take, before it has its turn."""
+_QUICK_DIMENSIONS = 5
+"""With more parameters, boxes never end sooner than a whole relaxation."""
+_OPERATIONS_PER_DESCENT = 2e9
+"""A descent takes about as long as so many operations on large matrices."""
 _FRUITLESS_STARTS = 12
 """For each dimension: with no boxes to fall back on, the descents end after so many in a row gain nothing."""
 _LOOK_AGAIN = 1e-2
 """A relaxation's point is worth another descent once what its bound lacks has fallen to this fraction."""
+_NEGLIGIBLE = 1e-2
+"""A relaxation ends once its bound lacks only this fraction of the gap that is allowed."""
 
 
 class Attempt:
@@ -56,7 +62,11 @@ class Attempt:
 
     @property
     def _is_closed(self) -> bool:
-        return self.bound >= self.incumbent.value * (1 - self._gap)
+        return self.bound >= self._goal
+
+    @property
+    def _goal(self) -> float:
+        return self.incumbent.value * (1 - self._gap)
 
     def _plan(self) -> Iterator[None]:
         yield from self._refine_grid()
@@ -69,26 +79,44 @@ class Attempt:
             self.incumbent.descend_from_each(starts, self._crew)
             yield
         for kind in WHOLE_RELAXATIONS:
-            operations = kind(self.model, self.bound, self.incumbent.value, self._crew).operations()
-            # It knows nothing of the sensitivity, which is then what usually binds.
-            if operations == np.inf or (self.model.most_sensitivity is not None and self.has_boxes):
-                log(self._run, f"passing over {kind.name}: it does not suit this problem, or would not fit in memory")
-                continue
-            work = EASY_WORK + _TIME_FOR_BOXES * operations / OPERATIONS_PER_WORK
-            yield from self._branch(work, f"it may end sooner than {kind.name}")
-            if operations < SLOW_MACHINE * (self.model.deadline - time.perf_counter()):
-                log(self._run, f"trying {kind.name}, of about {operations:.0e} operations: a gap is left")
-                yield from self._relax(kind(self.model, self.bound, self.incumbent.value, self._crew))
-            else:
-                log(self._run, f"passing over {kind.name}: it would not finish in time")
-        yield from self._branch(np.inf, "nothing quicker is left") if self.has_boxes else self._descend_at_random()
+            yield from self._try_whole(kind)
+        if self.has_boxes:
+            yield from self._branch(np.inf, "nothing quicker is left")
+        else:
+            log(self._run, "descending from random taps: there are too many parameters for boxes")
+            yield from self._descend_at_random()
+
+    def _try_whole(self, kind: type[ProductRelaxation]) -> Iterator[None]:
+        """A relaxation is tightest when its goal lies just below the optimum, so a better point starts it anew."""
+        operations = kind(self.model, self.bound, self._goal, self._crew).operations()
+        # It knows nothing of the sensitivity, which is then what usually binds.
+        if operations == np.inf or (self.model.most_sensitivity is not None and self.has_boxes):
+            log(self._run, f"passing over {kind.name}: it does not suit this problem, or would not fit in memory")
+            return
+        work = EASY_WORK + _TIME_FOR_BOXES * operations / OPERATIONS_PER_WORK
+        if self._has_time_for(operations):
+            yield from islice(self._descend_at_random(), int(_TIME_FOR_DESCENTS * operations / _OPERATIONS_PER_DESCENT))
+            if self.model.dimension <= _QUICK_DIMENSIONS:
+                yield from self._branch(work, f"it may end sooner than {kind.name}")
+        while self._has_time_for(operations):
+            goal = self._goal
+            log(self._run, f"trying {kind.name}, of about {operations:.0e} operations: a gap is left")
+            for _ in self._relax(kind(self.model, self.bound, goal, self._crew)):
+                yield
+                if self.incumbent.value < goal and self._has_time_for(operations):
+                    break
+            if self.incumbent.value >= goal:
+                return
+        log(self._run, f"passing over {kind.name}: it would not finish in time")
+
+    def _has_time_for(self, operations: float) -> bool:
+        return operations < FAST_MACHINE * (self.model.deadline - time.perf_counter())
 
     def _refine_grid(self) -> Iterator[None]:
         if self.grid.operations() < np.inf:
             log(self._run, f"trying {self.grid.name}: with so few parameters it is the quickest")
             for bound in self.grid.bounds():
                 self._raise_bound(bound.value, self.grid)
-                self.is_easy = self.model.most_sensitivity is None
                 yield
 
     def _branch(self, most_work: float, why: str) -> Iterator[None]:
@@ -112,18 +140,19 @@ class Attempt:
             self._raise_bound(bound.value, relaxation)
             point = bound.point
             # Once it is clear that the bound will fall short of the best point, the relaxation may know a better one.
-            falls_short = 0 < bound.value + 2 * bound.lacking < self.incumbent.value * (1 - self._gap)
+            falls_short = 0 < bound.value + 2 * bound.lacking < self._goal
             if point is not None and falls_short and bound.lacking < min(next_look, bound.value * _LOOK_AGAIN):
                 next_look = bound.lacking * _LOOK_AGAIN
                 self.incumbent.descend_from(point)
             yield
+            if bound.lacking < _NEGLIGIBLE * self._gap * self.bound < np.inf:
+                break
         if point is not None:
             self.incumbent.descend_from(point)
         yield
 
     def _descend_at_random(self) -> Iterator[None]:
-        log(self._run, "descending from random taps: there are too many parameters for boxes")
-        incumbent, fruitless, rng = self.incumbent, 0, np.random.default_rng(self._run.settings.seed)
+        incumbent, fruitless, rng = self.incumbent, 0, self.incumbent.rng
         while fruitless < _FRUITLESS_STARTS * self.model.dimension:
             before = incumbent.value
             if incumbent.points and fruitless % 3:

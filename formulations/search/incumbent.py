@@ -42,7 +42,8 @@ class Incumbent:
         self._failed_steps = self._steps_to_skip = 0
 
     @cached_property
-    def _rng(self) -> np.random.Generator:
+    def rng(self) -> np.random.Generator:
+        """For all the random choices of the search."""
         return np.random.default_rng(self.seed)
 
     @property
@@ -110,7 +111,7 @@ class Incumbent:
             self._polished = self.value
             self.descend_from(self.points[-1].parameters, self.points[-1].running_sum)
         else:
-            box = self._rng.choice(ranked[: 1 + len(ranked) // 2])
+            box = self.rng.choice(ranked[: 1 + len(ranked) // 2])
             self.descend_from(found.guesses[box], found.running_sums[box])
         self._next_descent = max(self._next_descent, _DESCENT_GROWTH * work)
 

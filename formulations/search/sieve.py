@@ -1,7 +1,7 @@
 """Boxes of the sensing taps alone, with Q left free, ahead of a tree that has both networks' taps.
 
-Under a limit on the sensitivity most sensing taps are too dear whatever the actuation taps are. The sieve shows that once,
-where the tree would have to for each of its many ranges of actuation taps.
+Under a limit on the sensitivity most sensing taps are too dear whatever the actuation taps are. The sieve shows that
+once, where the tree would have to for each of its many ranges of actuation taps.
 """
 
 import numpy as np
@@ -53,5 +53,6 @@ class Sieve(BoxTree):
             matches &= (of_box[boxes.chart, None] == of_root[roots.chart, sensing]).all(axis=2)
         box, root = np.nonzero(matches)
         wider = roots[root]
-        wider.low[:, sensing], wider.high[:, sensing], wider.bound[:] = boxes.low[box], boxes.high[box], boxes.bound[box]
+        wider.low[:, sensing], wider.high[:, sensing] = boxes.low[box], boxes.high[box]
+        wider.bound[:] = boxes.bound[box]
         return wider

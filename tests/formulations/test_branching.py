@@ -18,10 +18,13 @@ from polyopt_mcn_formulations.recovery.descent import descend
 from polyopt_mcn_formulations.relaxations.boxes.bounding import Bounder
 from polyopt_mcn_formulations.relaxations.boxes.boxes import Boxes
 from polyopt_mcn_formulations.relaxations.boxes.charts import Charts
+from polyopt_mcn_formulations.relaxations.boxes.cuts import UNUSED
 from polyopt_mcn_formulations.relaxations.products.factors import factors
 from polyopt_mcn_formulations.relaxations.products.relaxation import ProductRelaxation
 from polyopt_mcn_formulations.relaxations.tap_model import TapModel
 from polyopt_mcn_formulations.search import branching as search
+from polyopt_mcn_formulations.search.cutting import Cutter
+from polyopt_mcn_formulations.search.incumbent import Incumbent
 from polyopt_mcn_formulations.solvers import crew
 from polyopt_mcn_formulations.solvers.active_set import ActiveSet
 from polyopt_mcn_formulations.solvers.dense_semidefinite import iterates
@@ -62,11 +65,12 @@ class Exact:
         return np.inf if cost is None else cost / self.completion.statement.unit
 
     def boxes(self, chart, low, high, blend):
-        count, room = len(chart), 0 if self.model.most_sensitivity is None else 40
-        limits, cuts = np.zeros((count, len(self.model.ceilings)), bool), np.full((count, room, 2), np.nan)
+        count, slots = len(chart), 0 if self.model.most_sensitivity is None else 4
+        limits, cuts = np.zeros((count, len(self.model.ceilings)), bool), np.full((count, slots), UNUSED)
         limits[:] = limits.shape[1] <= 8
         zeros = np.zeros(count)
-        return Boxes(chart, low, high, zeros, 0 * low, zeros + blend, limits, cuts, zeros - np.inf, zeros.astype(int))
+        place = chart, low, high, zeros + 1
+        return Boxes(*place, zeros, 0 * low, zeros + blend, limits, cuts, zeros - np.inf, zeros.astype(int))
 
     def bounds_and_costs(self, rng, count):
         """Boxes of many widths, bounded often enough to find their limits and cuts, and a design in each."""
@@ -77,8 +81,12 @@ class Exact:
         low, high = (points + sign * widths * rng.random(points.shape) for sign in (-1, 1))
         blend = 10 ** rng.uniform(-2, 0, count) if self.model.actuation.dimension else 1
         boxes, bounder = self.boxes(chart, low, high, blend), Bounder(self.model, self.model.cost, charts)
+        cutter = self.model.most_sensitivity and Cutter(Incumbent(self.model, self.model.cost, np.inf, 0))
+        boxes.sign[:] = np.sign(self.model.taps(charts.parameters(chart, points[:, None])[:, 0])[1].sum(axis=1))
         for _ in range(6):
-            bounder(boxes, np.inf, 1e13)
+            found = bounder(boxes, np.inf, 1e13, cutter and cutter.cuts)
+            if cutter:
+                cutter.tighten(found, np.inf)
         return boxes.bound, np.array([self.cost(own) for own in charts.parameters(chart, points[:, None])[:, 0]])
 
 

@@ -29,7 +29,7 @@ _NEARLY_BINDING = 0.02
 _EXCESS_RANGE = (1e-9, 1e-2)
 """An excess over a limit always counts above this range, and never below it."""
 _EXCESS_PER_GAP = 0.1
-"""Within that range it counts from this fraction of the relative gap, since the bound moves about as much as a limit."""
+"""Within that range it counts from this fraction of the relative gap: the bound moves about as much as a limit."""
 _NEGLIGIBLE_LOSS = 0.03
 """Losses below this fraction of the gap explain nothing, so the widest axis is split."""
 
@@ -217,7 +217,9 @@ class Bounder:
         running_sums = (frames.to_sums @ mean[..., None])[..., 0] * on_actuation.sum(axis=1, keepdims=True)
         return np.clip(guesses, boxes.low, boxes.high), running_sums
 
-    def _measured_losses(self, frames: Frames, held: Conditions, found: CornerBounds, scale: Array, goal: float) -> Array:
+    def _measured_losses(
+        self, frames: Frames, held: Conditions, found: CornerBounds, scale: Array, goal: float
+    ) -> Array:
         """(box, sensing axis), from a second bound at the relaxed solution's sensing taps alone.
 
         They decide whether a box gets an exact solve, which is too dear to rest on an estimate.

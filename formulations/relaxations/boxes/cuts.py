@@ -31,7 +31,7 @@ class Cuts:
     """(solve, k): its taps, of length 1."""
     sensing: Array
     loop_rows: Array
-    """(solve, l, k, n). With `firsts`, the cut is that the sum of h[l] g[k] rows z + h(1) first <= h(1), for h(1) > 0."""
+    """(solve, l, k, n). The cut says: the sum of h[l] g[k] rows z <= h(1) (1 - first), where h(1) > 0."""
     firsts: Array
     limit_rows: Array
     """(solve, k, n): a weighted mean of the limits."""

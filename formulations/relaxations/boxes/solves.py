@@ -55,9 +55,9 @@ class AtTaps:
     def with_slack(self, spreads: Array) -> Solved | None:
         """A rough solve whose cuts serve for sensing taps that differ by about the rows of `spreads` too.
 
-        Where the taps allow no design, or only a dear one, the best multipliers are huge, and their rows cancel at those
-        taps alone. So each spread brings in a copy of z, priced like z, that acts through the spread in place of the
-        taps. For the multipliers, that is a price on how far their rows move along it.
+        Where the taps allow no design, or only a dear one, the best multipliers are huge, and their rows cancel at
+        those taps alone. So each spread brings in a copy of z, priced like z, that acts through the spread in place of
+        the taps. For the multipliers, that is a price on how far their rows move along it.
         """
         model, poles = self._model, len(self._values) - 1
         moved = [

@@ -1,1 +1,1 @@
-"""Bounds over cells of one or two tap parameters, from multipliers that are interpolated between their corners."""
+"""Bounds over cells of up to three tap parameters, from multipliers that are interpolated between their corners."""

@@ -4,11 +4,12 @@ Over a cell, z and the multipliers are interpolated multilinearly. The Lagrangia
 least its value at that z, less its squared slope over four times its least curvature. Value and slope are polynomials
 in the cell's coordinates, so the bound is one too, and it is at least its least Bernstein coefficient. Interpolation
 misses the best multipliers by the square of the cell's width, and so the bound by about the fourth power.
+
+The limits are left out, so the bound is of use only where none binds.
 """
 
 import math
-from dataclasses import dataclass
-from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,98 +17,82 @@ from polyopt_mcn.model.series import Array
 
 from ...statement.tap_space import TapSpace
 from ..tap_model import ROUNDING, TapModel, mixed
-from .corners import Layout
 from .nodes import Nodes
 
-_SPLIT = 1e-3
-"""(a + b)^2 is at most (1 + this) a^2 + (1 + 1 / this) b^2, which keeps the slope's doubt apart from the polynomial."""
 _LEAST_CURVATURE = 0.02
 """A cell must keep this much of its centre's curvature, or it is too wide to bound."""
-_WORST_CONDITION = 1e-3 / math.sqrt(ROUNDING)
-"""Of the cost's matrix. Beyond this, rounding in its square could take a noticeable part of the least curvature."""
+_WORST_CONDITION = 1e-6 / ROUNDING
+"""Of the cost's matrix. Up to here, its rounding takes no noticeable part of the least curvature."""
 
 
-@dataclass(frozen=True)
-class CellBounds:
+class CellBounds(NamedTuple):
     """Each array is indexed by the cell first."""
 
     bound: Array
-    losses: Array
-    """(cell, axis): how far the bound sags between the corners along each axis."""
     floors: Array
     """(cell, node): the bound at the cell's `Nodes`."""
 
 
 def bound_cells(model: TapModel, parameters: Array, answers: Array) -> CellBounds:
     """From the parameters and the answers at the cells' corners, as (cell, corner, entry) in `corner_bits`' order."""
-    layout, (cells, corners, _) = Layout(model), parameters.shape
+    (cells, corners, _), unknowns = parameters.shape, len(model.support)
     nodes = Nodes.of(model.actuation.dimension, model.sensing.dimension)
-    at_corners = [taps.reshape(cells, corners, -1) for taps in model.taps(parameters.reshape(cells * corners, -1))]
-    actuation, sensing, at = (nodes.weights @ part for part in (*at_corners, answers))
-    sums = at[..., layout.sums]
+    all_taps = [taps.reshape(cells, corners, -1) for taps in model.taps(parameters.reshape(cells * corners, -1))]
+    # From here on arrays are (entry, corner or node, cell), since NumPy is slow where the last axis is short.
+    on_actuation, on_sensing, at_corners = (np.ascontiguousarray(part.T) for part in (*all_taps, answers))
+    actuation, sensing, at = (nodes.weights @ part for part in (on_actuation, on_sensing, at_corners))
+    sums, shape = at[:unknowns], at.shape[1:]
 
     def times(matrices: Array, vectors: Array) -> Array:
         """The sum over k of g[k] matrices[k] times each vector."""
-        pairs = actuation[..., None] * vectors[..., None, :]
-        flat = pairs.reshape(cells * len(nodes.weights), -1) @ matrices.swapaxes(1, 2).reshape(-1, matrices.shape[1])
-        return np.asarray(flat.reshape(cells, -1, matrices.shape[1]))
+        flat = matrices.swapaxes(0, 1).reshape(matrices.shape[1], -1)
+        return np.asarray(flat @ (actuation[:, None] * vectors).reshape(flat.shape[1], -1)).reshape(-1, *shape)
 
-    on_deadbeat = (sensing[..., None] * at[..., None, layout.deadbeat]).reshape(*at.shape[:2], -1)
-    rows = [model.tracking[:, None], model.deadbeat.reshape(len(model.tracking), -1, sums.shape[2]), model.limits]
-    multipliers = [at[..., layout.tracking, None], on_deadbeat, at[..., layout.limits]]
-    constants = [np.ones(1), model.deadbeat_values.ravel(), model.ceilings]
-    value = peak_terms = np.zeros(at.shape[:2])
-    if model.most_sensitivity is not None:
-        cut, frames = at[..., layout.cut] / model.most_sensitivity, model.impulse.shape[1]
-        delayed = (
-            sensing[..., place, None] * cut[..., lag : lag + frames] for place, lag in enumerate(model.sensing_delays)
-        )
-        rows, multipliers = [*rows, model.impulse], [*multipliers, -reduce(np.add, delayed)]
-        constants.append(np.zeros(frames))
-        # |h(1)| is convex, so it lies below its interpolation.
-        peak_terms = at[..., layout.cut_ceiling] * (np.abs(at_corners[1].sum(axis=2)) @ nodes.weights.T)
-        value = cut[..., 0] * sensing.sum(axis=2) - peak_terms
-    stacked, pulls, constant = (
-        np.concatenate(rows, axis=1),
-        np.concatenate(multipliers, axis=2),
-        np.concatenate(constants),
-    )
-    residual, slope = times(model.cost.matrices, sums), times(stacked.swapaxes(1, 2), pulls)
-    value = value + (residual**2).sum(axis=2) - 1 + (slope * sums).sum(axis=2) - pulls @ constant
-    slope += 2 * times(model.cost.matrices.swapaxes(1, 2), residual)
+    rows = [model.tracking[:, None], model.deadbeat.reshape(len(model.tracking), -1, unknowns)]
+    pulls = np.concatenate([at[unknowns, None], (sensing[:, None] * at[unknowns + 1 :]).reshape(-1, *shape)])
+    constant = np.append(1.0, model.deadbeat_values)
+    residual, slope = times(model.cost.matrices, sums), times(np.concatenate(rows, axis=1).mT, pulls)
+    energy, pulls = _dots(residual, residual), pulls.reshape(len(constant), -1)
+    value = energy - 1 + _dots(slope, sums) - (constant @ pulls).reshape(shape)
+    slope += 2 * times(model.cost.matrices.mT, residual)
 
-    whitening, curvature = _whitening(model, at_corners[0])
-    penalty = (1 + _SPLIT) / (4 * curvature)
-    steepness = penalty[:, None] * ((slope @ whitening) ** 2).sum(axis=2)
+    split, largest = model.actuation.size, np.abs(at_corners).max(axis=1)
+    widest = np.abs(np.ascontiguousarray(parameters.swapaxes(0, 1))).max(axis=0)
+    size = _tap_sizes(model.actuation, widest[:, :split]) * np.linalg.norm(model.cost.matrices)
+    whitening, curvature = _whitening(model, all_taps[0])
+    stretch, penalty = _sizes(whitening), 1 / (4 * curvature)
+    whitened = np.einsum("nmc,njc->mjc", np.ascontiguousarray(whitening.transpose(1, 2, 0)), slope)
+    steepness = penalty * _dots(whitened, whitened)
     floors = value - steepness
 
-    # `blur` bounds the error of the slope, from the model's arrays and from the arithmetic here.
-    on_actuation, on_sensing = (
-        _tap_sizes(space, part)
-        for space, part in zip(
-            (model.actuation, model.sensing), np.split(parameters, [model.actuation.size], axis=2), strict=True
-        )
-    )
-    largest = np.abs(answers).max(axis=1)
-    size, length = on_actuation * np.linalg.norm(model.cost.matrices), np.linalg.norm(largest[:, layout.sums], axis=1)
-    on_shared = model.deadbeat_doubt * largest[:, layout.deadbeat].sum(axis=1) + largest[:, layout.cut].sum(axis=1)
-    on_shared *= on_sensing * np.sqrt(len(model.sensing_delays))
-    blur = size * (4 * np.linalg.norm(residual, axis=2).max(axis=1) + largest[:, layout.tracking] + on_shared)
-    blur += on_actuation * (largest[:, layout.limits] @ np.sqrt((model.limits**2).sum(axis=(0, 2))))
-    blur = ROUNDING * (blur + size**2 * length)
-    terms = (np.abs(pulls) @ np.abs(constant) + 2 * peak_terms + steepness).max(axis=1) + on_shared + 1
-    blurred = blur * np.linalg.norm(whitening, axis=(1, 2))
-    doubt = blur * length + ROUNDING * terms + 2 * blurred * np.sqrt(penalty * steepness.max(axis=1))
-    bound = (floors @ nodes.to_bernstein).min(axis=1) - nodes.amplification * (doubt + penalty / _SPLIT * blurred**2)
-    is_usable = np.isfinite(bound) & (curvature > _LEAST_CURVATURE)
-    return CellBounds(np.where(is_usable, bound, -np.inf), floors @ nodes.to_sags, floors)
+    # `blur` bounds the error of the slope, from the model's arrays and from the arithmetic here, and `doubt` that of
+    # a floor against the exact polynomial's value at its node.
+    length = np.sqrt(_dots(largest[:unknowns], largest[:unknowns]))
+    on_deadbeat = model.deadbeat_doubt * largest[unknowns + 1 :].sum(axis=0)
+    on_deadbeat *= _tap_sizes(model.sensing, widest[:, split:]) * math.sqrt(len(model.sensing_delays))
+    blur = ROUNDING * size * (4 * np.sqrt(energy.max(axis=0)) + largest[unknowns] + on_deadbeat + size * length)
+    terms = ((np.abs(constant) @ np.abs(pulls)).reshape(shape) + steepness).max(axis=0) + on_deadbeat + 1
+    blurred = blur * stretch * np.sqrt(penalty)
+    doubt = blur * length + ROUNDING * terms + blurred * (blurred + 2 * np.sqrt(steepness.max(axis=0)))
+    bound = (nodes.to_bernstein.T @ floors).min(axis=0) - nodes.amplification * doubt
+    is_usable = np.isfinite(bound) & (curvature > _LEAST_CURVATURE) & (stretch * size < _WORST_CONDITION)
+    return CellBounds(np.where(is_usable, bound, -np.inf), floors.T)
 
 
-def _tap_sizes(space: TapSpace, parameters: Array) -> Array:
-    """For each cell, the length of the terms from which the taps are summed."""
-    if not space.size:
-        return np.full(len(parameters), np.linalg.norm(space.taps(parameters[:1, 0])))
-    return np.asarray(np.linalg.norm(space.taps(np.abs(parameters).max(axis=1)), axis=1))
+def _dots(first: Array, second: Array) -> Array:
+    """The inner products along the first axis."""
+    return np.asarray(np.einsum("n...,n...->...", first, second))
+
+
+def _sizes(matrices: Array) -> Array:
+    """Their Frobenius norms."""
+    return np.asarray(np.sqrt(np.einsum("...mn,...mn->...", matrices, matrices)))
+
+
+def _tap_sizes(space: TapSpace, widest: Array) -> Array:
+    """For each cell, the length of the terms from which the taps are summed, given its widest parameters."""
+    taps = space.taps(widest if space.size else widest[:1]).T
+    return np.asarray(np.sqrt(_dots(taps, taps)))
 
 
 def _whitening(model: TapModel, actuation: Array) -> tuple[Array, Array]:
@@ -117,15 +102,25 @@ def _whitening(model: TapModel, actuation: Array) -> tuple[Array, Array]:
     """
     corners = actuation[:, : 1 << model.actuation.dimension] if model.actuation.dimension else actuation[:1, :1]
     matrices = mixed(corners, model.cost.matrices)
-    centre = matrices.mean(axis=1)
-    gram = centre.mT @ centre
-    ridge = ROUNDING * np.abs(gram).max() * gram.shape[1] * np.eye(gram.shape[1])
-    whitening = np.linalg.inv(np.linalg.cholesky(gram + ridge)).mT
+    centre = mixed(np.einsum("cik->ck", corners) / corners.shape[1], model.cost.matrices)
+    gram, identity = np.ascontiguousarray(centre.mT) @ centre, np.eye(centre.shape[2])
+    ridge = ROUNDING * np.abs(gram).max() * len(identity) * identity
+    whitening = np.ascontiguousarray(_inverse_of_lower(np.linalg.cholesky(gram + ridge)).mT)
     turned = centre @ whitening
-    cross = turned.mT[:, None] @ (matrices @ whitening[:, None])
-    least = np.linalg.eigvalsh(cross + cross.mT - (turned.mT @ turned)[:, None])[..., 0].min(axis=1)
-    condition = np.linalg.norm(whitening, axis=(1, 2)) * np.linalg.norm(model.cost.matrices) * np.abs(corners).max()
+    across = np.ascontiguousarray(turned.mT)
+    cross = across[:, None] @ (matrices @ whitening[:, None])
+    # No eigenvalue of a symmetric E exceeds the root of the norm of E^2, which is far quicker than the eigenvalues.
+    deviation = cross + cross.mT - (across @ turned + identity)[:, None]
+    least = 1 - np.sqrt(_sizes(deviation @ deviation).max(axis=1))
     # Only nine tenths of the curvature are counted on, which covers the rounding of all this.
-    return whitening, np.where(
-        condition < _WORST_CONDITION**2, np.maximum(0.9 * least, _LEAST_CURVATURE), _LEAST_CURVATURE
-    )
+    return whitening, np.maximum(0.9 * least, _LEAST_CURVATURE)
+
+
+def _inverse_of_lower(triangles: Array) -> Array:
+    """By substitution in all the matrices at once, which takes a fraction of NumPy's inverse of each."""
+    lower = np.ascontiguousarray(triangles.transpose(1, 2, 0))
+    inverse = np.zeros_like(lower)
+    for row, entries in enumerate(lower):
+        inverse[row, :row], inverse[row, row] = -_dots(entries[:row, None], inverse[:row, :row]), 1
+        inverse[row] /= entries[row]
+    return inverse.transpose(2, 0, 1)

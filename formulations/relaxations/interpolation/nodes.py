@@ -10,7 +10,8 @@ from polyopt_mcn.model.series import Array
 
 _DEGREES = {"actuation": 6, "sensing": 4}
 """Of the bound along an axis. The slope has the factors g, g and z, or a multiplier and h."""
-_SAMPLES = 65
+_SAMPLES = {1: 65, 2: 65, 3: 33}
+"""By dimension: along each axis, in the search for a cell's lowest place."""
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,6 @@ class Nodes:
     """(node, coefficient)"""
     amplification: float
     """The most by which that conversion magnifies an error."""
-    to_sags: Array
-    """(node, axis): the mean, over the cell's edges along the axis, of how far the middle lies below the ends."""
     to_samples: list[Array]
     """For each axis: from its nodes to `_SAMPLES` evenly spaced points."""
 
@@ -33,26 +32,24 @@ class Nodes:
     def of(on_actuation: int, on_sensing: int) -> "Nodes":
         """For so many axes of each network."""
         degrees = [_DEGREES["actuation"]] * on_actuation + [_DEGREES["sensing"]] * on_sensing
-        weights, conversions, ends, sags, to_samples = [], [], [], [], []
+        weights, conversions, to_samples = [], [], []
+        samples = np.linspace(0, 1, _SAMPLES[len(degrees)])[:, None]
         for degree in degrees:
-            places, powers = (1 - np.cos(np.linspace(0, np.pi, degree + 1)))[:, None] / 2, np.arange(degree + 1)
+            places = (1 - np.cos(np.linspace(0, np.pi, degree + 1)))[:, None] / 2
             weights.append(np.hstack([1 - places, places]))
             conversions.append(np.linalg.inv(_bernstein(places, degree)).T)
-            to_samples.append(conversions[-1] @ _bernstein(np.linspace(0, 1, _SAMPLES)[:, None], degree).T)
-            ends.append((powers % degree == 0) / 2)
-            sags.append(ends[-1] - (powers == degree // 2))
+            to_samples.append(conversions[-1] @ _bernstein(samples, degree).T)
         # The first axis varies fastest among the corners.
         to_bernstein = reduce(np.kron, conversions[::-1])
-        to_sags = [reduce(np.kron, [*ends[:axis], sags[axis], *ends[axis + 1 :]][::-1]) for axis in range(len(degrees))]
         amplification = float(np.abs(to_bernstein).sum(axis=0).max())
-        return Nodes(reduce(np.kron, weights[::-1]), to_bernstein, amplification, np.column_stack(to_sags), to_samples)
+        return Nodes(reduce(np.kron, weights[::-1]), to_bernstein, amplification, to_samples)
 
     def lowest_place(self, floors: Array) -> Array:
-        """Where in one cell its bound is lowest, from 0 to 1 along each axis, by a finer sampling of that polynomial."""
+        """Where in one cell its bound is lowest, from 0 to 1 along each axis."""
         sampled = floors.reshape([len(along) for along in self.to_samples[::-1]])
         for along in self.to_samples[::-1]:
-            sampled = sampled.T @ along
-        return np.array(np.unravel_index(sampled.argmin(), sampled.shape))[::-1] / (_SAMPLES - 1)
+            sampled = np.moveaxis(sampled, 0, -1) @ along
+        return np.array(np.unravel_index(sampled.argmin(), sampled.shape))[::-1] / (len(sampled) - 1)
 
 
 def _bernstein(places: Array, degree: int) -> Array:
