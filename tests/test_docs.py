@@ -22,7 +22,8 @@ def blocks(page):
 
 @pytest.fixture
 def run_commands(cli, monkeypatch):
-    """Commands and their workers run in this process: starting a new one for each would take minutes."""
+    """Commands and their workers run in this process, and reports draw no plots: else the pages take minutes."""
+    monkeypatch.setattr("polyopt_mcn.harness.report.figures", lambda *_: [])
     monkeypatch.setattr(Worker, "call", lambda _, function, *arguments, **limits: function(*arguments))
 
     def run(text):
@@ -67,11 +68,6 @@ def test_what_a_page_points_to_exists(page):
     assert [link for link in re.findall(r"\]\(([\w./-]+)", text) if not (page.parent / link).exists()] == []
     assert [path for path in re.findall(r"`(\w+/[\w/]+\.py)`", text) if not (ROOT / path).exists()] == []
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
-
-
-def test_every_public_name_is_in_the_reference():
-    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    assert [name for name in mcn.__all__ if not re.search(rf"`{name}\b", text)] == []
 
 
 def test_every_public_name_is_on_the_api_page():
