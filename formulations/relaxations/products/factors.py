@@ -19,6 +19,9 @@ from ...statement.tap_space import TapSpace, places
 
 PARTING = 0.01
 """Rungs that start exactly equal would stay equal in a descent, so they start this far apart."""
+_TAPER, _LEAST_WEIGHT = 0.7, 5e-3
+"""Good taps tend to fall with the delay. Coefficients in units that fall by this ratio, down to the least weight, keep
+the optimum's w short, and a long one stalls the interior-point method."""
 _BALANCING_ROUNDS = 10
 """Each about halves the logarithm of the ratio of two rows' lengths."""
 
@@ -40,6 +43,10 @@ class Factor:
             return np.eye(self.size)[:, None]
         late = np.tri(self.size, len(self.places), -1)
         return np.stack([1 - late, late], axis=2)
+
+    def weights(self) -> Array:
+        """A polynomial's vector is its coefficients over these."""
+        return np.ones(self.size) if len(self.places) == 1 else _tapered(len(self.places))
 
     def facts(self) -> list[Array]:
         """Linear maps, as stacks (entry, entry, block, row, column), that take v v' to semidefinite matrices."""
@@ -65,7 +72,7 @@ class Factor:
         """(rung, share): shares whose vector is this one or near it."""
         if len(self.places) == 1:
             return self.cone.nearest(vector if vector.sum() >= 0 else -vector)[0][None]
-        return rung_shares(vector, len(self.places), self.cone)
+        return rung_shares(vector * self.weights(), len(self.places), self.cone)
 
 
 def factors(space: TapSpace) -> list[Factor]:
@@ -79,11 +86,12 @@ def tap_tensor(space: TapSpace) -> Array:
     """(product entry, tap): the taps are the Kronecker product of the factors' vectors times this."""
     parts = factors(space)
     entries = np.array(list(itertools.product(*(range(factor.size) for factor in parts))), dtype=int)
-    parameters = np.empty((len(entries), space.size))
+    parameters, weights = np.empty((len(entries), space.size)), np.ones(len(entries))
     for factor, chosen in zip(parts, entries.T, strict=True):
+        weights *= factor.weights()[chosen]
         for place, shares in zip(factor.places, factor.units()[chosen].swapaxes(0, 1), strict=True):
             parameters[:, place] = shares
-    return np.asarray(space.taps(parameters))
+    return np.asarray(space.taps(parameters) * weights[:, None])
 
 
 def rung_shares(polynomial: Array, count: int, cone: Cone) -> Array:
@@ -102,6 +110,10 @@ def root_binomials(degree: int) -> Array:
     return np.sqrt([float(math.comb(degree, power)) for power in range(degree + 1)])
 
 
+def _tapered(degree: int) -> Array:
+    return np.asarray(max(_TAPER, _LEAST_WEIGHT ** (1 / degree)) ** np.arange(degree + 1))
+
+
 @cache
 def _bezoutian(degree: int) -> Array:
     """(entry, entry, row, column): Bezout's matrix of the two partial derivatives of the polynomial, made homogeneous.
@@ -115,6 +127,7 @@ def _bezoutian(degree: int) -> Array:
             high, low = row + 1 + shift, column - shift
             form[high, low + 1, row, column] += (degree - high) * (low + 1)
             form[low, high + 1, row, column] -= (degree - low) * (high + 1)
+    form *= np.outer(_tapered(degree), _tapered(degree))[..., None, None]
     form = form + form.swapaxes(0, 1)
     form = form + form.swapaxes(2, 3)
     for _ in range(_BALANCING_ROUNDS):
