@@ -42,11 +42,8 @@ class Cutter:
         self._incumbent, self._model = incumbent, incumbent.model
         self.cuts = Cuts.none(self._model)
 
-    def tighten(self, found: Bounded, goal: float) -> Array:
-        """Add cuts, and mark the boxes that are to be bounded again with them.
-
-        Returns which boxes fall short of the goal for neither their width nor a lack of cuts.
-        """
+    def tighten(self, found: Bounded, goal: float) -> None:
+        """Add cuts, and mark the boxes that are to be bounded again with them."""
         boxes, first = found.boxes, len(self.cuts)
         lacking = np.minimum(goal - boxes.attained, np.maximum(boxes.bound, LEAST_SCALE))
         is_wanting = (boxes.losses.sum(axis=1) < _EXPLAINED * lacking) & np.isfinite(found.running_sums).all(axis=1)
@@ -68,7 +65,6 @@ class Cutter:
         if len(self.cuts) > first:
             boxes.cuts[:, -1] = self.cuts.distances(actuation, sensing).argmin(axis=1)
             boxes.retries[:] = is_wanting & ~is_stalled
-        return np.asarray(is_stalled)
 
     def _solve_in(self, found: Bounded, box: int, taps: tuple[Array, Array], goal: float) -> Solved | None:
         model, incumbent, corners = self._model, self._incumbent, found.sensing[box]

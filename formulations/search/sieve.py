@@ -13,8 +13,8 @@ from ..relaxations.tap_model import TapModel
 from .branching import BoxTree
 from .incumbent import Incumbent
 
-_MOST_LOSS = 0.02
-"""A box passes only once its width costs less than this fraction of its bound. Before that the goal may yet fall."""
+_MOST_LOSS, _MOST_LOSS_PER_GAP = 0.02, 0.3
+"""A box passes once it lacks no cuts, and its width costs less than these fractions of its bound and of the gap."""
 
 
 class Sieve(BoxTree):
@@ -36,7 +36,9 @@ class Sieve(BoxTree):
     def _still_open(self, found: Bounded) -> Boxes:
         assert self._cutter is not None
         boxes = found.boxes
-        passes = self._cutter.tighten(found, self.goal) & (boxes.losses.sum(axis=1) < _MOST_LOSS * boxes.bound)
+        self._cutter.tighten(found, self.goal)
+        allowed = np.minimum(_MOST_LOSS * boxes.bound, _MOST_LOSS_PER_GAP * (self.goal - self._floor))
+        passes = (boxes.retries == 0) & (boxes.losses.sum(axis=1) < allowed)
         self._tree.take_on(self._with_actuation(boxes[passes]))
         return boxes[~passes]
 

@@ -131,7 +131,7 @@ class _State:
             self.steps = Steps(np.zeros(self.matrix.shape[1]), lambda rows: rows, lambda step: step)
         self.angles = np.linspace(0, np.pi, _GRID_PER_COEFFICIENT * self.length + 2)
         self.waves = Waves.at(self.angles, 2 * self.length)
-        self.step = np.zeros(len(self.steps.start))
+        self.step = self.steps.on_step(np.zeros((1, len(self.steps.start))))[0]
         ones, zeros = np.ones(len(self.angles)), np.zeros(self.count)
         self.values = np.concatenate([self.ceilings, ones]), np.concatenate([zeros, self.waves.values(self.constant)])
         heights = np.maximum(self.values[0], 1.0)
@@ -227,16 +227,18 @@ class _State:
         return np.asarray(matrix.T)
 
     def _large_newton_matrix(self, toeplitz: Array, hankel: Array, of_rows: Matrix) -> Array:
-        size, on_step = len(self.step), self.steps.on_step
-        half, whole = np.empty((self.length, size)), np.empty((size, size))
+        size, unknowns, on_step = len(self.step), len(self.steps.start), self.steps.on_step
+        half, whole = np.empty((self.length, unknowns)), np.empty((unknowns, size))
         for start in range(0, self.length, _BLOCK):
             block = slice(start, start + _BLOCK)
             half[block] = (toeplitz[block] + hankel[block]) @ self.matrix
-        for block in (blocks := [slice(start, start + _BLOCK) for start in range(0, size, _BLOCK)]):
+        for start in range(0, unknowns, _BLOCK):
+            block = slice(start, start + _BLOCK)
             whole[block] = on_step(half[:, block].T @ self.matrix + as_dense(of_rows[block]))
-        for block in blocks:
-            whole[:, block] = on_step(whole[:, block].T).T
-        return whole
+        for start in range(0, size, _BLOCK):
+            block = slice(start, start + _BLOCK)
+            whole[:size, block] = on_step(whole[:, block].T).T
+        return whole[:size]
 
 
 def _sum(first: Pair, second: Pair, factor: float) -> Pair:

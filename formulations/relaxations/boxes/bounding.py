@@ -12,7 +12,7 @@ from ..tap_model import Objective, TapModel
 from .boxes import Boxes
 from .charts import Charts, corner_bits
 from .cuts import Cuts, lacks_gain
-from .lagrangian import Conditions, CornerBounds, Frames, conditions, has_no_solution, relax
+from .lagrangian import CornerBounds, Frames, conditions, has_no_solution, relax
 
 LEAST_BLEND = 1e-3
 """A bound's allowance for rounding grows as 1 / blend (see `lagrangian`), and a smaller blend hardly tightens it."""
@@ -150,8 +150,7 @@ class Bounder:
             guesses[live], running_sums[live] = self._learn(bounded, frames, found, actuation, sensing, aim)
             if cuts:
                 bounded.cuts[:] = cuts.serving(found, held, chosen, bounded.cuts.shape[1])
-                if model.sensing.dimension and (bounded.bound < aim).any():
-                    bounded.losses[:, split:] = self._measured_losses(frames, held, found, scale, aim)
+                self._measure_losses(bounded, guesses[live], cuts, chosen, aim)
             for name in ("bound", "losses", "blend", "limits", "cuts", "attained", "retries"):
                 getattr(boxes, name)[live] = getattr(bounded, name)
         is_open = boxes.bound < goal
@@ -217,19 +216,24 @@ class Bounder:
         running_sums = (frames.to_sums @ mean[..., None])[..., 0] * on_actuation.sum(axis=1, keepdims=True)
         return np.clip(guesses, boxes.low, boxes.high), running_sums
 
-    def _measured_losses(
-        self, frames: Frames, held: Conditions, found: CornerBounds, scale: Array, goal: float
-    ) -> Array:
-        """(box, sensing axis), from a second bound at the relaxed solution's sensing taps alone.
+    def _measure_losses(self, boxes: Boxes, guesses: Array, cuts: Cuts, chosen: Array, goal: float) -> None:
+        """Scale each open box's losses to what the same cuts give at its guess alone.
 
-        They decide whether a box gets an exact solve, which is too dear to rest on an estimate.
+        They decide whether the box gets a solve, which is too dear to rest on an estimate.
         """
-        mixture = np.nan_to_num(found.weights.sum(axis=2))[:, None]
-        rows = (mixture @ held.rows.reshape(*held.rows.shape[:2], -1)).reshape(held.rows[:, :1].shape)
-        there = relax(frames, replace(held, rows=rows, values=mixture @ held.values), scale, goal, self.model.deadline)
-        loss = np.maximum(np.minimum(there.bound, goal) - found.bound, 0)
-        spreads = _spreads(found.centres[:, :, 0]) + np.finfo(float).tiny
-        return np.asarray(np.nan_to_num(loss[:, None] * (spreads / spreads.sum(axis=1, keepdims=True)), posinf=0))
+        model, live = self.model, np.flatnonzero(boxes.bound < goal)
+        if not (len(live) and model.dimension):
+            return
+        taps = model.taps(self.charts.parameters(boxes.chart[live], guesses[live, None])[:, 0])
+        actuation, sensing = (np.nan_to_num(part / np.linalg.norm(part, axis=1)[:, None])[:, None] for part in taps)
+        sensing, ones = sensing * boxes.sign[live, None, None], np.ones(len(live))
+        held = conditions(model, actuation, sensing, boxes.limits[live], ones, 0.0)
+        frames = self._common or Frames(self.objective, actuation, ones)
+        held = cuts.added_to(held, actuation, sensing, chosen[live], 0.0)
+        there = relax(frames, held, np.maximum(boxes.bound[live], LEAST_SCALE), goal, model.deadline).bound
+        loss = np.maximum(np.minimum(there, goal) - boxes.attained[live], 0)
+        parts = np.where(boxes.losses.any(axis=1, keepdims=True), boxes.losses, (boxes.high - boxes.low) ** 2)[live]
+        boxes.losses[live] = np.nan_to_num(loss[:, None] * (parts / parts.sum(axis=1, keepdims=True)), posinf=0)
 
     def _choose_limits(self, boxes: Boxes, by_tap: Array, weights: Array, noticed: Array) -> Array:
         """Keep the limits that nearly bind, and add those that the relaxed solution breaks most, if any.
