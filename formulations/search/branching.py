@@ -69,7 +69,7 @@ class BoxTree:
         self._floor, self._left_behind = min(floor, self.objective.ceiling), np.inf
         self._hopeless = _HOPELESS * max(floor, 1)
         self._rank_tests = _MOST_RANK_TESTS if self.model.deadbeat.shape[2] >= len(self.model.support) else 0
-        self._cutter = None if self.model.most_sensitivity is None else Cutter(incumbent)
+        self.cutter = None if self.model.most_sensitivity is None else Cutter(incumbent)
         self._open = self._roots(limits)
         self._round: _Round | None = None
 
@@ -127,8 +127,8 @@ class BoxTree:
         self._open = Boxes.joined([self._open, boxes])
 
     def _still_open(self, found: Bounded) -> Boxes:
-        if self._cutter:
-            self._cutter.tighten(found, self.goal)
+        if self.cutter:
+            self.cutter.tighten(found, self.goal)
         return found.boxes
 
     def _begin(self, crew: Crew) -> _Round:
@@ -140,7 +140,7 @@ class BoxTree:
         count = min(jobs * -(-len(children) // (jobs * size)), len(children))
         # This process takes batches from the end. It loses no time in pipes, so it gets the larger ones.
         batches = [children[np.arange(start, len(children), count)] for start in reversed(range(count))]
-        cuts = self._cutter.cuts if self._cutter else None
+        cuts = self.cutter.cuts if self.cutter else None
         finish = crew.begin(self._bound_batch, [(batch, goal, cuts) for batch in batches])
         return _Round(batches, finish, float(children.bound.min(initial=np.inf)), work)
 
@@ -163,7 +163,7 @@ class BoxTree:
     def _roots(self, limits: Array) -> Boxes:
         """The charts, marked as yet to be bounded."""
         model, charts, count = self.model, self.charts, len(self.charts.low)
-        is_signed = self._cutter and model.sensing.cones and not model.statement.system.sensing.positive
+        is_signed = self.cutter and model.sensing.cones and not model.statement.system.sensing.positive
         signs = [1.0, -1.0] if is_signed else [1.0]
         chart = np.tile(np.arange(count), len(signs))
         sign, count = np.repeat(signs, count), len(chart)
@@ -175,9 +175,9 @@ class BoxTree:
             bound=np.full(count, float(self._floor)),
             losses=np.zeros((count, model.dimension)),
             blend=np.ones(count),
-            limits=np.tile((limits & (self._cutter is None)) | (len(limits) <= FEW_LIMITS), (count, 1)),
+            limits=np.tile((limits & (self.cutter is None)) | (len(limits) <= FEW_LIMITS), (count, 1)),
             # The cuts of so many solves can enclose a point, and one more slot is for the newest.
-            cuts=np.full((count, model.dimension + 2 if self._cutter else 0), UNUSED),
+            cuts=np.full((count, model.dimension + 2 if self.cutter else 0), UNUSED),
             attained=np.full(count, -np.inf),
             retries=np.ones(count, dtype=np.int8),
         )
@@ -187,7 +187,7 @@ class BoxTree:
         model, sample = self.model, self._open[-_SAMPLE:]
         rows, size = self.objective.compressed.shape[1:]
         width = 2 + model.deadbeat.shape[2] + rows - size + sample.limits.sum(axis=1).max(initial=0)
-        if self._cutter:
+        if self.cutter:
             width += CUTS_PER_SLOT * sample.cuts.shape[1] * (1 + (len(model.ceilings) > 0))
         elif not self.boxes and self.incumbent.value == np.inf and len(model.ceilings) > FEW_LIMITS:
             # Boxes that have yet to find their limits may each need as many as there are unknowns.
@@ -222,7 +222,7 @@ class BoxTree:
     def _lend_binding_rows(self, boxes: Boxes) -> None:
         """What binds at the best point binds in most boxes near it, and saves them finding that out."""
         best = self.incumbent.points[-1] if self.incumbent.points else None
-        if best is not None and best.limits is not None and not self._cutter:
+        if best is not None and best.limits is not None and not self.cutter:
             boxes.limits[:] |= best.limits
 
     def _leave(self, bounds: Array) -> None:

@@ -41,6 +41,8 @@ class Cutter:
     def __init__(self, incumbent: Incumbent) -> None:
         self._incumbent, self._model = incumbent, incumbent.model
         self.cuts = Cuts.none(self._model)
+        self.heir: Cutter | None = None
+        """Where Q is free here: one that has the actuation taps too, and gets a copy of every cut."""
 
     def tighten(self, found: Bounded, goal: float) -> None:
         """Add cuts, and mark the boxes that are to be bounded again with them."""
@@ -60,11 +62,18 @@ class Cutter:
             is_stalled[box] = solved is None or solved.bound < boxes.attained[box] + _WORTH_A_RETRY * lacking[box]
             is_waiting[box] = False
             if solved is not None:
-                self.cuts = self.cuts.extended(self._model, actuation[box], sensing[box], solved.cut, solved.on_limits)
+                self._add(actuation[box], sensing[box], solved)
                 is_waiting &= self.cuts.distances(actuation, sensing, slice(-1, None))[:, 0] > _CLOSER * before
         if len(self.cuts) > first:
             boxes.cuts[:, -1] = self.cuts.distances(actuation, sensing).argmin(axis=1)
             boxes.retries[:] = is_wanting & ~is_stalled
+
+    def _add(self, actuation: Array, sensing: Array, solved: Solved) -> None:
+        # With a free Q the model may have more limits, which come last.
+        on_limits = solved.on_limits[: len(self._model.ceilings)]
+        self.cuts = self.cuts.extended(self._model, actuation, sensing, solved.cut, on_limits)
+        if self.heir:
+            self.heir._add(np.zeros(self.heir.cuts.actuation.shape[1]), sensing, solved)
 
     def _solve_in(self, found: Bounded, box: int, taps: tuple[Array, Array], goal: float) -> Solved | None:
         model, incumbent, corners = self._model, self._incumbent, found.sensing[box]

@@ -27,6 +27,8 @@ class Sieve(BoxTree):
         charts, limits = Charts(model.actuation, model.sensing), np.zeros(len(model.ceilings), dtype=bool)
         super().__init__(incumbent, charts, floor, tree.gap, limits)
         self._tree, self._tree_roots = tree, tree.give_up_boxes()
+        assert self.cutter is not None
+        self.cutter.heir = tree.cutter
 
     @property
     def goal(self) -> float:
@@ -34,9 +36,9 @@ class Sieve(BoxTree):
         return self._tree.goal
 
     def _still_open(self, found: Bounded) -> Boxes:
-        assert self._cutter is not None
+        assert self.cutter is not None
         boxes = found.boxes
-        self._cutter.tighten(found, self.goal)
+        self.cutter.tighten(found, self.goal)
         allowed = np.minimum(_MOST_LOSS * boxes.bound, _MOST_LOSS_PER_GAP * (self.goal - self._floor))
         passes = (boxes.retries == 0) & (boxes.losses.sum(axis=1) < allowed)
         self._tree.take_on(self._with_actuation(boxes[passes]))

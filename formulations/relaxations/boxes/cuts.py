@@ -19,6 +19,8 @@ CUTS_PER_SLOT = 2
 UNUSED = -1
 """Marks an empty slot of `Boxes.cuts`."""
 
+_FREE_CUTS = 2
+"""So many can lie either side of a box."""
 _SIGNIFICANT = 0.02
 """A box keeps a cut whose multiplier is this fraction of its largest."""
 
@@ -28,7 +30,7 @@ class Cuts:
     """Each array is indexed by the solve first."""
 
     actuation: Array
-    """(solve, k): its taps, of length 1."""
+    """(solve, k): its taps, of length 1. They are 0 for a solve in which Q was free."""
     sensing: Array
     loop_rows: Array
     """(solve, l, k, n). The cut says: the sum of h[l] g[k] rows z <= h(1) (1 - first), where h(1) > 0."""
@@ -55,7 +57,7 @@ class Cuts:
         cut, frames = cut / model.most_sensitivity, model.impulse.shape[1]
         weights = on_limits / (on_limits.sum() or 1)
         new = (
-            actuation / np.linalg.norm(actuation),
+            actuation / (np.linalg.norm(actuation) or 1),
             sensing / np.linalg.norm(sensing),
             np.array([-cut[delay : delay + frames] @ model.impulse for delay in model.sensing_delays]),
             cut[0],
@@ -74,11 +76,16 @@ class Cuts:
         return np.asarray(on_actuation + _squared_sines(sensing, self.sensing[solves]))
 
     def chosen(self, actuation: Array, sensing: Array, wanted: Array) -> Array:
-        """(box, cut): the solves that are `wanted` (box, slot), and then those nearest to the taps."""
-        distances = self.distances(actuation, sensing)
-        boxes, slots = np.nonzero(wanted != UNUSED)
-        distances[boxes, wanted[boxes, slots]] = -np.inf
-        count = min(CUTS_PER_SLOT * wanted.shape[1], len(self))
+        """(box, cut): the solves that are `wanted` (box, slot), and then those nearest to the taps.
+
+        Some with a free Q are always among them, since their cuts serve for all actuation taps alike.
+        """
+        distances, free = self.distances(actuation, sensing), np.flatnonzero(~self.actuation.any(axis=1))
+        slots = wanted.shape[1]
+        wanted = np.column_stack([wanted, free[np.argsort(distances[:, free], axis=1)[:, :_FREE_CUTS]]])
+        boxes, places = np.nonzero(wanted != UNUSED)
+        distances[boxes, wanted[boxes, places]] = -np.inf
+        count = min(CUTS_PER_SLOT * slots, len(self))
         return np.argpartition(distances, count - 1, axis=1)[:, :count]
 
     def serving(self, found: CornerBounds, held: Conditions, chosen: Array, slots: int) -> Array:
