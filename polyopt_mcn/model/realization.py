@@ -76,9 +76,11 @@ class TapSet:
         """Where no delays merge and no rate limit binds, the links that end with a delay divide its tap equally."""
         routes, gains = self.routes, minimum_rate_gains(self.routes)
         wanted = self.cone.nearest(taps)[0].tolist() if taps.any() else [1.0] * len(taps)
-        by_delay, ending = dict(zip(routes.delays, wanted, strict=True)), list(routes.last_delays.values())
+        by_delay, counts = dict(zip(routes.delays, wanted, strict=True)), dict.fromkeys(routes.delays, 0)
+        for delay in routes.last_delays.values():
+            counts[delay] += 1
         for index, delay in routes.last_delays.items():
-            gains[index] = by_delay[delay] / ending.count(delay)
+            gains[index] = by_delay[delay] / counts[delay]
         return weights_from_gains(routes, gains)
 
     def _along_single_paths(self, taps: Array) -> Array:

@@ -70,7 +70,7 @@ class _Plane:
         """The magnitude of the fastest pole, taken as at least 1 a second and at most 1 a frame."""
 
     def depth(self, pole: Ball, radius: float) -> float:
-        """How far inside the circle the sampled pole lies: the radius over its magnitude, less 1, to first order."""
+        """How far inside the circle the sampled pole lies: to first order, the radius over its magnitude, less 1."""
         if self.transfer.continuous:
             return float(arb(rational(radius)).log() - pole.real * self.frame)
         return math.inf if pole.is_zero() else float(rational(radius) / abs(pole) - 1)

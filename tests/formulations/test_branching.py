@@ -241,7 +241,7 @@ def test_the_work_of_a_lost_process_is_done_here():
 
 
 def test_boxes_that_are_given_up_for_memory_cap_the_bound(monkeypatch):
-    monkeypatch.setattr(search, "_MOST_BYTES", 1000)
+    monkeypatch.setattr(search, "_MOST_BYTES", 100)
     problem, known = case("robust", "robust-unstable-pair")
     result = mcn.solve(problem)
     assert result.status == "feasible"
