@@ -19,7 +19,7 @@ def load(source: str | os.PathLike[str]) -> Problem | Any:
 
     Args:
         source: The path of a problem, in YAML or JSON, or of a program, in POEMA's JSON, PIP or LP; the name of a
-            bundled example, or of a generated problem such as `signs-23`; or "-" for a problem on standard input.
+            bundled example, or of a generated problem such as `signs-23`; or "-" for either kind on standard input.
     """
     found = generated(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
     return found[0] if found else programs.load(source)

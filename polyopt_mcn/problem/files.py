@@ -27,9 +27,13 @@ def load(source: str | os.PathLike[str]) -> Problem:
     Args:
         source: The path of a YAML or JSON file, or a bundled example's name.
     """
-    path = find(source)
-    decoding = Decoding()
-    tree = parse(read_text(path, decoding=decoding), str(path))
+    path, decoding = find(source), Decoding()
+    return from_text(read_text(path, decoding=decoding), path, decoding)
+
+
+def from_text(text: str, path: Path, decoding: Decoding) -> Problem:
+    """The problem in the text that was read from this path."""
+    tree = parse(text, str(path))
     faults = [*tree.faults, *comma_faults(tree.lists)]
     if isinstance(tree.data, dict) and tree.data.keys() >= _KEYS_OF_A_RESULT:
         faults = [Fault((), "this is a saved result, not a problem; a command takes the problem first")]

@@ -10,11 +10,17 @@ from .. import problem
 from ..errors import InputError
 from ..problem.bounds import MAX_NAME_LENGTH
 from ..problem.faults import printable
+from ..problem.files import from_text
+from ..problem.readers.encodings import Decoding
 from ..problem.readers.text_files import read_text
+from ..problem.readers.unpacking import STANDARD_INPUT
 from .program import PolynomialProgram
 from .sizes import MAX_FILE_BYTES
 
 _POEMA_KEYS = re.compile(rb'"(?:nvar|coeftype)"\s*:|"type"\s*:\s*"(?:polynomial|moment|sdp\w*)"')
+_PIP_START = re.compile(r"\s*(\\|(min|max)(imi[sz]e|imum)?\s)", re.IGNORECASE)
+"""A comment or the objective's sense, with which no problem file begins."""
+_UNREAD_FORMATS = {".nl": "AMPL's", ".mod": "AMPL's", ".gms": "GAMS's", ".mps": "the MPS", ".dat-s": "SDPA's"}
 
 
 def is_program_file(path: str | os.PathLike[str]) -> bool:
@@ -32,15 +38,17 @@ def is_program_file(path: str | os.PathLike[str]) -> bool:
 
 def read_program(path: str | os.PathLike[str]) -> PolynomialProgram:
     """The program in a file of POEMA's JSON, PIP or LP. Bad input raises InputError."""
+    path = Path(path)
+    return _program_in(read_text(path, MAX_FILE_BYTES), path, path.suffix.lower())
+
+
+def _program_in(text: str, path: Path, suffix: str) -> PolynomialProgram:
     from .pip_reading import from_pip
     from .poema import at, from_poema
 
-    path = Path(path)
-    text, name = read_text(path, MAX_FILE_BYTES), printable(path.stem, MAX_NAME_LENGTH).strip() or "program"
+    name = printable(path.stem, MAX_NAME_LENGTH).strip() or "program"
     with at(path):
-        if path.suffix.lower() == ".json":
-            return from_poema(_parsed(text), name)
-        return from_pip(text, name, is_lp=path.suffix.lower() == ".lp")
+        return from_poema(_parsed(text), name) if suffix == ".json" else from_pip(text, name, is_lp=suffix == ".lp")
 
 
 def _parsed(text: str) -> Any:
@@ -53,6 +61,22 @@ def _parsed(text: str) -> Any:
 
 
 def load(source: str | os.PathLike[str]) -> problem.Problem | Any:
-    """The problem or the program in a file, or a bundled example. Raises InputError."""
-    is_program = isinstance(source, str | os.PathLike) and is_program_file(source)
-    return read_program(source) if is_program else problem.load(source)
+    """The problem or the program in a file or on standard input, or a bundled example. Raises InputError."""
+    if not isinstance(source, str | os.PathLike):
+        return problem.load(source)
+    if source == "-":
+        return _from_standard_input()
+    if whose := _UNREAD_FORMATS.get(Path(source).suffix.lower()):
+        raise InputError(f"{source}: {whose} format cannot be read; give a program as .json (POEMA), .pip or .lp")
+    return read_program(source) if is_program_file(source) else problem.load(source)
+
+
+def _from_standard_input() -> problem.Problem | PolynomialProgram:
+    """It has no suffix, so its text tells the format. What LP can state, PIP's reader takes too."""
+    decoding = Decoding()
+    text = read_text(STANDARD_INPUT, decoding=decoding)
+    if _PIP_START.match(text):
+        return _program_in(text, STANDARD_INPUT, ".pip")
+    if _POEMA_KEYS.search(text.encode(errors="replace")):
+        return _program_in(text, STANDARD_INPUT, ".json")
+    return from_text(text, STANDARD_INPUT, decoding)

@@ -133,3 +133,17 @@ def test_a_figure_shows_as_a_picture_without_pyplot():
     result = mcn.solve(problem)
     for figure in (mcn.Loop(problem, result.design).figure(), mcn.simulate(problem, result, runs=2).figure()):
         assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("suffix", [".json", ".pip", ".lp"])
+def test_a_program_comes_from_standard_input(piped, suffix):
+    mcn.export(mcn.load("paper-4a"), path := Path(f"model{suffix}"))
+    assert piped(path.read_bytes(), "export", "-", "--out", "piped.json")[0] == 0
+    assert mcn.load("piped.json").to_dict() | {"name": ""} == mcn.load(path).to_dict() | {"name": ""}
+
+
+@pytest.mark.parametrize("name", ["m.nl", "m.gms", "m.MPS", "m.dat-s"])
+def test_a_model_in_a_format_that_is_not_read_is_not_taken_for_yaml(cli, name):
+    Path(name).write_text("g3 1 1 0\n")
+    status, _, errors = cli("solve", name)
+    assert (status, "format cannot be read; give a program as .json" in errors) == (2, True)
