@@ -53,7 +53,7 @@ def check(
         for text in verdict.warnings:
             terminal.warn(text)
         if not json:
-            _show(loaded, verdict)
+            _show(loaded, verdict, len(verdicts) > 1)
     if json:
         reports = [_report(verdict) for verdict in verdicts]
         terminal.print_json(reports if len(reports) > 1 else reports[0])
@@ -83,7 +83,7 @@ def _check_point(program: PolynomialProgram, path: Path) -> Checked:
     return verdict
 
 
-def _show(problem: Problem | PolynomialProgram, verdict: Checked) -> None:
+def _show(problem: Problem | PolynomialProgram, verdict: Checked, is_one_of_many: bool) -> None:
     def say(finding: str, reasons: Sequence[str] = ()) -> None:
         terminal.say(f"{problem.name}: {finding}")
         for text in reasons:
@@ -95,9 +95,9 @@ def _show(problem: Problem | PolynomialProgram, verdict: Checked) -> None:
         say(f"{subject} FAILS the check", verdict.failures)
     elif verdict.has_answer:
         say(f"{subject} is verified")
-    elif verdict.proof_failures is None:
-        unproved = f"; its claim is not proved, but no {noun} here refutes it" * (verdict.claim is not None)
-        say(f"{subject} has no {noun}{unproved}")
+    elif verdict.proof_failures is None or is_one_of_many:
+        is_unproved = verdict.claim is not None and verdict.proof_failures is None
+        say(f"{subject} has no {noun}" + f"; its claim is not proved, but no {noun} here refutes it" * is_unproved)
     if isinstance(problem, Problem) and verdict.measures:
         views.show_measures(problem, verdict.measures, verdict.period)
     elif verdict.cost is not None:

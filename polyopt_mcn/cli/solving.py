@@ -105,6 +105,6 @@ def _write_certificate(result: Result, path: Path) -> None:
         return
     is_proved = result.lower_bound is not None or result.status == Status.INFEASIBLE
     made_none = result.details.get("no_certificate", f"{result.method} made none for this proof")
-    why = made_none if is_proved else "nothing was proved"
+    why = "a general program has none" if result.sense else made_none if is_proved else "nothing was proved"
     left = "; the file that was there is left as it is" * path.exists()
     terminal.warn(f"no certificate is written to {path}, since {why}{left}")

@@ -185,3 +185,36 @@ def test_a_programs_point_and_its_upper_bound(check, program):
 def test_a_solvers_answer_to_a_program(cli, program, text, status):
     Path("answer.sol").write_text(text)
     assert cli("check", program, "answer.sol")[0] == status
+
+
+@pytest.mark.parametrize("key", ["slot", "tries", "node_model"])
+def test_an_edited_airtime_would_mislead_the_loops_beside_it(check, key):
+    problem, result = solved()
+    result["airtime"][key] += 1
+    status, text = check(problem, result)
+    assert (status, f"the result states the airtime, {key}" in text) == (1, True)
+
+
+def test_the_cells_must_be_the_designs(check):
+    problem = mcn.load("schedule-lossy-tie").replace(period=4, tries=2)
+    result = mcn.schedule(problem, top=1).to_dict()
+    assert check(problem, result)[0] == 0
+    first, *others = result["details"]["cells"]
+    changes = [{"slot": 9}, {"sender": "a"}, {"weight": 1.1}, {"network": "sensing"}, {"receiver": []}]
+    for cells in (others, [first, first, *others], 1, *([first | change, *others] for change in changes)):
+        status, text = check(problem, result | {"details": {"cells": cells}})
+        assert (status, "cells are not the links" in text) == (1, True)
+
+
+def test_factors_that_are_not_the_verified_controller_get_a_warning(check):
+    problem, result = solved()
+    assert "factors" not in check(problem, result)[1]
+    result["design"]["controller"]["factors"]["num"][0][0] *= 1.1
+    assert "factors do not give its num and den" in check(problem, result)[1]
+
+
+def test_a_programs_result_for_a_control_problem_gets_one_reason(check):
+    result = claim("optimal", cost=1e-10, lower_bound=-1e-6, point={"x": 1.0}, sense="min")
+    status, text = check("antenna", result)
+    assert status == 1
+    assert text.endswith("FAILS the check the result is for a general program, and this is a control problem")

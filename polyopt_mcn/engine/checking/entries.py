@@ -12,7 +12,7 @@ from ...settings import Settings
 from ...verify import Verifier
 from ..saved_results import SavedResult
 from ..status import closes_gap, sense_of
-from .figures import differences, gap_failures, measure_failures, measure_warnings
+from .figures import airtime_failures, differences, gap_failures, measure_failures, measure_warnings
 from .verdicts import Checked, Witness, answer_noun
 
 _GAP_ROUNDING = 1e-9
@@ -23,11 +23,16 @@ _PROGRAM_ZERO = 1e-12
 def check_with_design(verifier: Verifier, saved: SavedResult) -> Checked:
     """The verdict on a result for a control problem."""
     problem, result, design = verifier.problem, saved.result, saved.result.design
+    if result.point is not None or (result.sense is not None and design is None):
+        return Checked(result.method, False, ["the result is for a general program, and this is a control problem"])
     verdict = Checked(result.method, design is not None, period=(design or problem).period, claim=_claim(result))
     if design is not None:
         found = verifier.check(design)
         verdict.failures, verdict.warnings = list(found.failures), list(found.warnings)
         verdict.cost, verdict.measures = found.cost, found.measures
+        verdict.failures += airtime_failures(problem, result, design)
+        if design.controller.factors not in (None, design.controller.parts):
+            verdict.warnings.append("the controller's factors do not give its num and den, so only those are verified")
         if found.measures is not None:
             verdict.failures += measure_failures(saved, found.measures, problem.reference)
             verdict.warnings += measure_warnings(saved, found.measures)
@@ -44,6 +49,8 @@ def check_with_design(verifier: Verifier, saved: SavedResult) -> Checked:
 def check_with_point(program: PolynomialProgram, saved: SavedResult) -> Checked:
     """The verdict on a result for a general program."""
     result = saved.result
+    if result.design is not None or result.measures is not None:
+        return Checked(result.method, False, ["the result is for a control problem, and this is a general program"])
     verdict = Checked(result.method, result.point is not None, claim=_claim(result))
     if result.point is not None:
         found = verify_point(program, result.point)
@@ -52,8 +59,6 @@ def check_with_point(program: PolynomialProgram, saved: SavedResult) -> Checked:
             verdict.witnesses += [Witness(result.method, found.cost)] * found.ok
             if result.cost is not None:
                 verdict.failures += differences("cost", result.cost, found.cost, _PROGRAM_ZERO)
-    if result.design is not None or result.measures is not None:
-        verdict.failures.append("the result is for a control problem, and this is a general program")
     _check_standing(program, saved, verdict)
     return verdict
 

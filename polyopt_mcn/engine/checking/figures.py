@@ -2,12 +2,18 @@
 
 import math
 import sys
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, fields
 from itertools import zip_longest
+from operator import itemgetter
 from typing import Any
 
+from ...problem import Design, Problem
 from ...problem.faults import first_few, printable
+from ...problem.radio import Airtime
+from ...result import Result
 from ...verify import Measures
 from ..saved_results import SavedResult
 
@@ -54,6 +60,26 @@ def measure_warnings(saved: SavedResult, measures: Measures) -> Iterator[str]:
         yield f"this release does not know these measures, and cannot check them: {first_few(unknown)}"
     if measures.gain_margin and "gain_margin" in given and "gain_margin" not in _stated_measures(saved, measures):
         yield f"an earlier release left the gain margin null, but it is {measures.gain_margin:.6g}, not infinite"
+
+
+def airtime_failures(problem: Problem, result: Result, design: Design) -> Iterator[str]:
+    """What other loops keep clear of, and what a network manager installs, must be this design's own."""
+    if result.airtime is not None:
+        yield from differences("airtime", asdict(result.airtime), asdict(Airtime.of(problem)))
+    cells = result.details.get("cells")
+    # A plug-in's details may use the key for something else.
+    if not result.method.startswith("schedule:") or cells is None:
+        return
+    needed = Counter(
+        (role, link.tail, link.head, link.slot + attempt, link.weight)
+        for role in problem.networks
+        for link in getattr(design, role)
+        for attempt in range(problem.tries)
+    )
+    with suppress(TypeError, KeyError):
+        if Counter(map(itemgetter("network", "sender", "receiver", "slot", "weight"), cells)) == needed:
+            return
+    yield "the result's cells are not the links, slots and weights of its design"
 
 
 def differences(name: str, stated: Any, measured: Any, zero: float = 0.0) -> Iterator[str]:
