@@ -68,16 +68,17 @@ def _draw_curve(axes: Axes, curve: _Points, number: int, count: int, power: floa
     color, marker, marks = f"C{number}", _MARKERS[number % len(_MARKERS)], set()
     values, results = zip(*curve, strict=True)
     costs = heights(result.cost for result in results)
-    (line,) = axes.plot(values, costs, marker=marker, markersize=4, color=color)
+    # Methods often have the same cost or bound, so each is drawn narrower than the one before.
+    later = min(count - 1 - number, _MOST_WIDTHS)
+    size = 5 + 2.5 * later
+    (line,) = axes.plot(values, costs, marker=marker, markersize=size, linewidth=1.3 + 1.1 * later, color=color)
     if any(result.lower_bound is not None and result.status != Status.OPTIMAL for result in results):
-        # Relaxations often have the same bound, so each is drawn narrower than the one before.
-        later = min(count - 1 - number, _MOST_WIDTHS)
         bounds = heights(result.lower_bound for result in results)
         axes.plot(values, bounds, "--_", color=color, linewidth=1.2 + 0.8 * later, markersize=8 + 5 * later, mew=2)
         marks.add(_BOUND)
     for value, result, cost in zip(values, results, costs, strict=True):
         if result.status == Status.FEASIBLE:
-            axes.plot(value, cost, marker, color=color, markerfacecolor="white")
+            axes.plot(value, cost, marker, markersize=size, color=color, markerfacecolor="white")
             marks.add(_UNPROVED)
         elif result.cost is None and result.lower_bound is None:
             mark = _WITHOUT_VALUES.get(result.status, _NOTHING)

@@ -13,6 +13,8 @@ from ...problem import Design
 
 _MOST_LABELLED_LINKS = 24
 _MOST_ARROWS = 150
+_MOST_HOPS_IN_A_ROW = 6
+_ZIGZAG = 0.2
 _MOST_SLOT_COLORS = 10
 _MOST_LABELLED_SLOTS = 16
 _MOST_IN_A_SLOT = 14
@@ -78,7 +80,13 @@ def _layout(graph: Any) -> dict[str, tuple[float, float]]:
         heights = {node: [places[tail][1] for tail in graph.predecessors(node)] or [0.0] for node in layer}
         order = sorted((-sum(above) / len(above), node) for node, above in heights.items())
         places |= {node: (depth, 0.5 - (place + 0.5) / len(order)) for place, (_, node) in enumerate(order)}
-    return places
+    return _zigzag(places) if max(x for x, _ in places.values()) > _MOST_HOPS_IN_A_ROW else places
+
+
+def _zigzag(places: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
+    """Nodes in single file go up and down in turn, so that their names leave room for the links."""
+    wide = {x for x, y in places.values() if y}
+    return {node: (x, y if wide & {x - 1, x, x + 1} else _ZIGZAG * (-1) ** x) for node, (x, y) in places.items()}
 
 
 def draw_slots(axes: Axes, design: Design) -> None:
