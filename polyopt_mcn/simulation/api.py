@@ -118,6 +118,8 @@ def _verified(problem: Problem, design: Design | Result) -> tuple[Design, Measur
     require_problem(problem)
     made_for = ""
     if isinstance(design, Result):
+        if design.sense is not None:
+            raise InputError("the result is for a general program, so it has no design to simulate")
         if design.design is None:
             raise InputError(f"the result has no design to simulate: its status is {design.status.value}")
         made_for = f", which was made for {design.problem}," * (design.problem != problem.name)

@@ -47,7 +47,7 @@ def _refusal(cause: str, *place: str | int) -> DescriptionError:
 
 
 def _converted(given: Any, frame: float, folder: Path) -> Controller:
-    if isinstance(given, Mapping) and given.keys() & set(PID_KEYS):
+    if isinstance(given, Mapping) and any(str(key).lower() in PID_KEYS for key in given):
         return _pid(given, frame)
     system = _linear_system(given, folder)
     if system.delay:
@@ -79,15 +79,18 @@ def _linear_system(given: Any, folder: Path) -> Plant:
 
 def _pid(gains: Mapping[str, Any], frame: float) -> Controller:
     """kp + ki / s + kd s / (1 + tf s), with the backward difference (1 - 1/z) / frame for s."""
-    numbers = dict.fromkeys(PID_KEYS, 0.0)
+    numbers: dict[str, float] = {}
     for key, value in gains.items():
-        if key not in PID_KEYS:
+        name = str(key).lower()
+        if name not in PID_KEYS:
             raise _refusal(f"unknown key; those of a PID are {', '.join(PID_KEYS)}", str(key))
+        if name in numbers:
+            raise _refusal(f"{name} is given twice", key)
         try:
-            numbers[key] = values.ranged(0, units=values.SECONDS)(value) if key == "tf" else values.number(value)
+            numbers[name] = values.ranged(0, units=values.SECONDS)(value) if name == "tf" else values.number(value)
         except ValueError as error:
             raise _refusal(str(error), key) from None
-    kp, ki, kd, tf = numbers.values()
+    kp, ki, kd, tf = (numbers.get(name, 0.0) for name in PID_KEYS)
     s = Polynomial([1, -1]) / frame
     num, den = kp * (1 + tf * s) + kd * s, 1 + tf * s
     if ki:

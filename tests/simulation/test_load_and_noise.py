@@ -168,3 +168,15 @@ def test_bad_input_gets_one_message(cli, arguments, file, message):
     status, output, errors = cli("simulate", "antenna", "r.json", *arguments.split())
     assert (status, output, len(errors.splitlines())) == (2, "", 1)
     assert message in errors
+
+
+def test_a_pids_keys_may_have_capitals_as_a_problems_may():
+    problem = mcn.load("antenna")
+    design = mcn.solve(problem).design
+    lower, upper = (
+        mcn.simulate(problem, design, runs=1, controller=gains).nominal_cost
+        for gains in ({"kp": 0.2, "ki": 0.1}, {"Kp": 0.2, "KI": 0.1})
+    )
+    assert lower == upper
+    with pytest.raises(mcn.InputError, match="kp is given twice"):
+        mcn.simulate(problem, design, controller={"kp": 1, "Kp": 2})
