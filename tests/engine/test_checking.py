@@ -218,3 +218,12 @@ def test_a_programs_result_for_a_control_problem_gets_one_reason(check):
     status, text = check("antenna", result)
     assert status == 1
     assert text.endswith("FAILS the check the result is for a general program, and this is a control problem")
+
+
+def test_a_ranking_may_hold_a_lower_cost_at_a_longer_period(check):
+    problem = mcn.load("schedule-lossy-tie").replace(plant={"domain": "s", "num": [2], "den": [1, 1]})
+    problem = problem.replace(controller={"order": 6}, limits={"input": 8})
+    result = mcn.schedule(problem, periods=[2, 3], top=20).to_dict()
+    assert result["design"]["period"] == 2
+    assert min(entry["cost"] for entry in result["details"]["ranking"]) < 0.99 * result["lower_bound"]
+    assert check(problem, result)[0] == 0

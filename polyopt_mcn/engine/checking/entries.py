@@ -40,7 +40,7 @@ def check_with_design(verifier: Verifier, saved: SavedResult) -> Checked:
     for stated_cost, ranked in _ranked_designs(result):
         # One that fails is no fault: the result may be checked against the one schedule that it chose.
         if (found := verifier.check(ranked)).ok and found.cost is not None:
-            verdict.witnesses.append(Witness(result.method, found.cost, ranked))
+            verdict.witnesses.append(Witness(result.method, found.cost, ranked, is_ranked=True))
             verdict.failures += differences("cost of a ranked design", stated_cost, found.cost)
     _check_standing(problem, saved, verdict)
     return verdict

@@ -17,6 +17,8 @@ class Witness:
     method: str
     cost: float
     design: Design | None = None
+    is_ranked: bool = False
+    """Whether it stands in a ranking of schedules, which compares periods by frame x cost."""
 
 
 @dataclass
@@ -60,8 +62,10 @@ def refutation(problem: Problem | PolynomialProgram, witnesses: list[Witness], c
     """The first witness that contradicts a claim made for this period, in words."""
     for witness in witnesses:
         if isinstance(problem, Problem) and witness.design is not None:
-            # Across periods, both the cost and frame x cost must respect the claim.
-            refutes = refutes_bound(witness.cost * min(witness.design.period / period, 1), claim, problem.reference)
+            # Across periods, frame x cost must respect the claim, and outside a ranking the cost too.
+            ratio = witness.design.period / period
+            cost = witness.cost * (ratio if witness.is_ranked else min(ratio, 1))
+            refutes = refutes_bound(cost, claim, problem.reference)
             aside = _outside_the_claim(problem, witness.design, period) if refutes else ""
         else:
             refutes, aside = claim == math.inf or refutes_bound(witness.cost, claim, sense=sense_of(problem)), ""
