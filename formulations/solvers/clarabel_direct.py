@@ -68,9 +68,15 @@ def solve_cones(program: ConeProgram, seconds: float, options: Mapping[str, Any]
             raise SolverOptionError(f"solver option {name}={value!r}: Clarabel refuses it: {reason}") from None
     hessian, rows = _by_columns(program.hessian * 2), _by_columns(program.rows)
     cones = [getattr(clarabel, kind)(size) for kind, size in program.cones]
-    found = clarabel.DefaultSolver(
-        hessian, program.linear.tolist(), rows, program.constants.tolist(), cones, settings
-    ).solve()
+    solver = clarabel.DefaultSolver(hessian, program.linear.tolist(), rows, program.constants.tolist(), cones, settings)
+    try:
+        found = solver.solve()
+    except BaseException as error:
+        # Clarabel panics where an eigenvalue solver fails. A panic's class is no Exception, and cannot be imported.
+        if type(error).__name__ != "PanicException":
+            raise
+        point, multipliers = (np.full(len(part), np.nan) for part in (program.linear, program.constants))
+        return ConeAnswer(point, multipliers, "NumericalError", False, None, 0.0, 0)
     status = clarabel.SolverStatus
     return ConeAnswer(
         np.array(found.x),
