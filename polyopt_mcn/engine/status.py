@@ -16,6 +16,7 @@ from ..verify import Verification
 
 BOUND_TOLERANCE = 1e-6
 """How far, relatively, a bound may lie above a verified cost before the two contradict each other."""
+_ONLY_EXACTLY = "that is for the exact constraints, and a point may still meet them within the check's tolerance"
 
 
 def closes_gap(problem: Problem | PolynomialProgram, cost: float, bound: float, gap: float) -> bool:
@@ -88,7 +89,7 @@ def _standing(
     if verification is not None and not verification.ok:
         notes.append(f"the candidate {answer} failed verification: {'; '.join(verification.failures[:3])}")
     if cost is None and candidate.infeasible:
-        return Status.INFEASIBLE, None, None, notes
+        return Status.INFEASIBLE, None, None, notes + [_ONLY_EXACTLY] * isinstance(problem, PolynomialProgram)
     if cost is None:
         return Status.NO_SOLUTION if bound is None else Status.BOUND, None, bound, notes
     if candidate.infeasible:

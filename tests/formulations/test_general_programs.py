@@ -63,7 +63,8 @@ def test_nlp_lists_a_maximums_local_optima_and_proves_nothing():
 @pytest.mark.parametrize("method", ["auto", "global"])
 def test_an_infeasible_program(method):
     stated = program(X, Constraint(1 - X**2 - Y**2), Constraint(X + Y, 1.5))
-    assert mcn.solve(stated, method, starts=1, assist=False).status == "infeasible"
+    result = mcn.solve(stated, method, starts=1, assist=False)
+    assert (result.status, "for the exact constraints" in result.message) == ("infeasible", True)
     assert "cannot lie between" in mcn.solve(program(X, bounds=[(1, 0), (0, 1)]), method).message
 
 
