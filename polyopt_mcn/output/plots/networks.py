@@ -86,7 +86,7 @@ def _layout(graph: Any) -> dict[str, tuple[float, float]]:
 def _zigzag(places: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
     """Nodes in single file go up and down in turn, so that their names leave room for the links."""
     wide = {x for x, y in places.values() if y}
-    return {node: (x, y if wide & {x - 1, x, x + 1} else _ZIGZAG * (-1) ** x) for node, (x, y) in places.items()}
+    return {node: (x, y if wide & {x - 1, x, x + 1} else _ZIGZAG * (1 - x % 2 * 2)) for node, (x, y) in places.items()}
 
 
 def draw_slots(axes: Axes, design: Design) -> None:
