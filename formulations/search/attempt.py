@@ -73,7 +73,7 @@ class Attempt:
         yield from self._branch(EASY_WORK, "most searches end within a few rounds")
         self.is_easy = False
         while starts := list(islice(self._starts, self._crew.jobs)):
-            if self.has_boxes and not self.incumbent.needs_descents:
+            if self.has_boxes and not (self.incumbent.needs_descents or self.incumbent.is_eluded(self.bound)):
                 break
             log(self._run, "descending from the weaker relaxation's point, for a better design")
             self.incumbent.descend_from_each(starts, self._crew)

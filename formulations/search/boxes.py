@@ -12,6 +12,7 @@ from ..relaxations.loop_model import loop_model
 from ..relaxations.tap_model import Objective, TapModel
 from ..solvers.crew import Crew
 from .branching import BoxTree
+from .cutting import Cutter
 from .incumbent import Incumbent
 from .sieve import Sieve
 
@@ -37,6 +38,7 @@ class BoxRelaxation(Relaxation):
         self.floor = floor
         """A known lower bound. It may be raised between steps."""
         self.trees: list[BoxTree] = []
+        self._earlier: Cutter | None = None
         self._for_cost: list[BoxTree] = []
         """The cost's tree, and its sieve if it has one."""
 
@@ -44,6 +46,10 @@ class BoxRelaxation(Relaxation):
     def work(self) -> float:
         """That on the cost so far."""
         return sum(tree.work for tree in self._for_cost)
+
+    def follow(self, earlier: "BoxRelaxation") -> None:
+        """Start with the cuts that a weaker description of the networks has found."""
+        self._earlier = earlier._for_cost[0].cutter if earlier._for_cost else None
 
     def operations(self) -> float:
         """Those of an easy search. No more can be known beforehand."""
@@ -61,6 +67,8 @@ class BoxRelaxation(Relaxation):
         if self._couples_networks:
             self._for_cost.append(Sieve(self._for_cost[0], self.floor))
         self.trees = list(self._for_cost)
+        if self._earlier and (cutter := self._for_cost[-1].cutter):
+            cutter.learn_from(self._earlier)
         while True:
             for tree in self._for_cost:
                 tree.raise_floor(self.floor)
@@ -88,7 +96,8 @@ class BoxRelaxation(Relaxation):
 
     def _next_tree(self, charts: Charts) -> BoxTree:
         incumbent, first = self._incumbent, len(self._for_cost)
-        lowest = min((tree for tree in self._for_cost if not tree.is_over), key=lambda tree: tree.least_open)
+        # In a tie the sieve goes first, so that the tree gets its boxes together.
+        lowest = min((tree for tree in self._for_cost[::-1] if not tree.is_over), key=lambda tree: tree.least_open)
         if incumbent.value < np.inf or self.work <= EASY_WORK / 2:
             return lowest
         if len(self.trees) == first:

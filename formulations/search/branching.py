@@ -59,6 +59,8 @@ class BoxTree:
     `floor` is a known lower bound, and `limits` marks those that are likely to bind.
     """
 
+    _most_levels = _MOST_LEVELS
+
     def __init__(self, incumbent: Incumbent, charts: Charts, floor: float, gap: float, limits: Array) -> None:
         self.incumbent, self.charts, self.gap = incumbent, charts, gap
         self.model, self.objective = incumbent.model, incumbent.objective
@@ -134,7 +136,9 @@ class BoxTree:
     def _begin(self, crew: Crew) -> _Round:
         goal, work, jobs = self.goal, self._work_per_box(), crew.jobs if self.work > _SHARED_FROM else 1
         size, least = max(int(_BATCH_WORK / work), 1), jobs * max(int(_FREE_WORK / work), 2)
-        children, self._open = self._take(goal, size * _BATCHES_PER_JOB * jobs, least)
+        # The solves between rounds take as long as the boxes, and should not wait for many of them.
+        most = size * jobs * (_BATCHES_PER_JOB if self.cutter is None else 2)
+        children, self._open = self._take(goal, most, least)
         self._lend_binding_rows(children)
         children.blend[children.attained == -np.inf] = self._first_blend()
         count = min(jobs * -(-len(children) // (jobs * size)), len(children))
@@ -208,7 +212,7 @@ class BoxTree:
         hopeless = chosen.bound >= self._hopeless
         self._rank_tests -= int(hopeless.sum())
         again = (chosen.retries > 0) & ~hopeless
-        if 2 * count <= least and self.model.dimension:
+        if 2 * count <= least and self.model.dimension and self._most_levels > 1:
             again[:] = False
         spent = ((chosen.high - chosen.low).max(axis=1, initial=0) <= NARROWEST) | (hopeless & (self._rank_tests <= 0))
         self._leave(chosen.bound[spent & ~again])
@@ -216,7 +220,7 @@ class BoxTree:
         halves.retries[:] = 0
         if len(halves):
             # While a round is too small to cost anything, splitting further saves rounds.
-            halves = halves.split(self.charts, min(max((least // len(halves)).bit_length() - 1, 1), _MOST_LEVELS))
+            halves = halves.split(self.charts, min(max((least // len(halves)).bit_length() - 1, 1), self._most_levels))
         return Boxes.joined([chosen[again], halves]), waiting
 
     def _lend_binding_rows(self, boxes: Boxes) -> None:

@@ -41,6 +41,8 @@ class Cutter:
     def __init__(self, incumbent: Incumbent) -> None:
         self._incumbent, self._model = incumbent, incumbent.model
         self.cuts = Cuts.none(self._model)
+        self._solves: list[tuple[Array, Array, Solved]] = []
+        """With their actuation and sensing taps."""
         self.heir: Cutter | None = None
         """Where Q is free here: one that has the actuation taps too, and gets a copy of every cut."""
 
@@ -52,7 +54,7 @@ class Cutter:
         actuation, sensing = self._model.taps(found.guesses)
         is_wanting &= actuation.any(axis=1) & sensing.any(axis=1)
         before = self.cuts.distances(actuation, sensing).min(axis=1, initial=np.inf)
-        is_stalled = is_wanting & (before <= _SAME_PLACE * ((boxes.high - boxes.low) ** 2).sum(axis=1))
+        is_stalled = is_wanting & (before <= _SAME_PLACE * _squared_diagonals(found))
         is_waiting = is_wanting & ~is_stalled
         for _ in range(_LEAST_SOLVES + len(boxes) // _BOXES_PER_SOLVE):
             if not is_waiting.any() or time.perf_counter() > self._model.deadline:
@@ -68,10 +70,23 @@ class Cutter:
             boxes.cuts[:, -1] = self.cuts.distances(actuation, sensing).argmin(axis=1)
             boxes.retries[:] = is_wanting & ~is_stalled
 
+    def learn_from(self, other: "Cutter") -> None:
+        """Take in the solves of an earlier search, if it described the actuation network in the same way."""
+        if other.cuts.loop_rows.shape[1:] == self.cuts.loop_rows.shape[1:]:
+            for solve in other._solves:
+                self._add(*solve)
+
+    def is_near_a_point(self, found: Bounded, goal: float) -> Array:
+        """For each box, whether a solve within its diagonal of its guess had a point below the goal."""
+        is_cheap = [solved.running_sum is not None and solved.bound < goal for *_, solved in self._solves]
+        distances = self.cuts.distances(*self._model.taps(found.guesses))[:, np.flatnonzero(is_cheap)]
+        return np.asarray(distances.min(axis=1, initial=np.inf) <= _squared_diagonals(found))
+
     def _add(self, actuation: Array, sensing: Array, solved: Solved) -> None:
         # With a free Q the model may have more limits, which come last.
         on_limits = solved.on_limits[: len(self._model.ceilings)]
         self.cuts = self.cuts.extended(self._model, actuation, sensing, solved.cut, on_limits)
+        self._solves.append((actuation, sensing, solved))
         if self.heir:
             self.heir._add(np.zeros(self.heir.cuts.actuation.shape[1]), sensing, solved)
 
@@ -84,10 +99,14 @@ class Cutter:
         problem, rough = AtTaps(model, incumbent.objective, taps, _PLENTY * (aim + 1), least_gain), None
         if model.sensing.dimension and found.boxes.attained[box] < _NEARLY_THERE * aim:
             halves = (2 * corner_bits(model.sensing.dimension).T - 1) @ corners / len(corners)
-            rough = problem.with_slack(_SPREAD * halves)
+            rough = problem.with_slack(_SPREAD * halves, max(found.boxes.attained[box], 0))
             if rough and (rough.bound >= aim or rough.bought >= _LITTLE_SLACK * rough.bound):
                 return rough
         solved = problem.exactly(aim, found.running_sums[box])
         if solved and solved.running_sum is not None:
             incumbent.record(evaluated(model, incumbent.objective, found.guesses[box], solved.running_sum))
         return solved or rough
+
+
+def _squared_diagonals(found: Bounded) -> Array:
+    return np.asarray(((found.boxes.high - found.boxes.low) ** 2).sum(axis=1))

@@ -24,6 +24,8 @@ _DESCENT_GROWTH = 1.25
 """Descents from open boxes are spaced by at least this factor, so that in a long search they take ever less."""
 _MOST_DIMENSIONS_FOR_SOLVES = 3
 """Up to here those solves close in on the optimum sooner than a descent, which has to carry every frequency."""
+_LATE_DESCENT, _FAR_BELOW = 1.5e6, 0.9
+"""After this much work, a bound below this fraction of the value calls for descents even there."""
 _WORTH_POLISHING = 1e-4
 """A guess that gains less than this fraction has only refined the same optimum."""
 
@@ -51,6 +53,10 @@ class Incumbent:
         """Along a single axis the boxes' own guesses close in on the optimum, once there is any point."""
         least = _MOST_DIMENSIONS_FOR_SOLVES if self._comes_from_solves else bool(self.points)
         return self.objective is self.model.cost and self.model.dimension > least
+
+    def is_eluded(self, bound: float) -> bool:
+        """Whether the optimum may lie at the edge of the feasible taps, where the solves' guesses are just outside."""
+        return self._comes_from_solves and bound < _FAR_BELOW * self.value < np.inf
 
     def record(self, point: Point | None) -> None:
         """Keep the point if it is the best so far."""
@@ -96,6 +102,11 @@ class Incumbent:
         if not len(ranked):
             return
         lowest = ranked[boxes.bound[ranked].argmin()]
+        if self._comes_from_solves and not self.needs_descents:
+            if work >= max(self._next_descent, _LATE_DESCENT) and self.is_eluded(boxes.bound[lowest]):
+                self.descend_from(found.guesses[ranked[0]], found.running_sums[ranked[0]])
+                self._next_descent = max(self._next_descent, _DESCENT_GROWTH * work)
+            return
         tried = [] if self._comes_from_solves else [*ranked[: 1 + len(boxes) // _BOXES_PER_GUESS], lowest]
         for rank, box in enumerate(dict.fromkeys(tried)):
             if time.perf_counter() > self.model.deadline:

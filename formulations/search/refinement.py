@@ -164,6 +164,8 @@ class Refinement:
         assert weaker is not None
         hints = hints_from(model, weaker, self._loop_gain)
         attempt = Attempt(model, hints, self.proof.bound / unit, self.prover.to_beat / unit, self.run, self._crew)
+        if last:
+            attempt.boxes.follow(last.attempt.boxes)
         self._tracks.append(Track(attempt, detail))
         return True
 

@@ -13,12 +13,15 @@ from ..relaxations.tap_model import TapModel
 from .branching import BoxTree
 from .incumbent import Incumbent
 
-_MOST_LOSS, _MOST_LOSS_PER_GAP = 0.02, 0.3
+_MOST_LOSS, _MOST_LOSS_PER_GAP = 0.02, 1.0
 """A box passes once it lacks no cuts, and its width costs less than these fractions of its bound and of the gap."""
 
 
 class Sieve(BoxTree):
     """Takes over the tree's boxes before it has begun, and passes back those that a free Q cannot close."""
+
+    _most_levels = 1
+    """No box is split before it has to be, since the tree then has to bound each part for all its actuation taps."""
 
     def __init__(self, tree: BoxTree, floor: float) -> None:
         exact = tree.model
@@ -41,6 +44,7 @@ class Sieve(BoxTree):
         self.cutter.tighten(found, self.goal)
         allowed = np.minimum(_MOST_LOSS * boxes.bound, _MOST_LOSS_PER_GAP * (self.goal - self._floor))
         passes = (boxes.retries == 0) & (boxes.losses.sum(axis=1) < allowed)
+        passes &= self.cutter.is_near_a_point(found, self.goal)
         self._tree.take_on(self._with_actuation(boxes[passes]))
         return boxes[~passes]
 

@@ -92,7 +92,8 @@ def shortest_step(problem: PeakLimited, deadline: float, goal: float = np.inf, p
     for _ in range(_MOST_STEPS):
         cost, miss = problem.floor + float(state.step @ state.step), state.miss()
         if miss < _NEARLY_FEASIBLE:
-            if abs(cost - best.bound) + max(miss, 0) * cost <= _CLOSE_ENOUGH * (best.bound - goal):
+            price = max(cost, best.cut_ceiling + best.on_rows.sum())
+            if abs(cost - best.bound) + max(miss, 0) * price <= _CLOSE_ENOUGH * (best.bound - goal):
                 break
             if state.refine() <= _FEASIBLE:
                 point = state.step

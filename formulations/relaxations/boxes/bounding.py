@@ -8,7 +8,7 @@ from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
 from ...statement.tap_space import TapSpace
-from ..tap_model import Objective, TapModel
+from ..tap_model import ROUNDING, Objective, TapModel
 from .boxes import Boxes
 from .charts import Charts, corner_bits
 from .cuts import Cuts, lacks_gain
@@ -193,7 +193,9 @@ class Bounder:
                 _spreads(found.minimizers.mean(axis=1)) + _spreads(moved[..., 0])
             )
             boxes.blend[:] = np.clip(np.sqrt(boxes.blend * np.nan_to_num(found.best_blend, nan=1)), LEAST_BLEND, 1)
-        boxes.losses[~(boxes.losses.max(axis=1) > _NEGLIGIBLE_LOSS * lacking)] = 0
+        # Where cuts are what a bound lacks, even small losses tell the sensing axes apart.
+        if split or not boxes.cuts.shape[1]:
+            boxes.losses[~(boxes.losses.max(axis=1) > _NEGLIGIBLE_LOSS * lacking)] = 0
 
         lacks_rows = np.zeros(len(boxes), dtype=bool)
         if boxes.limits.shape[1] > FEW_LIMITS and not boxes.cuts.shape[1]:
@@ -231,7 +233,7 @@ class Bounder:
         frames = self._common or Frames(self.objective, actuation, ones)
         held = cuts.added_to(held, actuation, sensing, chosen[live], 0.0)
         there = relax(frames, held, np.maximum(boxes.bound[live], LEAST_SCALE), goal, model.deadline).bound
-        loss = np.maximum(np.minimum(there, goal) - boxes.attained[live], 0)
+        loss = np.maximum(np.minimum(there, goal) - boxes.attained[live], ROUNDING)
         parts = np.where(boxes.losses.any(axis=1, keepdims=True), boxes.losses, (boxes.high - boxes.low) ** 2)[live]
         boxes.losses[live] = np.nan_to_num(loss[:, None] * (parts / parts.sum(axis=1, keepdims=True)), posinf=0)
 

@@ -52,8 +52,10 @@ class AtTaps:
             answer, is_exact = self._solve(*rows, self._equations @ near, goal), False
         return answer and _solved(answer, answer.point if is_exact else None, 0.0)
 
-    def with_slack(self, spreads: Array) -> Solved | None:
-        """A rough solve whose cuts serve for sensing taps that differ by about the rows of `spreads` too.
+    def with_slack(self, spreads: Array, known: float) -> Solved | None:
+        """A solve whose cuts serve for sensing taps that differ by about the rows of `spreads` too.
+
+        It is worked out only roughly once it has passed a `known` bound.
 
         Where the taps allow no design, or only a dear one, the best multipliers are huge, and their rows cancel at
         those taps alone. So each spread brings in a copy of z, priced like z, that acts through the spread in place of
@@ -76,7 +78,7 @@ class AtTaps:
         matrix[-extra:, -extra:] = np.eye(extra)
         equations = np.hstack([self._equations, np.vstack([np.zeros(extra), slack[:poles]])])
         limits, sensitivity = np.pad(self._limits, ((0, 0), (0, extra))), np.hstack([self._sensitivity, slack[poles:]])
-        answer = self._solve(matrix, equations, limits, sensitivity, self._values, 0.0)
+        answer = self._solve(matrix, equations, limits, sensitivity, self._values, known)
         return answer and _solved(answer, None, float((answer.stationary[-extra:] ** 2).sum()))
 
     def _solve(
