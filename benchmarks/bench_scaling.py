@@ -7,8 +7,8 @@ import polyopt_mcn as mcn
 from measuring import medians, with_peak_mb
 from polyopt_mcn.harness.networks import layered
 from polyopt_mcn_formulations.recovery.completion import Completion
-from polyopt_mcn_formulations.relaxations.convex.subproblems import centred, least_squares
 from polyopt_mcn_formulations.relaxations.convex.program import lifted_program
+from polyopt_mcn_formulations.relaxations.convex.subproblems import centred, least_squares
 from polyopt_mcn_formulations.solvers.clarabel_direct import Clarabel
 from polyopt_mcn_formulations.solvers.gram import Gram
 
@@ -48,3 +48,20 @@ def test_ten_times_the_size(benchmark, figure, what):
     figure(f"ten times the {what}: ms before", 1000 * before)
     figure(f"ten times the {what}: ratio of times", after / before, at_most=15)
     figure(f"ten times the {what}: peak MB", with_peak_mb(mcn.solve, large)[1], at_most=500)
+
+
+def servo_outcome(order, seconds):
+    plant = {"domain": "s", "poles": [0, -3], "gain": 3}
+    problem = mcn.Problem(plant=plant, slot=0.01, period=12, controller={"order": order}, limits={"sensitivity": 1.5})
+    result = mcn.solve(problem, time_limit=seconds)
+    return result.status, result.seconds.total
+
+
+@pytest.mark.parametrize(
+    ("order", "limit", "status"), [(800, 20, "optimal"), (5000, 2, "feasible"), (5000, 120, "optimal")]
+)
+def test_a_limit_on_the_sensitivity_at_a_high_order(figure, order, limit, status):
+    (reached, seconds), megabytes = with_peak_mb(servo_outcome, order, limit)
+    assert reached == status
+    figure(f"sensitivity at order {order}, limit {limit} s, {status}: seconds", seconds, at_most=limit + 1)
+    figure(f"sensitivity at order {order}, limit {limit} s: peak MB", megabytes, at_most=1000)
