@@ -28,7 +28,9 @@ def main(first: int, last: int) -> int:
             if seed % every == 0
         )
         faults = results.inconsistencies + [
-            f"{own.method}: {own.message}" for own in results if own.status == "error" or "withdrawn" in own.message
+            f"{result.method}: {result.message}"
+            for result in results
+            if result.status == "error" or "withdrawn" in result.message
         ]
         for fault in faults:
             print(f"seed {seed}: {fault}", flush=True)
@@ -37,7 +39,7 @@ def main(first: int, last: int) -> int:
             print(f"seed {seed}: auto ends {results[0].status}: {results[0].message}", flush=True)
         counts["proved by auto"] += is_proved
         counts.update({"problems": 1, "faults": len(faults), f"auto {results[0].status}": 1})
-        counts["claims of SCIP's that the audit dropped"] += sum("is dropped" in own.message for own in results)
+        counts["claims of SCIP's that the audit dropped"] += sum("is dropped" in result.message for result in results)
     print(dict(counts))
     print(f"auto proves {counts['proved by auto'] / counts['problems']:.2%} within {SECONDS['auto']} s each")
     return int(counts["faults"] > 0)

@@ -11,11 +11,11 @@ def medians(*calls, rounds):
     """The calls take turns, so that a change in the machine's load falls on all of them."""
     seconds = [[] for _ in calls]
     for _ in range(rounds):
-        for call, own in zip(calls, seconds, strict=True):
+        for call, times in zip(calls, seconds, strict=True):
             started = time.perf_counter()
             call()
-            own.append(time.perf_counter() - started)
-    return [statistics.median(own) for own in seconds]
+            times.append(time.perf_counter() - started)
+    return [statistics.median(times) for times in seconds]
 
 
 def with_peak_mb(function, *arguments):

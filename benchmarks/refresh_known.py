@@ -46,7 +46,7 @@ def stored_design(instance):
     """As a list of one result, or of none if there is no such design or it no longer passes."""
     path = SHIPPED / f"{instance.problem.name}.json"
     stored = read_results(path) if path.exists() else []
-    return [replace(own, cost=seen.cost) for own in stored if (seen := mcn.verify(instance.problem, own.design))]
+    return [replace(entry, cost=seen.cost) for entry in stored if (seen := mcn.verify(instance.problem, entry.design))]
 
 
 def save_design(result):
@@ -59,9 +59,11 @@ def save_value(instance, known):
     """One line for each problem, so that a change reads well."""
     path = SHIPPED / "values.json"
     values = json.loads(path.read_text())
-    values = {key: own for key, own in values.items() if own["problem"] != instance.problem.name}
+    values = {key: entry for key, entry in values.items() if entry["problem"] != instance.problem.name}
     values[instance.content_hash] = {"problem": instance.problem.name} | known._asdict()
-    lines = (f'"{key}": {json.dumps(own)}' for key, own in sorted(values.items(), key=lambda item: item[1]["problem"]))
+    lines = (
+        f'"{key}": {json.dumps(entry)}' for key, entry in sorted(values.items(), key=lambda item: item[1]["problem"])
+    )
     write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 

@@ -100,7 +100,7 @@ def _as_polynomials(rng, zeros, poles, gain):
 
 
 def _as_roots(rng, zeros, poles, gain):
-    zeros, poles = ([root if root.imag else root.real for root in map(complex, own)] for own in (zeros, poles))
+    zeros, poles = ([root if root.imag else root.real for root in map(complex, roots)] for roots in (zeros, poles))
     return {"zeros": zeros, "poles": poles, "gain": gain}
 
 

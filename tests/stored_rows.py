@@ -6,13 +6,13 @@ from polyopt_mcn.harness.study import read_study
 
 
 def row(problem, method, status, seconds=0.09, **fields):
-    own = {"problem": problem, "method": method, "status": status, "seconds": {"total": seconds}}
-    return {"format": 1, "settings": {"time_limit": 9.99}} | own | fields
+    basics = {"problem": problem, "method": method, "status": status, "seconds": {"total": seconds}}
+    return {"format": 1, "settings": {"time_limit": 9.99}} | basics | fields
 
 
 def write_rows(folder, rows):
     folder.mkdir(exist_ok=True)
-    (folder / "results.jsonl").write_text("".join(f"{json.dumps(own)}\n" for own in rows))
+    (folder / "results.jsonl").write_text("".join(f"{json.dumps(each)}\n" for each in rows))
     return folder
 
 

@@ -104,14 +104,14 @@ def test_python_control_alone_closes_the_loop(name):
 
 
 def test_problems_and_results_survive_json_and_pickle(result):
-    for own in (
+    for kept in (
         MOTOR,
         result,
         mcn.schedule(mcn.load("schedule-groups-2")),
         mcn.solve(mcn.load("paper-4a-all-positive")),
     ):
-        assert type(own).from_dict(json.loads(json.dumps(own.to_dict(), allow_nan=False))) == own
-        assert pickle.loads(pickle.dumps(own)) == own
+        assert type(kept).from_dict(json.loads(json.dumps(kept.to_dict(), allow_nan=False))) == kept
+        assert pickle.loads(pickle.dumps(kept)) == kept
     comparison = mcn.compare(MOTOR, ["auto"])
     assert pickle.loads(pickle.dumps(comparison)).verdict == comparison.verdict
 

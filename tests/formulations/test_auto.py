@@ -106,7 +106,7 @@ def test_no_sampled_design_beats_a_bound(seed):
     completion = Completion(system, run)
     for _ in range(0 if system.obstacle else 8):
         sets = completion.statement.actuation, completion.statement.sensing
-        completion.polish(*(own.weights(rng.normal(1, 1, len(own.routes.delays)), deadline=0) for own in sets))
+        completion.polish(*(taps.weights(rng.normal(1, 1, len(taps.routes.delays)), deadline=0) for taps in sets))
     for result in results if run.best else ():
         assert result.status != "infeasible"
         assert (result.lower_bound or 0) <= run.best_cost * (1 + BOUND_TOLERANCE) + 1e-15

@@ -73,8 +73,8 @@ def test_a_late_row_without_a_trace_scores_nothing_and_the_report_says_so(study_
 
 
 def test_our_first_design_is_no_solvers_first_answer(study_of):
-    own = [[3, 4, 1], [6, 4, 2]]
-    helped = row("a", "x", "optimal", 7, **CLIMB, own_trace=own, design_from="assist", details={"own_cost": 4})
+    unaided = [[3, 4, 1], [6, 4, 2]]
+    helped = row("a", "x", "optimal", 7, **CLIMB, own_trace=unaided, design_from="assist", details={"own_cost": 4})
     assert study_of(helped).scores["x"]["a"].reached == {Goal.SOLVED: 3, Goal.PROVED: 6, Goal.FINISHED: 6}
 
 
