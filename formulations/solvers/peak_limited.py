@@ -84,6 +84,7 @@ def fits(unknowns: int, operations: float) -> bool:
     return unknowns <= _MOST_UNKNOWNS and (needed <= operations or unknowns <= _FEW_UNKNOWNS)
 
 
+@np.errstate(all="ignore")
 def shortest_step(problem: PeakLimited, deadline: float, goal: float = np.inf, plenty: float = np.inf) -> PeakAnswer:
     """Above the `goal` the bound is worked out only roughly, and the method ends once it has reached `plenty`."""
     state, point, last = _State(problem), None, time.perf_counter()

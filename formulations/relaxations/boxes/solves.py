@@ -89,8 +89,7 @@ class AtTaps:
             return None
         floor = max(float(((matrix @ steps.start) ** 2).sum()) - 1, 0)
         problem = PeakLimited(steps, floor, limits, self._model.ceilings, sensitivity, self._constant)
-        with np.errstate(all="ignore"):
-            return shortest_step(problem, self._model.deadline, goal, self._plenty)
+        return shortest_step(problem, self._model.deadline, goal, self._plenty)
 
 
 def _solved(answer: PeakAnswer, running_sum: Array | None, bought: float) -> Solved:
