@@ -9,14 +9,14 @@ import pytest
 
 import polyopt_mcn as mcn
 from measuring import medians, with_peak_mb
-from polyopt_mcn.harness.families import generate
+from polyopt_mcn.harness.families import HARD_FAMILIES, generate
 from support import BOUND_TOLERANCE, COST_TOLERANCE
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
-LONG_PROOFS = [("hard-both", 3), ("hard-poles", 5), ("robust", 21), ("robust", 22)]
+LONG_PROOFS = [("hard-both", 3), ("hard-poles", 7), ("robust", 21), ("robust", 22)]
 """Candidates: those count that one job proves in over 2 s."""
-OPEN_PROBLEMS = [("hard-both", 4), ("hard-poles", 6)]
-"""One that fills the search with boxes, and one whose product relaxation is about the largest that is tried."""
+LARGEST_PROBLEMS = [("hard-both", 4), ("hard-poles", 8)]
+"""One whose product relaxation is about the largest that is tried, and one that is too large for it."""
 
 
 @pytest.mark.parametrize(("folder", "least"), [("hard", 13), ("robust", 7)])
@@ -31,10 +31,20 @@ def test_proofs_within_ten_seconds(figure, folder, least):
     seconds = [result.seconds.total for result in results.values()]
     figure(f"{folder}: best known designs", best, at_least=len(costs))
     figure(
-        f"{folder}: proved", sum(own.status in ("optimal", "infeasible") for own in results.values()), at_least=least
+        f"{folder}: proved",
+        sum(result.status in ("optimal", "infeasible") for result in results.values()),
+        at_least=least,
     )
     figure(f"{folder}: median seconds", statistics.median(seconds))
     figure(f"{folder}: most seconds", max(seconds), at_most=10)
+
+
+@pytest.mark.parametrize("seed", [0, 7])
+def test_the_hard_suite_within_ten_seconds(figure, seed):
+    problems = [generate(family, number, seed) for family, (_, size) in HARD_FAMILIES.items() for number in range(size)]
+    results = [mcn.solve(problem, time_limit=10) for problem in problems]
+    figure(f"hard:{seed}: proved", sum(result.status == "optimal" for result in results), at_least=20)
+    figure(f"hard:{seed}: most seconds", max(result.seconds.total for result in results), at_most=11)
 
 
 def test_two_jobs(figure):
@@ -60,7 +70,7 @@ def seconds_at_the_limit(family, number):
     return mcn.solve(generate(family, number), time_limit=60).seconds.total
 
 
-@pytest.mark.parametrize(("family", "number"), OPEN_PROBLEMS)
+@pytest.mark.parametrize(("family", "number"), LARGEST_PROBLEMS)
 def test_memory_and_time_at_a_limit_of_sixty_seconds(figure, family, number):
     seconds, megabytes = with_peak_mb(seconds_at_the_limit, family, number)
     figure(f"{family}-{number:02}: seconds", seconds, at_most=66)

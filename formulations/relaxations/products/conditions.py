@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
 from ..tap_model import ROUNDING, TapModel, mixed
 from .factors import tap_tensor
-from .kronecker import KroneckerStack
+from .kronecker import KroneckerStack, product_basis
 from .layout import Layout
 from .lifting import Kernel, Lifting, centred_basis, square_stack, whitening
 
@@ -48,6 +49,8 @@ class Conditions:
         self.cost_blur = 4 * self._blur(model.cost.matrices) * length + 4 * unseen_blur * length**2
         self.unit_blur = 4 * self._blur(model.tracking[:, None]) * float(np.linalg.norm(self._tracking))
         self.inequalities = [*self._facts(layout), *map(self._limit, layout.ends)]
+        if layout.frequencies:
+            self.inequalities.append(self._sensitivity(layout.frequencies))
         if layout.has_cutoff:
             room = known * np.outer(self._tracking, self._tracking) - errors.T @ errors
             self.inequalities.append(self._cutoff(self._driven.adjoint(room), known))
@@ -102,6 +105,30 @@ class Conditions:
         blur = 2 * sum(error / length.min() for error, length in zip(errors, lengths, strict=True))
         stack = self.lifting.room_stack(rooms / (lengths[0] * lengths[1]))
         return Inequalities(stack, blur, tracking * (1 / lengths[0] + 1 / lengths[1]))
+
+    def _sensitivity(self, count: int) -> Inequalities:
+        """|h(1) S / M|^2 <= h(1)^2 at evenly spaced frequencies. It implies each linear cut there, times h(1).
+
+        With the final output in the place of 1, both h(1) S and h(1) are linear in w.
+        """
+        model, square = self.model, self.lifting.square
+        assert model.most_sensitivity is not None
+        impulses = self._lifted(model.impulse).T[:, None, None]
+        coefficients = -model.loop(self._on_sensing[..., None] * impulses).reshape(square.size, -1)
+        gain = np.kron(self._tracking, self._on_sensing.sum(axis=1))
+        coefficients[:, 0] += gain
+        waves = np.exp(-1j * np.outer(np.linspace(0, np.pi, count), np.arange(coefficients.shape[1])))
+        values = waves @ coefficients.T / model.most_sensitivity
+        rooms = np.column_stack(
+            [square.adjoint(np.outer(gain, gain) - np.outer(row, row.conj()).real) for row in values]
+        )
+        lengths = np.hypot(np.linalg.norm(values, axis=1), np.linalg.norm(gain))
+        # Each coefficient of the impulse counts once for each sensing delay, and a wave's error grows with its length.
+        error = coefficients.shape[1] * self._blur(model.impulse) + self._blur(model.tracking[:, None])
+        error *= 2 * np.linalg.norm(np.abs(self._on_sensing).sum(axis=1))
+        stack = KroneckerStack(product_basis(()), (rooms / lengths**2)[..., None, None], product_basis(()))
+        loosening = (2 + LIMIT_TOLERANCE) * (gain @ gain) / lengths**2
+        return Inequalities(stack, float(2 * error * np.linalg.norm(1 / lengths)), loosening)
 
     def _deadbeat(self, unseen: Array, unseen_blur: float, known: float) -> tuple[Kernel, float]:
         model = self.model

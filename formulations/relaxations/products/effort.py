@@ -40,9 +40,10 @@ def operations(layout: Layout) -> float:
         normals = min(equations, length) * length
         for place, factor in layout.factors.items():
             others = sizes[:place] + sizes[place + 1 :]
-            stacks += [_stack(_pairs([factor.size]), *fact.shape[2:4], others) for fact in factor.facts()]
+            stacks += [_stack(_pairs([factor.size]), fact.shape[2], fact.shape[3], others) for fact in factor.facts()]
         rooms = [places[0].stop - places[0].start for places in layout.ends] + [1] * layout.has_cutoff
         stacks += [_stack(_pairs(sizes[: layout.split]), count, 1, sizes[layout.split :]) for count in rooms]
+        stacks += [_stack(unknowns, layout.frequencies, 1, [])] if layout.frequencies else []
     if unknowns * (unknowns + 3 * normals) + sum(stack.entries for stack in stacks) > _MOST_ENTRIES:
         return math.inf
     factoring = unknowns**3 / 3 + unknowns * normals * (unknowns + normals) + 2 * _PER_ENTRY * unknowns**2

@@ -9,7 +9,7 @@ from polyopt_mcn.model.series import Array
 
 from ...solvers.crew import Crew
 from ...solvers.dense_semidefinite import DenseStack
-from ...solvers.newton_matrix import Mapper
+from ...solvers.newton_matrix import Mapper, Stack
 from ...solvers.path_following import Program, central_path
 from .conditions import Conditions
 from .kronecker import KroneckerStack, pair_basis, product_basis
@@ -38,7 +38,8 @@ def over_moments(conditions: Conditions, crew: Crew) -> Iterator[Step]:
     if square.unknowns <= equations.normals.shape[1] + 1 or not unit.any():
         return
     start, normals = unit / (unit @ conditions.unit), np.column_stack([equations.normals, unit / np.linalg.norm(unit)])
-    stacks = [_OnKernel(square, kernel, is_confined=True), *(found.stack for found in conditions.inequalities)]
+    stacks: list[Stack] = [_OnKernel(square, kernel, is_confined=True)]
+    stacks += [inequalities.stack for inequalities in conditions.inequalities]
     program = Program(conditions.cost, [stack.at(start) for stack in stacks], stacks, normals)
     for iterate in central_path(program, crew):
         duals = [root @ root.mT for root in iterate.dual_roots]

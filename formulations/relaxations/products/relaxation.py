@@ -1,9 +1,9 @@
 """The product relaxation: one semidefinite program that bounds the cost over all the taps at once.
 
 With w as in `lifting`, (deadbeat) is linear in w. Times the squared length of the sensing part, the cost and (tracking)
-are linear in w w', and so is each quadratic fact about one factor, times v v' for all the others. The relaxation keeps
-all that, and that w w' is semidefinite and symmetric in each factor. It forgets only that the rank is one, and is
-usually tight. The controller is written as z, its running sum.
+are linear in w w', and so is each quadratic fact about one factor, times v v' for all the others, and the
+sensitivity's limit at a frequency. The relaxation keeps all that, and that w w' is semidefinite and symmetric in each
+factor. It forgets only that the rank is one, and is usually tight. The controller is written as z, its running sum.
 """
 
 import time
@@ -26,6 +26,8 @@ from .proof import proved_bound
 
 _DEAREST = 1e6
 """With no design known, the bound is sought up to this many times the floor."""
+_MOST_WITH_SENSITIVITY = 1e11
+"""Beyond so many operations the sensitivity's limit is left out, which may let most of the controller go as well."""
 _CONVERGED = 1e-10
 """Relative to the bound, a gap below which rounding undoes what a step gains."""
 _DIVERGED = 1e30
@@ -39,7 +41,10 @@ class ProductRelaxation(Relaxation):
 
     def __init__(self, model: TapModel, floor: float, known: float, crew: Crew) -> None:
         self.model, self.floor, self.known = model, floor, min(known, _DEAREST * max(floor, 1))
-        self._layout, self._crew = Layout(model, knows_a_cost=self.known == known), crew
+        self._crew, knows_a_cost = crew, self.known == known
+        self._layout = Layout(model, knows_a_cost, with_sensitivity=model.most_sensitivity is not None)
+        if self._layout.frequencies and self.operations() > _MOST_WITH_SENSITIVITY:
+            self._layout = Layout(model, knows_a_cost, with_sensitivity=False)
 
     def operations(self) -> float:
         return operations(self._layout)
