@@ -29,6 +29,8 @@ _NEARLY_THERE = 0.9
 """A box whose bound has reached this fraction of the aim needs an exact solve, and not one with slack."""
 _SPREAD = 0.25
 """A solve's slack spans this fraction of its box, since the cuts will mostly serve the box's parts."""
+_MOST_UNKNOWNS_FOR_SLACK = 190
+"""Slack doubles the unknowns. Beyond this, that makes a solve many times as slow."""
 _LITTLE_SLACK = 0.03
 """Where slack makes up less than this fraction of a bound, the taps may well allow a design."""
 _LEAST_GAIN = 0.1
@@ -97,7 +99,8 @@ class Cutter:
         if max(least_gain, taps[1].sum()) <= 0:
             return None
         problem, rough = AtTaps(model, incumbent.objective, taps, _PLENTY * (aim + 1), least_gain), None
-        if model.sensing.dimension and found.boxes.attained[box] < _NEARLY_THERE * aim:
+        is_far = found.boxes.attained[box] < _NEARLY_THERE * aim
+        if is_far and model.sensing.dimension and len(model.support) <= _MOST_UNKNOWNS_FOR_SLACK:
             halves = (2 * corner_bits(model.sensing.dimension).T - 1) @ corners / len(corners)
             rough = problem.with_slack(_SPREAD * halves, max(found.boxes.attained[box], 0))
             if rough and (rough.bound >= aim or rough.bought >= _LITTLE_SLACK * rough.bound):

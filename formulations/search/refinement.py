@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 _MOST_PARAMETERS = 300
 _MOST_DENSE_ENTRIES = 2.5e6
 """Of one of the tap model's arrays. Beyond it a single box could take a second."""
+_MOST_ENTRIES_FOR_SOLVES = 7e5
+"""The same under a limit on the sensitivity, where setting up a solve at fixed taps could take that second."""
 _FINISHING_FRACTION = 0.05
 """Of the time limit: what is kept for turning the last point into a design, up to `OVERTIME`."""
 _SECONDS_BETWEEN_DESIGNS = 0.3
@@ -84,12 +86,12 @@ class Refinement:
 
     def _try_single_delay(self) -> None:
         statement, completion = self.statement, self.prover.completion
-        taps = statement.sensing.cone.nearest(np.eye(len(statement.system.sensing.delays))[0])[0]
-        weights = statement.sensing.weights(taps, self._deadline)
-        program = lifted_program(statement, taps_at_delays(statement.system.sensing, weights))
+        wanted = statement.sensing.cone.nearest(np.eye(len(statement.system.sensing.delays))[0])[0]
+        weights = statement.sensing.weights(wanted, self._deadline)
+        taps = taps_at_delays(statement.system.sensing, weights)
+        program = lifted_program(statement, taps)
         point = ConvexRelaxation(program, completion.solver, self._deadline, prove=False).solve().point
         if point is not None:
-            taps = taps_at_delays(statement.system.sensing, weights)
             relaxed = replace(completion.relaxed(program, point), sensing_taps=taps, sensing_weights=weights)
             completion.attain(relaxed, settle=True)
 
@@ -154,7 +156,8 @@ class Refinement:
             spaces[1] = spaces[1].by_gain()
         program, delays = self.prover.program, self.statement.system.actuation.delays
         entries = len(program.residual.offset) * len(program.support) * len(delays)
-        if sum(space.size for space in spaces if space) > _MOST_PARAMETERS or entries > _MOST_DENSE_ENTRIES:
+        most = _MOST_DENSE_ENTRIES if self.statement.most_sensitivity is None else _MOST_ENTRIES_FOR_SOLVES
+        if sum(space.size for space in spaces if space) > _MOST_PARAMETERS or entries > most:
             self.proof.note = Hindrance.TOO_LARGE.value
             return False
         model, unit = TapModel(self.statement, spaces[0], spaces[1], self._deadline), self.statement.unit

@@ -1,15 +1,17 @@
 """The convex problem at one set of taps, under a limit on the sensitivity. Any answer gives valid `Cuts`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polyopt_mcn.model.series import Array
 
 from ...solvers.peak_limited import PeakAnswer, PeakLimited, shortest_step
-from ...solvers.steps import dense_steps
+from ...solvers.steps import MET, dense_steps
 from ..tap_model import Objective, TapModel, has_gain, mixed
 
+_FIXED = 1e-11
+"""A row that no step moves by more than this, relative to the sizes of both, is fixed by the equations."""
 _IDLE = 1e-6
 """Limits whose multipliers add up to less than this fraction of the bound do not bind."""
 
@@ -50,7 +52,7 @@ class AtTaps:
         answer, is_exact = self._solve(*rows, self._values, goal), self._is_exact
         if answer is None and near is not None:
             answer, is_exact = self._solve(*rows, self._equations @ near, goal), False
-        return answer and _solved(answer, answer.point if is_exact else None, 0.0)
+        return None if answer is None else _solved(answer, answer.point if is_exact else None, 0.0)
 
     def with_slack(self, spreads: Array, known: float) -> Solved | None:
         """A solve whose cuts serve for sensing taps that differ by about the rows of `spreads` too.
@@ -72,14 +74,14 @@ class AtTaps:
         except np.linalg.LinAlgError:
             return None
         # The copies act only through these rows, so as many unknowns as there are rows stand for them all.
-        slack = np.linalg.qr(np.hstack([rows @ inverse for rows in moved]).T, mode="r").T
+        slack = np.asarray(np.linalg.qr(np.hstack([rows @ inverse for rows in moved]).T, mode="r")).T
         extra = slack.shape[1]
         matrix = np.pad(self._matrix, ((0, extra), (0, extra)))
         matrix[-extra:, -extra:] = np.eye(extra)
         equations = np.hstack([self._equations, np.vstack([np.zeros(extra), slack[:poles]])])
         limits, sensitivity = np.pad(self._limits, ((0, 0), (0, extra))), np.hstack([self._sensitivity, slack[poles:]])
         answer = self._solve(matrix, equations, limits, sensitivity, self._values, known)
-        return answer and _solved(answer, None, float((answer.stationary[-extra:] ** 2).sum()))
+        return None if answer is None else _solved(answer, None, float((answer.stationary[-extra:] ** 2).sum()))
 
     def _solve(
         self, matrix: Array, equations: Array, limits: Array, sensitivity: Array, values: Array, goal: float
@@ -88,8 +90,14 @@ class AtTaps:
         if steps is None:
             return None
         floor = max(float(((matrix @ steps.start) ** 2).sum()) - 1, 0)
-        problem = PeakLimited(steps, floor, limits, self._model.ceilings, sensitivity, self._constant)
-        return shortest_step(problem, self._model.deadline, goal, self._plenty)
+        # A limit that the equations alone put at its end, as on the final error, would get an endless multiplier.
+        reach = np.linalg.norm(steps.on_step(np.eye(len(steps.start))))
+        kept = np.linalg.norm(steps.on_step(limits), axis=1) > _FIXED * reach * np.linalg.norm(limits, axis=1)
+        kept |= limits @ steps.start > self._model.ceilings + MET
+        problem = PeakLimited(steps, floor, limits[kept], self._model.ceilings[kept], sensitivity, self._constant)
+        answer, on_limits = shortest_step(problem, self._model.deadline, goal, self._plenty), np.zeros(len(limits))
+        on_limits[kept] = answer.on_rows
+        return replace(answer, on_rows=on_limits)
 
 
 def _solved(answer: PeakAnswer, running_sum: Array | None, bought: float) -> Solved:

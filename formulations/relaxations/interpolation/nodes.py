@@ -32,7 +32,8 @@ class Nodes:
     def of(on_actuation: int, on_sensing: int) -> "Nodes":
         """For so many axes of each network."""
         degrees = [_DEGREES["actuation"]] * on_actuation + [_DEGREES["sensing"]] * on_sensing
-        weights, conversions, to_samples = [], [], []
+        weights: list[Array] = []
+        conversions, to_samples = [], []
         samples = np.linspace(0, 1, _SAMPLES[len(degrees)])[:, None]
         for degree in degrees:
             places = (1 - np.cos(np.linspace(0, np.pi, degree + 1)))[:, None] / 2

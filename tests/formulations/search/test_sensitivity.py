@@ -6,6 +6,7 @@ import pytest
 import polyopt_mcn as mcn
 from certified import ladder
 from exact_taps import Exact
+from polyopt_mcn.engine.solving import solve_with
 from polyopt_mcn.harness.networks import parallel
 from polyopt_mcn_formulations.recovery.points import at_taps
 from polyopt_mcn_formulations.relaxations.boxes.cuts import lacks_gain
@@ -15,6 +16,8 @@ from polyopt_mcn_formulations.search.sieve import Sieve
 from polyopt_mcn_formulations.statement.tap_space import TapSpace
 from random_problems import random_problem
 from support import BOUND_TOLERANCE, COST_TOLERANCE
+
+UNEXPLAINED = mcn.Settings(explain=False)
 
 
 def limited(poles, order, delays, **limits):
@@ -34,6 +37,14 @@ def test_no_design_in_a_box_beats_the_bound_from_summed_cuts(name):
     bounds, costs = Exact(PROBLEMS[name]()).bounds_and_costs(np.random.default_rng(1), 24)
     assert (bounds <= costs * (1 + BOUND_TOLERANCE)).all()
     assert (bounds > 0.95 * costs).sum() >= 3
+
+
+def test_a_limit_at_the_final_value_does_not_swamp_the_summed_limits():
+    plant = {"domain": "z", "num": [1, 0.6], "den": [1, -1.2, 0.35]}
+    problem = limited([0.5], 5, [1, 2], sensitivity=1.7, error=[-1, 0]).replace({"plant": plant, "actuation": None})
+    result = mcn.solve(problem)
+    assert result.status == "optimal"
+    assert result.details["boxes"] < 1000
 
 
 def test_the_sieve_loses_no_design(monkeypatch):
@@ -66,7 +77,7 @@ def test_every_design_is_a_point_of_the_loop_model_below_its_ceiling():
 def test_a_limit_that_only_a_loop_without_a_real_zero_could_meet_is_proved_impossible():
     plant = {"domain": "s", "poles": [-0.975, -2.52], "gain": 0.968}
     problem = limited([0.5], 5, [1, 2, 3], sensitivity=1.3).replace({"plant": plant, "period": 7})
-    result = mcn.solve(problem.replace({"actuation": parallel([1, 2])}), explain=False)
+    result = solve_with(problem.replace({"actuation": parallel([1, 2])}), "auto", UNEXPLAINED)
     assert result.status == "infeasible"
     assert result.details["boxes"] > 0
 
@@ -90,4 +101,4 @@ def test_parameters_by_gain_give_the_taps_of_a_network_whose_routes_join_early()
 
 
 def test_the_energy_of_a_limited_input_proves_that_there_is_no_design():
-    assert mcn.solve(random_problem(14), explain=False).status == "infeasible"
+    assert solve_with(random_problem(14), "auto", UNEXPLAINED).status == "infeasible"
