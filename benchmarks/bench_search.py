@@ -15,8 +15,8 @@ from support import BOUND_TOLERANCE, COST_TOLERANCE
 DATA = Path(__file__).parents[1] / "tests" / "data"
 LONG_PROOFS = [("hard-both", 3), ("hard-poles", 7), ("robust", 21), ("robust", 22)]
 """Candidates: those count that one job proves in over 2 s."""
-LARGEST_PROBLEMS = [("hard-both", 4), ("hard-poles", 8)]
-"""One whose product relaxation is about the largest that is tried, and one that is too large for it."""
+LARGEST_PROBLEMS = [("hard-both", 4), ("hard-poles", 7)]
+"""One that fills the search with boxes, and one whose product relaxation is about the largest that is tried."""
 
 
 @pytest.mark.parametrize(("folder", "least"), [("hard", 13), ("robust", 7)])

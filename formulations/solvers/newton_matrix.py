@@ -1,11 +1,11 @@
 """The linear system of one step of a semidefinite program. Nearly all the time and memory of a large one go here."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.linalg import blas, cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, get_blas_funcs
 
 from polyopt_mcn.model.series import Array
 
@@ -14,8 +14,10 @@ from .crew import Crew
 Mapper = Callable[[Callable[[Any], Any], list[Any]], Iterator[Any]]
 """Like `map`, perhaps over several threads."""
 
-_WORTH_THREADS = 1000
-"""The unknowns from which a step takes far longer than starting threads."""
+_MANY_UNKNOWNS = 1000
+"""From so many, a step is worth threads, and single precision for as long as that will do."""
+_MOST_SINGLE_ERROR = 2e-3
+"""A solution's relative error grows some thirty times in a step, so beyond this the next needs double precision."""
 _TILE = 256
 """A square of this size stays in the processor's cache while it is transposed."""
 _DAMPING = 1e-15
@@ -40,8 +42,13 @@ class NewtonMatrix:
 
     def __init__(self, unknowns: int, normals: Array | None, crew: Crew | None) -> None:
         self._normals = np.zeros((unknowns, 0)) if normals is None else normals
-        self._crew = crew if unknowns >= _WORTH_THREADS else None
+        self._crew = crew if unknowns >= _MANY_UNKNOWNS else None
         self._matrix = np.empty((unknowns, unknowns))
+        self._single_will_do = unknowns >= _MANY_UNKNOWNS
+
+    def note_error(self, relative_error: float) -> None:
+        """Take in how far a solution was off."""
+        self._single_will_do &= relative_error < _MOST_SINGLE_ERROR
 
     def tangential(self, vector: Array) -> Array:
         """The part of the vector along which a step may go."""
@@ -49,7 +56,15 @@ class NewtonMatrix:
 
     def factor(self, stacks: Sequence[Stack], scalings: list[Array]) -> None:
         """Build the matrix for these scalings, and factor it in place."""
-        matrix = self._matrix
+        if self._single_will_do:
+            with suppress(np.linalg.LinAlgError, FloatingPointError):
+                first_half = self._matrix.view(np.float32).ravel()[: self._matrix.size]
+                return self._factor(first_half.reshape(self._matrix.shape), stacks, scalings)
+        self._single_will_do = False
+        return self._factor(self._matrix, stacks, scalings)
+
+    def _factor(self, matrix: np.ndarray[Any, Any], stacks: Sequence[Stack], scalings: list[Array]) -> None:
+        solve_columns, gram_of, self._solve_column = get_blas_funcs(("trsm", "syrk", "trsv"), dtype=matrix.dtype)
         matrix.fill(0)
         for stack, scaling in zip(stacks, scalings, strict=True):
             stack.add_half_gram(matrix, scaling, self._crew.map if self._crew else map)
@@ -63,13 +78,13 @@ class NewtonMatrix:
             if not np.isfinite(self._lower.diagonal()).all():
                 raise np.linalg.LinAlgError("the iterates have overflowed")
             if self._normals.size:
-                self._scaled_normals = blas.dtrsm(1.0, self._lower, self._normals, lower=True)
-                gram = blas.dsyrk(1.0, self._scaled_normals, trans=True)
+                self._scaled_normals = solve_columns(1.0, self._lower, self._normals, lower=True)
+                gram = gram_of(1.0, self._scaled_normals, trans=True)
                 self._of_normals = cho_factor(gram, overwrite_a=True, check_finite=False)
 
     def solve(self, right: Array) -> Array:
         """The step at which the matrix gives `right`, but for a sum of the normals."""
-        half = blas.dtrsv(self._lower, self.tangential(right), lower=True)
+        half = self._solve_column(self._lower, self.tangential(right), lower=True)
         if self._normals.size:
             half -= self._scaled_normals @ cho_solve(self._of_normals, half @ self._scaled_normals, check_finite=False)
-        return self.tangential(blas.dtrsv(self._lower, half, lower=True, trans=True))
+        return self.tangential(self._solve_column(self._lower, half, lower=True, trans=True).astype(float))

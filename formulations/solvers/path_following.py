@@ -141,11 +141,14 @@ def _corrected(objective: Array, matrix: NewtonMatrix, blocks: list[_Scaled], mo
 def _move(objective: Array, matrix: NewtonMatrix, blocks: list[_Scaled], sums: list[Array]) -> _Move:
     """That in which the steps of the slacks and the duals add up to `sums`."""
     duals = [total + block.centre - block.miss for block, total in zip(blocks, sums, strict=True)]
-    step = np.zeros(len(objective))
+    step, squared_lengths = np.zeros(len(objective)), []
     # The second pass wins back the digits of the dual equations, on which a proof rests.
     for _ in range(2):
-        change = matrix.solve(sum(block.adjoint(dual) for block, dual in zip(blocks, duals, strict=True)) - objective)
+        right = sum(block.adjoint(dual) for block, dual in zip(blocks, duals, strict=True)) - objective
+        change = matrix.solve(right)
+        squared_lengths.append(abs(float(matrix.tangential(right) @ change)))
         step, duals = step + change, [dual - block.at(change) for block, dual in zip(blocks, duals, strict=True)]
+    matrix.note_error((squared_lengths[1] / (squared_lengths[0] or 1)) ** 0.5)
     on_duals = [dual - block.centre for block, dual in zip(blocks, duals, strict=True)]
     on_slacks = [total - dual for total, dual in zip(sums, on_duals, strict=True)]
     return _Move(step, on_slacks, on_duals, _length(blocks, on_slacks), _length(blocks, on_duals))

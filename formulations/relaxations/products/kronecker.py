@@ -62,14 +62,16 @@ class KroneckerStack:
         """
         (first, count, last), (before, size, after), blocks = self._counts, self._sizes, self._blocks
         weight = (scaling.mT @ scaling).reshape(blocks, *self._sizes, *self._sizes).transpose(0, 1, 3, 4, 6, 2, 5)
-        weight = weight.reshape(blocks, before * after, before * after, size**2)
-        on_columns = weight.swapaxes(2, 3)[:, :, None] @ self._others.transpose(1, 2, 0)
+        weight = weight.reshape(blocks, before * after, before * after, size**2).astype(total.dtype)
+        others = self._others.astype(total.dtype)
+        on_pairs = None if self._on_pairs is None else self._on_pairs.astype(total.dtype)
+        on_columns = weight.swapaxes(2, 3)[:, :, None] @ others.transpose(1, 2, 0)
         on_columns = on_columns.reshape(*weight.shape, first, last)  # (block, l, k', j j', p', q')
         straight, crossed, lengths = _pairs_of_pairs(size, self._sign)
         rows = total.reshape(*self._counts, *self._counts)
 
         def add_rows(number: int) -> None:
-            (p, q), other = divmod(number, last), self._others[number]
+            (p, q), other = divmod(number, last), others[number]
             filled = np.flatnonzero(other.any(axis=0))
             left = (other.T[filled] @ weight.reshape(blocks, len(other), -1)).reshape(blocks, -1, size**2)
             # The columns with q' < q are left to the transpose.
@@ -77,10 +79,10 @@ class KroneckerStack:
             sums = (left.mT @ right).reshape(blocks, size**4, -1)
             traces = np.take(sums, straight, axis=1)
             (np.add if self._sign > 0 else np.subtract)(traces, np.take(sums, crossed, axis=1), out=traces)
-            traces *= lengths
-            if self._on_pairs is not None:
-                traces = self._on_pairs.swapaxes(0, 1)[:, None] @ traces
-                traces = self._on_pairs.reshape(count, -1) @ traces.reshape(self._on_pairs[0].size, -1)
+            traces *= lengths.astype(total.dtype)
+            if on_pairs is not None:
+                traces = on_pairs.swapaxes(0, 1)[:, None] @ traces
+                traces = on_pairs.reshape(count, -1) @ traces.reshape(on_pairs[0].size, -1)
             traces = traces.reshape(count, count, first, -1).swapaxes(1, 2)
             traces[..., 0] /= 2
             rows[p, :, q, :, :, q:] += traces
