@@ -79,10 +79,11 @@ class Cutter:
                 self._add(*solve)
 
     def is_near_a_point(self, found: Bounded, goal: float) -> Array:
-        """For each box, whether a solve within its diagonal of its guess had a point below the goal."""
-        is_cheap = [solved.running_sum is not None and solved.bound < goal for *_, solved in self._solves]
-        distances = self.cuts.distances(*self._model.taps(found.guesses))[:, np.flatnonzero(is_cheap)]
-        return np.asarray(distances.min(axis=1, initial=np.inf) <= _squared_diagonals(found))
+        """For each box, whether a solve within its diagonal had a point below the goal, and not far above its bound."""
+        values = np.array([np.inf if solved.running_sum is None else solved.bound for *_, solved in self._solves])
+        is_near = self.cuts.distances(*self._model.taps(found.guesses)) <= _squared_diagonals(found)[:, None]
+        is_low = values < np.minimum(goal, found.boxes.attained / _NEARLY_THERE)[:, None]
+        return np.asarray((is_near & is_low).any(axis=1))
 
     def _add(self, actuation: Array, sensing: Array, solved: Solved) -> None:
         # With a free Q the model may have more limits, which come last.

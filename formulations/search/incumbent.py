@@ -56,7 +56,9 @@ class Incumbent:
 
     def is_eluded(self, bound: float) -> bool:
         """Whether the optimum may lie at the edge of the feasible taps, where the solves' guesses are just outside."""
-        return self._comes_from_solves and bound < _FAR_BELOW * self.value < np.inf
+        # With no point known, only a search of the actuation taps has a sign that there is one: a free Q had one.
+        is_hopeful = self.objective is self.model.cost and (self.value < np.inf or self.model.actuation.dimension > 0)
+        return self._comes_from_solves and is_hopeful and bound < _FAR_BELOW * self.value
 
     def record(self, point: Point | None) -> None:
         """Keep the point if it is the best so far."""

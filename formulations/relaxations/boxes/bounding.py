@@ -145,7 +145,8 @@ class Bounder:
             if cuts:
                 chosen = cuts.chosen(actuation.taps.mean(axis=1), sensing.taps.mean(axis=1), bounded.cuts)
                 held = cuts.added_to(held, actuation.taps, sensing.taps, chosen, leeway)
-            found = relax(frames, held, scale, aim, model.deadline)
+            # A box that comes back for new cuts has had a solve that promises it more.
+            found = relax(frames, held, scale, aim, model.deadline, (bounded.retries > 0) & bool(cuts))
             bounded.bound[:] = np.maximum(bounded.bound, found.bound)
             guesses[live], running_sums[live] = self._learn(bounded, frames, found, actuation, sensing, aim)
             if cuts:
@@ -232,7 +233,8 @@ class Bounder:
         held = conditions(model, actuation, sensing, boxes.limits[live], ones, 0.0)
         frames = self._common or Frames(self.objective, actuation, ones)
         held = cuts.added_to(held, actuation, sensing, chosen[live], 0.0)
-        there = relax(frames, held, np.maximum(boxes.bound[live], LEAST_SCALE), goal, model.deadline).bound
+        scale = np.maximum(boxes.bound[live], LEAST_SCALE)
+        there = relax(frames, held, scale, goal, model.deadline, np.zeros(len(live), dtype=bool)).bound
         loss = np.maximum(np.minimum(there, goal) - boxes.attained[live], ROUNDING)
         parts = np.where(boxes.losses.any(axis=1, keepdims=True), boxes.losses, (boxes.high - boxes.low) ** 2)[live]
         boxes.losses[live] = np.nan_to_num(loss[:, None] * (parts / parts.sum(axis=1, keepdims=True)), posinf=0)

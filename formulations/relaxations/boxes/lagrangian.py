@@ -124,8 +124,8 @@ class CornerBounds:
     """(box, j, row)"""
 
 
-def relax(frames: Frames, held: Conditions, scale: Array, goal: float, deadline: float) -> CornerBounds:
-    """The bounds. They should come out at about `scale`, and need not pass `goal`."""
+def relax(frames: Frames, held: Conditions, scale: Array, goal: float, deadline: float, careful: Array) -> CornerBounds:
+    """The bounds. They should come out at about `scale`, and need not pass `goal`. The `careful` get more steps."""
     boxes, sensing_corners, corners, count, size = held.rows.shape
     normals = frames.bottoms.shape[2]
     rows = np.empty((boxes, sensing_corners, corners, count + normals, size))
@@ -141,7 +141,7 @@ def relax(frames: Frames, held: Conditions, scale: Array, goal: float, deadline:
     curvatures[..., np.arange(count, count + normals), np.arange(count, count + normals)] += 1
     aim = (goal * (1 + 1e-9) + 1) / root[:, 0, 0] ** 2
     multipliers, weights = best_multipliers(
-        -(values @ basis) / root, curvatures, held.shared, held.signed, aim, deadline
+        -(values @ basis) / root, curvatures, held.shared, held.signed, aim, deadline, careful
     )
     multipliers = multipliers @ basis.mT * root
     multipliers[..., held.signed] = np.maximum(multipliers[..., held.signed], 0)

@@ -20,6 +20,8 @@ _CLOSE_WHERE_CHEAP, _CHEAP_ENTRIES = 1e-3, 10_000
 """In a small batch with no signed multiplier, a step or two more often saves a whole round."""
 _SETTLED = 0.02
 """Until the error in the optimality conditions has fallen to this fraction, what a bound can gain is not known."""
+_CARE = 1e3
+"""Where rows nearly cancel, the gain shows only late. So a careful box's error must fall this much further."""
 _RIDGE = 1e-13
 """Keeps the steps finite where rows repeat or the box is infeasible. The curvatures' diagonals are about 1."""
 _RESOLUTION = 1e-11
@@ -54,14 +56,15 @@ class _State:
 
 
 def best_multipliers(
-    gains: Array, curvatures: Array, shared: int, signed: Array, goal: Array, deadline: float
+    gains: Array, curvatures: Array, shared: int, signed: Array, goal: Array, deadline: float, careful: Array
 ) -> tuple[Array, Array]:
     """The multipliers (box, j, multiplier), and weights (box, j, i) with which the relaxed solution mixes the corners.
 
-    `signed` lists the multipliers that may not be negative.
+    `signed` lists the multipliers that may not be negative. Boxes marked `careful` are not given up early.
     """
     corners = curvatures.shape[2]
     state = _start(gains, curvatures, shared, signed, goal)
+    state.unsettled[careful] *= _CARE
     points, weights = state.point.copy(), state.weights[..., :corners].copy()
     best = np.full(len(gains), -np.inf)
     closeness = _CLOSE_ENOUGH if len(signed) or curvatures.size > _CHEAP_ENTRIES else _CLOSE_WHERE_CHEAP

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache
 
 import numpy as np
 
@@ -32,18 +32,16 @@ class Nodes:
     def of(on_actuation: int, on_sensing: int) -> "Nodes":
         """For so many axes of each network."""
         degrees = [_DEGREES["actuation"]] * on_actuation + [_DEGREES["sensing"]] * on_sensing
-        weights: list[Array] = []
-        conversions, to_samples = [], []
+        weights, conversions, to_samples = [], [], []
         samples = np.linspace(0, 1, _SAMPLES[len(degrees)])[:, None]
         for degree in degrees:
             places = (1 - np.cos(np.linspace(0, np.pi, degree + 1)))[:, None] / 2
             weights.append(np.hstack([1 - places, places]))
             conversions.append(np.linalg.inv(_bernstein(places, degree)).T)
             to_samples.append(conversions[-1] @ _bernstein(samples, degree).T)
-        # The first axis varies fastest among the corners.
-        to_bernstein = reduce(np.kron, conversions[::-1])
+        to_bernstein = _kronecker(conversions)
         amplification = float(np.abs(to_bernstein).sum(axis=0).max())
-        return Nodes(reduce(np.kron, weights[::-1]), to_bernstein, amplification, to_samples)
+        return Nodes(_kronecker(weights), to_bernstein, amplification, to_samples)
 
     def lowest_place(self, floors: Array) -> Array:
         """Where in one cell its bound is lowest, from 0 to 1 along each axis."""
@@ -51,6 +49,14 @@ class Nodes:
         for along in self.to_samples[::-1]:
             sampled = np.moveaxis(sampled, 0, -1) @ along
         return np.array(np.unravel_index(sampled.argmin(), sampled.shape))[::-1] / (len(sampled) - 1)
+
+
+def _kronecker(by_axis: list[Array]) -> Array:
+    """The first axis varies fastest, as among the corners."""
+    product: Array = np.ones((1, 1))
+    for factor in by_axis:
+        product = np.kron(factor, product)
+    return product
 
 
 def _bernstein(places: Array, degree: int) -> Array:
