@@ -138,6 +138,8 @@ class _Descent:
     def _note_progress(self) -> None:
         near = self.near
         miss = max(np.abs(near.misses.value * self.row_scales).max(), near.excess.value.max(initial=0), _NEARLY_MET)
+        if near.sensitivity is not None and self.waves is not None:
+            miss = max(miss, np.abs(self.waves @ near.sensitivity.value).max() - 1)
         cost = float(near.residual.value[:-1] @ near.residual.value[:-1] / near.residual.value[-1] ** 2)
         if miss < _PROGRESS * self._least_miss or (cost < self._least_cost and miss < _TRUSTED):
             self._last_progress, self._best = self.evaluations, self.unknowns

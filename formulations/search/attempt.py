@@ -8,6 +8,7 @@ import numpy as np
 
 from polyopt_mcn.formulation import Run
 
+from ..recovery.points import at_taps
 from ..recovery.starts import Hints, at_random, one_moved
 from ..relaxations.contract import Relaxation
 from ..relaxations.products.relaxation import ProductRelaxation
@@ -23,6 +24,9 @@ WHOLE_RELAXATIONS = (ProductRelaxation,)
 """Those that bound the cost over all the taps at once. Each comes after boxes have had their turn."""
 
 _LEAST_GAP = 1e-9
+_PATIENCE = 15
+"""Under a limit on the sensitivity the actuation taps are dear to search, and the optimum with a free Q may be a design
+where earlier points were none. So that search gets this multiple of `EASY_WORK`. Its cuts serve the next one too."""
 _TIME_FOR_BOXES = _TIME_FOR_DESCENTS = 1 / 6
 """Each gets this fraction of the time that a whole relaxation would take, before it has its turn."""
 _QUICK_DIMENSIONS = 5
@@ -46,7 +50,7 @@ class Attempt:
         self.incumbent = Incumbent(model, model.cost, known, run.settings.seed)
         self.bound = floor
         """Infinite when no point is feasible."""
-        self.is_easy = True
+        self._is_early = True
         self.is_over = False
         self.boxes = BoxRelaxation(self.incumbent, floor, self._gap, hints.limits, crew)
         self.grid = GridRelaxation(self.incumbent, floor, self._gap)
@@ -61,6 +65,16 @@ class Attempt:
         self.is_over = self._is_closed or next(self._steps, True) is True or self._is_closed
 
     @property
+    def is_easy(self) -> bool:
+        """Whether to go on with it although its best point is no design."""
+        return self._is_early or (self._has_free_loop and self.boxes.work < _PATIENCE * EASY_WORK)
+
+    @property
+    def _has_free_loop(self) -> bool:
+        """Whether the sensitivity has a limit, and the actuation taps are not searched."""
+        return self.model.most_sensitivity is not None and not self.model.actuation.cones
+
+    @property
     def _is_closed(self) -> bool:
         return self.bound >= self._goal
 
@@ -70,8 +84,10 @@ class Attempt:
 
     def _plan(self) -> Iterator[None]:
         yield from self._refine_grid()
+        if self._has_free_loop:
+            yield from self._seek_first_point()
         yield from self._branch(EASY_WORK, "most searches end within a few rounds")
-        self.is_easy = False
+        self._is_early = False
         while starts := list(islice(self._starts, self._crew.jobs)):
             if self.has_boxes and not (self.incumbent.needs_descents or self.incumbent.is_eluded(self.bound)):
                 break
@@ -111,6 +127,12 @@ class Attempt:
 
     def _has_time_for(self, operations: float) -> bool:
         return operations < FAST_MACHINE * (self.model.deadline - time.perf_counter())
+
+    def _seek_first_point(self) -> Iterator[None]:
+        """A limit that one sensing delay cannot meet leaves few feasible taps. The factors of a loop gain are some."""
+        while self.incumbent.value == np.inf and (start := next(self._starts, None)) is not None:
+            self.incumbent.record(at_taps(self.model, self.model.cost, start))
+            yield
 
     def _refine_grid(self) -> Iterator[None]:
         if self.grid.operations() < np.inf:
