@@ -50,7 +50,8 @@ class Attempt:
         self.incumbent = Incumbent(model, model.cost, known, run.settings.seed)
         self.bound = floor
         """Infinite when no point is feasible."""
-        self._is_early = True
+        self.is_early = True
+        """Whether it is still within the work in which most searches end."""
         self.is_over = False
         self.boxes = BoxRelaxation(self.incumbent, floor, self._gap, hints.limits, crew)
         self.grid = GridRelaxation(self.incumbent, floor, self._gap)
@@ -67,7 +68,7 @@ class Attempt:
     @property
     def is_easy(self) -> bool:
         """Whether to go on with it although its best point is no design."""
-        return self._is_early or (self._has_free_loop and self.boxes.work < _PATIENCE * EASY_WORK)
+        return self.is_early or (self._has_free_loop and self.boxes.work < _PATIENCE * EASY_WORK)
 
     @property
     def _has_free_loop(self) -> bool:
@@ -87,7 +88,7 @@ class Attempt:
         if self._has_free_loop:
             yield from self._seek_first_point()
         yield from self._branch(EASY_WORK, "most searches end within a few rounds")
-        self._is_early = False
+        self.is_early = False
         while starts := list(islice(self._starts, self._crew.jobs)):
             if self.has_boxes and not (self.incumbent.needs_descents or self.incumbent.is_eluded(self.bound)):
                 break
@@ -105,7 +106,7 @@ class Attempt:
     def _try_whole(self, kind: type[ProductRelaxation]) -> Iterator[None]:
         """A relaxation is tightest when its goal lies just below the optimum, so a better point starts it anew."""
         operations = kind(self.model, self.bound, self._goal, self._crew).operations()
-        # It knows nothing of the sensitivity, which is then what usually binds.
+        # Under a limit on the sensitivity it is seldom tight.
         if operations == np.inf or (self.model.most_sensitivity is not None and self.has_boxes):
             log(self._run, f"passing over {kind.name}: it does not suit this problem, or would not fit in memory")
             return

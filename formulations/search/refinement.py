@@ -32,8 +32,11 @@ _MOST_ENTRIES_FOR_SOLVES = 7e5
 """The same under a limit on the sensitivity, where setting up a solve at fixed taps could take that second."""
 _FINISHING_FRACTION = 0.05
 """Of the time limit: what is kept for turning the last point into a design, up to `OVERTIME`."""
-_SECONDS_BETWEEN_DESIGNS = 0.3
-"""A long search turns its best point into a design this often, for the progress display and for Ctrl-C."""
+_STEPS_BETWEEN_DESIGNS, _SPACING_GROWTH = 4, 1.3
+"""A long search turns its best point into a design now and then, for the progress display and for Ctrl-C. It goes by its
+steps and not by the clock, so that the same call gives the same design."""
+_FAR_CHEAPER = 0.9
+"""A point below this fraction of the best design's cost is worth a design near it, even if it is none itself."""
 _LAST_POINTS = 4
 """Where the best point fails verification, so many of the latest are tried."""
 
@@ -97,7 +100,7 @@ class Refinement:
 
     def _advance_tracks(self) -> None:
         proof, unit, best = self.proof, self.statement.unit, None
-        next_design = time.perf_counter() + _SECONDS_BETWEEN_DESIGNS
+        steps, next_design = 0, float(_STEPS_BETWEEN_DESIGNS)
         while not self.prover.is_finished and (track := self._next_track()):
             if time.perf_counter() > self._deadline:
                 proof.stopped = True
@@ -107,15 +110,16 @@ class Refinement:
             if attempt.bound > proof.bound / unit:
                 proof.bound, best = attempt.bound * unit, attempt
                 self.run.report(proof.bound)
+            steps += 1
             if attempt.is_over:
                 self._seek_design(track)
-            elif time.perf_counter() > next_design:
-                started = time.perf_counter()
+            elif steps >= next_design and not attempt.is_early:
                 self._seek_design(track)
-                if self.run.best is None:
+                if attempt.incumbent.value * unit < _FAR_CHEAPER * self.run.best_cost or self.run.best is None:
                     self.settle(most_points=1)
+                if self.run.best is None:
                     self.prover.settle_root()
-                next_design = time.perf_counter() + max(_SECONDS_BETWEEN_DESIGNS, 10 * (time.perf_counter() - started))
+                next_design = _SPACING_GROWTH * steps + _STEPS_BETWEEN_DESIGNS
         proof.boxes = sum(tree.boxes for track in self._tracks for tree in track.attempt.boxes.trees)
         proof.boxes += sum(track.attempt.grid.cells for track in self._tracks)
         if best is not None:

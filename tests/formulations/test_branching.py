@@ -56,7 +56,7 @@ def test_the_product_relaxation_comes_close_to_the_optimum_and_never_passes_it(n
     cost = mcn.solve(problem).cost
     with crew.Crew(1) as alone:
         bounds = [bound.value for bound in ProductRelaxation(Exact(problem).model, 1.0, 2 * cost, alone).bounds()]
-    # The relaxation leaves out the rate limits of equal stages.
+    # The relaxation leaves out the rate limits of equal rungs.
     assert (0.95 if "rates" in name else 0.9999) * cost < max(bounds) <= cost * (1 + BOUND_TOLERANCE)
 
 
@@ -117,10 +117,10 @@ def test_the_halves_of_ordered_boxes_hold_every_ladder(name):
     ends = [charts.parameters(boxes.chart, end[:, None])[:, 0] for end in (boxes.low, boxes.high)]
     assert len(charts.low) < np.prod([len(list(cone.faces())) for cone in space.cones])
     for _ in range(50):
-        stages = [cone.nearest(rng.normal(size=2))[0] for cone in space.cones]
-        stages = [own / own[np.abs(own).argmax()] for own in stages]
-        orders = [np.concatenate([*pair, *stages[2:]]) for pair in itertools.permutations(stages[:2])]
-        assert any(((ends[0] - 1e-9 <= own) & (own <= ends[1] + 1e-9)).all(axis=1).any() for own in orders)
+        rungs = [cone.nearest(rng.normal(size=2))[0] for cone in space.cones]
+        rungs = [shares / shares[np.abs(shares).argmax()] for shares in rungs]
+        orders = [np.concatenate([*pair, *rungs[2:]]) for pair in itertools.permutations(rungs[:2])]
+        assert any(((ends[0] - 1e-9 <= shares) & (shares <= ends[1] + 1e-9)).all(axis=1).any() for shares in orders)
 
 
 def test_simplified_parameters_give_the_taps_of_the_network():
@@ -139,8 +139,8 @@ def test_simplified_parameters_give_the_taps_of_the_network():
         merged += space.size < mixing.size
         for factor in factors(space):
             before = [parameters[place].copy() for place in factor.places]
-            for place, own in zip(factor.places, before[::-1], strict=True):
-                parameters[place] = own
+            for place, shares in zip(factor.places, before[::-1], strict=True):
+                parameters[place] = shares
             swapped += len(before) > 1
         assert angle_between(space.taps(parameters[None])[0], wanted) < 1e-12
     assert merged >= 5
@@ -176,11 +176,11 @@ def test_two_jobs_prove_the_same_optimum_and_leave_no_process(monkeypatch, can_f
 
 def test_the_work_of_a_lost_process_is_done_here():
     before = set(psutil.Process().children())
-    with crew.Crew(2) as own:
-        assert own.begin(abs, [-1, -2])() == [1, 2]
+    with crew.Crew(2) as helpers:
+        assert helpers.begin(abs, [-1, -2])() == [1, 2]
         for child in set(psutil.Process().children()) - before:
             child.kill()
-        assert own.begin(abs, list(range(-50, 0)))() == list(range(50, 0, -1))
+        assert helpers.begin(abs, list(range(-50, 0)))() == list(range(50, 0, -1))
 
 
 def test_boxes_that_are_given_up_for_memory_cap_the_bound(monkeypatch):
@@ -213,7 +213,9 @@ def test_least_squares_takes_inequalities_in_batches():
 def test_the_semidefinite_method_finds_a_largest_eigenvalue():
     matrix = np.random.default_rng(0).normal(size=(6, 6))
     matrix += matrix.T
-    last = next(own for own in iterates(np.ones(1), [-matrix[None]], [np.eye(6)[None, None]]) if own.gap < 1e-9)
+    last = next(
+        iterate for iterate in iterates(np.ones(1), [-matrix[None]], [np.eye(6)[None, None]]) if iterate.gap < 1e-9
+    )
     assert last.point[0] == pytest.approx(np.linalg.eigvalsh(matrix)[-1], abs=1e-8)
 
 
