@@ -33,8 +33,8 @@ _MOST_ENTRIES_FOR_SOLVES = 7e5
 _FINISHING_FRACTION = 0.05
 """Of the time limit: what is kept for turning the last point into a design, up to `OVERTIME`."""
 _STEPS_BETWEEN_DESIGNS, _SPACING_GROWTH = 4, 1.3
-"""A long search turns its best point into a design now and then, for the progress display and for Ctrl-C. It goes by its
-steps and not by the clock, so that the same call gives the same design."""
+"""A long search turns its best point into a design now and then, for the progress display and for Ctrl-C. It goes by
+its steps and not by the clock, so that the same call gives the same design."""
 _FAR_CHEAPER = 0.9
 """A point below this fraction of the best design's cost is worth a design near it, even if it is none itself."""
 _LAST_POINTS = 4
