@@ -27,6 +27,8 @@ SECONDS, SHORT_SECONDS, PRODUCT_SECONDS = 0.2, 0.1, 0.7
 """For `auto` with its certificate; for anything else; and for `auto` where the proof will be in products."""
 NEARLY = 0.9e-6
 """Just within each of the verifier's tolerances."""
+OWN_ROUNDING = 1e-9
+"""Of the extremes worked out here. No design might meet a closer limit exactly, and then any bound would be true."""
 WITHIN_TOLERANCE = ["weak controller", "strong controller", "high sensing gain", "low sensing gain"]
 OUTSIDE_THE_FORM = ["no integrator", "series for a kept pole", "higher order", "negative weight", "over the rate"]
 DEPTHS = [0, 0, 0, NEARLY, NEARLY, NEARLY, 1e-4, 3e-3, 0.03]
@@ -258,7 +260,7 @@ class Drawn:
             return self.rng.choice([None, None, sign * size * 1.5, sign * size * 10.0 ** self.rng.choice([4, 9, 30])])
         extreme = sign * (sign * values).max()
         depth = self.depth if self.pushed in (None, which) else min(self.depth, NEARLY)
-        return 0.0 if abs(extreme) < 1e-12 * size else extreme + sign * abs(extreme) * (1e-12 - depth)
+        return 0.0 if abs(extreme) < 1e-12 * size else extreme + sign * abs(extreme) * (OWN_ROUNDING - depth)
 
     def _draw_limits(self, num, den):
         rng, reference, (actuation, sensing) = self.rng, self.fields["reference"], self._taps(self.weights)

@@ -155,7 +155,9 @@ class Reference:
             right[k] = gain / value_at(self.num, point)
             for j in range(size):
                 system[k, j] = system[j, k] = point**j
-        solution = mp.lu_solve(system, right)
+        # The pivots span the split poles' distances and the price together, which can be more than 320 digits.
+        with mp.extradps(mp.dps):
+            solution = mp.lu_solve(system, right)
         output = [mp.fsum(solution[j] * column[k] for j, column in enumerate(columns)) for k in range(frames)]
         priced = times([solution[j] for j in range(size)], weighted)
         return float(mp.fsum(abs(value - 1) ** 2 for value in output) + mp.fsum(abs(move) ** 2 for move in priced))
