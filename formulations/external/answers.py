@@ -29,6 +29,9 @@ NO_COST = 1e-12
 STATED_ROUNDING = 1e-9
 """Likewise for a cost that is worked out from the printed digits of an answer's file."""
 
+_EXACTLY_DEADBEAT = 1e-8
+"""Of the error's peak: a hundredth of what the verifier lets remain after the settling time."""
+
 FIRST_ANSWER_PORTION = 0.25
 """Of the time limit, at most."""
 
@@ -68,6 +71,14 @@ class Judged:
         return None
 
 
+def _is_barely_deadbeat(verdict: Verification) -> bool:
+    """Such a design can owe its last digits to the verifier's tolerance, and so undercut a true bound."""
+    assert verdict.measures is not None
+    assert verdict.response is not None
+    errors = np.abs(verdict.response.error)
+    return bool(errors[verdict.measures.settling_time + 1 :].max(initial=0) > _EXACTLY_DEADBEAT * errors.max())
+
+
 class Answers:
     """The best design that a solver's points have given so far."""
 
@@ -95,11 +106,16 @@ class Answers:
         if self._latest and self._latest[0] == values.tobytes():
             return self._latest[1]
         model, before = self._model, self.cost
-        verdict = self._found.verify(model.way_back.design(values))
-        cost = verdict.cost if verdict.ok else None
+        trial = side_run(model.system, self._run, self._found.remaining() + _LEAST_OVERTIME)
+        verdict = trial.verify(model.way_back.design(values))
+        cost, polished = verdict.cost if verdict.ok else None, None
         # A solver's tolerance, times a huge weight, can leave its design dearer than its own variables say.
-        if self._run.settings.assist and (cost is None or model.cost(values) < cost * (1 - SAME_COST)):
-            cost = self._polish(values) or cost
+        is_poor = cost is None or model.cost(values) < cost * (1 - SAME_COST)
+        if self._run.settings.assist and (is_poor or _is_barely_deadbeat(verdict)):
+            polished = self._polish(values)
+        if cost is None or polished is None or polished > cost * (1 + SAME_COST):
+            self._found.adopt(trial)
+        cost = polished or cost
         if self.design and self.cost < before:
             self.origin = "assist" if not moved else "solver" if verdict.ok and verdict.cost == self.cost else "polish"
         self._run.adopt(self._found, assist=self.origin == "assist")
