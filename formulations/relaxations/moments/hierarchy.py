@@ -44,7 +44,7 @@ class Block:
         if not len(self.kernel):
             return np.arange(len(self.basis))
         triangle, pivots = linalg.qr(self.kernel, mode="r", pivoting=True)
-        return np.sort(pivots[np.count_nonzero(np.abs(triangle.diagonal()) > _INDEPENDENT) :])
+        return np.asarray(np.sort(pivots[np.count_nonzero(np.abs(triangle.diagonal()) > _INDEPENDENT) :]))
 
     @property
     def kept_basis(self) -> Basis:

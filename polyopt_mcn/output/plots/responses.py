@@ -52,7 +52,7 @@ def frame_signal(axes: Axes, problem: Problem, signal: str, values: Array) -> No
     drawn, reference = SIGNALS[signal], problem.reference
     if drawn.offset:
         axes.axhline(drawn.offset * reference, color="0.6", linewidth=1, label="reference", zorder=1)
-    reach = _FAR * max(abs(values).max(), abs(drawn.offset * reference))
+    reach = _FAR * max(float(abs(values).max()), abs(drawn.offset * reference))
     for name, interval in problem.limits.intervals.items():
         limited = SIGNALS[name]
         if (limited.source, limited.is_change) != (drawn.source, drawn.is_change):
