@@ -18,7 +18,8 @@ def tightness_by_family(records):
     for record in records:
         largest = record["largest gap %"]
         cell = "" if record["tight %"] is None else f"{record['tight %']:.0f}%"
-        families[record["class"]][record["relaxation"]] = cell + ("" if largest is None else f" ({float(f'{largest:.2g}'):g}%)")
+        worst = "" if largest is None else f" ({largest:.3g}%)"
+        families[record["class"]][record["relaxation"]] = cell + worst
     return [{"family": family} | cells for family, cells in families.items()]
 
 
