@@ -67,7 +67,7 @@ class _DesignStarts(Multistart):
         self._answers = Answers(model, run)
 
     def start(self, number: int) -> Array:
-        return self._model.point(*self._starts.draw(number))[: self.ipopt.size]
+        return self._model.point(*self._starts.draw(number))[: self.solver.size]
 
     def solve(self) -> Candidate:
         candidate, answers = super().solve(), self._answers

@@ -14,7 +14,8 @@ from polyopt_mcn.programs.writing import count_rows, write_program
 from polyopt_mcn.result import Claim, Status
 from polyopt_mcn.settings import Settings
 
-from ..solvers.ipopt_bridge import Ipopt, LocalSolution, has_ipopt
+from ..solvers.ipopt_bridge import LocalSolution
+from ..solvers.local import LocalSolver, local_solver
 from ..solvers.multistart import Multistart
 
 _SPREADS = (2.0, 2.0, 0.2, 10.0, 2.0, 100.0, 5.0)
@@ -43,8 +44,8 @@ class ProgramStarts(Multistart):
     mixtures, where values of random signs seldom lead to a feasible point.
     """
 
-    def __init__(self, ipopt: Ipopt, run: ProgramRun, first: int = 0) -> None:
-        super().__init__(ipopt, run)
+    def __init__(self, solver: LocalSolver, run: ProgramRun, first: int = 0) -> None:
+        super().__init__(solver, run)
         self.run, self._first = run, first
         self._lower, self._upper = np.sort(ranges_in_time(run), axis=0)
 
@@ -91,8 +92,8 @@ def divergence(run: ProgramRun) -> str:
 
 
 def local_search(run: ProgramRun, numbers: range) -> Candidate:
-    """A multistart from the starts with these numbers, if IPOPT is installed."""
-    if not (has_ipopt() and numbers):
+    """A multistart from the starts with these numbers."""
+    if not numbers:
         return Candidate(message="none were made")
     run.settings = replace(run.settings, starts=len(numbers))
-    return ProgramStarts(Ipopt(run.program), run, numbers.start).solve()
+    return ProgramStarts(local_solver(run.program), run, numbers.start).solve()

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from polyopt_mcn.errors import SolverOptionError
-from polyopt_mcn.formulation import ProgramRun, SolverError
+from polyopt_mcn.formulation import SolverError
 from polyopt_mcn.model.series import Array
-from polyopt_mcn.programs import PointVerification, Polynomial, PolynomialProgram
+from polyopt_mcn.programs import Polynomial, PolynomialProgram
 
 from .deadlines import require_time
 from .derivatives import Derivatives
@@ -85,13 +85,6 @@ def through_pyomo(program: PolynomialProgram, deadline: float = math.inf) -> "Ip
 
     in_time = partial(require_time, deadline)
     return Ipopt(from_pyomo(to_pyomo(program, in_time), in_time))
-
-
-def polish(program: PolynomialProgram, start: Array, run: ProgramRun) -> PointVerification | None:
-    """The run's verdict on the local optimum next to a start. None without IPOPT."""
-    if not has_ipopt():
-        return None
-    return run.verify(Ipopt(program).solve(start, WARM, time.time() + run.remaining()).point)
 
 
 class Ipopt(Derivatives):

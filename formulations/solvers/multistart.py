@@ -17,7 +17,8 @@ from polyopt_mcn.formulation import BaseRun, Candidate
 from polyopt_mcn.model.series import Array
 from polyopt_mcn.result import Claim, Status
 
-from .ipopt_bridge import Ipopt, LocalSolution, require_ipopt
+from .ipopt_bridge import LocalSolution, has_ipopt
+from .local import LocalSolver
 from .ranges import IPOPT_LOG_LEVEL
 from .threads import single_threaded
 
@@ -48,8 +49,8 @@ class Multistart(ABC):
     A solution that beats the best so far is verified as it arrives, and the others at the end.
     """
 
-    def __init__(self, ipopt: Ipopt, run: BaseRun[Any, Any], unit: float = 1.0) -> None:
-        self.ipopt, self._run, self._unit = ipopt, run, unit
+    def __init__(self, solver: LocalSolver, run: BaseRun[Any, Any], unit: float = 1.0) -> None:
+        self.solver, self._run, self._unit = solver, run, unit
         self.options = {"print_level": IPOPT_LOG_LEVEL * run.settings.verbose, **run.settings.solver_options}
         self.further: list[LocalSolution] = []
         """Solves that went on from a start's solution. They count towards IPOPT's effort."""
@@ -89,7 +90,7 @@ class Multistart(ABC):
         return self._summary()
 
     def _help(self, worker: Worker, loaded: threading.Event) -> None:
-        worker.call(require_ipopt)
+        worker.call(has_ipopt)
         loaded.set()
         while self._take_start(worker.call):
             pass
@@ -115,7 +116,8 @@ class Multistart(ABC):
         return True
 
     def _solve_from(self, start: Array, call: Callable[..., Any]) -> LocalSolution:
-        found: LocalSolution = call(Ipopt.solve, self.ipopt, start, self.options, time.time() + self._run.remaining())
+        until = time.time() + self._run.remaining()
+        found: LocalSolution = call(type(self.solver).solve, self.solver, start, self.options, until)
         return found
 
     def _survey_arrivals(self) -> None:

@@ -115,6 +115,8 @@ def test_names_are_not_read_as_markup(cli, named_problems):
 
 @pytest.mark.parametrize(("method", "mark"), [("nlp", "Ipopt"), ("global", "SCIP Status"), ("lifted", "Clarabel")])
 def test_a_solvers_log_stays_out_of_the_json(method, mark):
+    if method == "nlp":
+        pytest.importorskip("cyipopt")
     done = run_cli("solve", "paper-4a", "--method", method, "--starts", 1, "--verbose", "--json")
     assert json.loads(done.stdout)["cost"] == pytest.approx(2.02858)
     assert mark in done.stderr

@@ -14,6 +14,7 @@ ZERO = "Minimize\n obj: x^2 + y^2\nSubject to\n c: x + y <= 1\nBounds\n -1 <= x 
 
 
 def test_a_folder_of_programs_is_scored_against_values_known_by_file(tmp_path):
+    pytest.importorskip("cyipopt")
     folder = tmp_path / "set"
     (folder / "models").mkdir(parents=True)
     (folder / "high.json").write_text(json.dumps(HIGHEST.to_dict()))

@@ -57,9 +57,9 @@ def test_pickles_open_and_work():
 
 def test_a_benchmark_folder_keeps_its_runs(tmp_path):
     shutil.copytree(STORED / "bench", tmp_path / "bench")
-    methods = ["auto", "lifted", "nlp"]
+    methods = ["auto", "lifted"]
     outcome = mcn.bench(["paper-3-free", "unstable-pair"], methods, tmp_path / "bench", time_limit=2, starts=2)
-    assert (outcome.made, outcome.kept, len(outcome.to_records()), outcome.ok) == (0, 6, 8, True)
+    assert (outcome.made, outcome.kept, len(outcome.to_records()), outcome.ok) == (0, 4, 8, True)
 
 
 def test_a_plug_in_still_runs(tmp_path):

@@ -64,10 +64,9 @@ class Minimizers:
             return True
         if not (run.settings.assist and run.remaining() and np.isfinite(start).all()):
             return False
-        from ...solvers.ipopt_bridge import polish
+        from ...solvers.local import polish
 
-        verdict = polish(run.program, start, run)
-        return verdict is not None and self._keep(verdict, bound, "polish")
+        return self._keep(polish(run.program, start, run), bound, "polish")
 
     def _keep(self, verdict: PointVerification, bound: float, source: str) -> bool:
         self.source = source if self.run.best and self.run.best[1] is verdict else self.source
