@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -16,8 +15,9 @@ from polyopt_mcn.harness.suites import load_problem
 from polyopt_mcn.programs import Constraint, Polynomial, PolynomialProgram
 from polyopt_mcn.programs.polynomials import total, variables
 from polyopt_mcn_formulations.search.hierarchy.climbing import hierarchy_bound
+from support import ROOT
 
-PUBLISHED = Path("/work/shared/cases/polynomial")
+PUBLISHED = ROOT.parent / "shared/cases/polynomial"
 INF = math.inf
 x, y, z, w = variables(range(4))
 CAMEL = 4 * x**2 + x * y - 4 * y**2 - 2.1 * x**4 + 4 * y**4 + x**6 / 3
