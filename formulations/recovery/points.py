@@ -11,11 +11,14 @@ from polyopt_mcn.model.series import Array
 from ..relaxations.boxes.solves import AtTaps
 from ..relaxations.tap_model import Objective, TapModel, has_gain, mixed
 from ..solvers.active_set import ActiveSet
-from ..solvers.steps import dense_steps
+from ..solvers.matrices import shortest_fit
+from ..solvers.steps import DEPENDENT, dense_steps
 from ..statement.sensitivity import breaking_cuts, cut_rows, peak, with_more_frequencies
 from ..statement.tap_space import places
 
 _STEPS = 14
+_NEWTON_STEPS = 6
+"""Each doubles the digits, so a start that needs more was not near."""
 _MET = 1e-10
 """The miss of an equation that counts as none, relative to the residual."""
 _ALLOWED_EXCESS = 2e-8
@@ -143,6 +146,27 @@ def step_from(
         if found := at_taps(model, objective, parameters):
             return found
         reach *= _SHRINKAGE
+    return None
+
+
+def on_feasible_taps(model: TapModel, objective: Objective, parameters: Array) -> Point | None:
+    """The point next to these parameters where the equations outnumber z, and so hold only on a thin set of taps.
+
+    It takes Newton's shortest steps, which leave the cost out. So the start must be nearly optimal.
+    """
+    actuation, sensing = (taps[0] for taps in model.taps(parameters[None]))
+    running_sum = shortest_fit(*model.equations_at(actuation, sensing), DEPENDENT)[0]
+    parameters, running_sum, (low, high) = centred(model, parameters, running_sum)
+    free, size = np.flatnonzero((low < parameters) & (parameters < high)), len(running_sum)
+    for _ in range(_NEWTON_STEPS):
+        near = Linearized(model, objective, parameters, running_sum, free)
+        if not (near.has_taps and np.isfinite(near.misses.slopes).all()):
+            return None
+        if near.is_feasible:
+            return Point(_value(near.residual.value), parameters, running_sum)
+        step = shortest_fit(near.misses.slopes, near.misses.value, DEPENDENT)[0]
+        running_sum, parameters = running_sum - step[:size], parameters.copy()
+        parameters[free] = np.clip(parameters[free] - step[size:], low[free], high[free])
     return None
 
 

@@ -11,6 +11,7 @@ from polyopt_mcn.formulation import Run
 from ..recovery.points import at_taps
 from ..recovery.starts import Hints, at_random, one_moved
 from ..relaxations.contract import Relaxation
+from ..relaxations.products.one_solve import ProductsInOneSolve
 from ..relaxations.products.relaxation import ProductRelaxation
 from ..relaxations.tap_model import TapModel
 from ..solvers.crew import Crew
@@ -24,6 +25,9 @@ WHOLE_RELAXATIONS = (ProductRelaxation,)
 """Those that bound the cost over all the taps at once. Each comes after boxes have had their turn."""
 
 _LEAST_GAP = 1e-9
+_BEFORE_A_GRID, _BEFORE_BOXES = 5e7, 2e8
+"""The operations up to which one solve of the product relaxation is quicker than a grid over two parameters, and than
+boxes or a grid over three. A grid over one parameter is always the quicker."""
 _PATIENCE = 15
 """Under a limit on the sensitivity the actuation taps are dear to search, and the optimum with a free Q may be a design
 where earlier points were none. So that search gets this multiple of `EASY_WORK`. Its cuts serve the next one too."""
@@ -84,6 +88,7 @@ class Attempt:
         return self.incumbent.value * (1 - self._gap)
 
     def _plan(self) -> Iterator[None]:
+        yield from self._solve_products()
         yield from self._refine_grid()
         if self._has_free_loop:
             yield from self._seek_first_point()
@@ -134,6 +139,19 @@ class Attempt:
         while self.incumbent.value == np.inf and (start := next(self._starts, None)) is not None:
             self.incumbent.record(at_taps(self.model, self.model.cost, start))
             yield
+
+    def _solve_products(self) -> Iterator[None]:
+        rival = self.model.dimension if self.grid.operations() < np.inf else None
+        if rival == 1 or not self.model.dimension:
+            return
+        relaxation = ProductsInOneSolve(self.model, self.bound, self._gap)
+        if relaxation.operations() <= (_BEFORE_A_GRID if rival == 2 else _BEFORE_BOXES):
+            log(self._run, f"trying {relaxation.name}: it is small enough for one quick solve")
+            for bound in relaxation.bounds():
+                self._raise_bound(bound.value, relaxation)
+                if bound.point is not None and 0 < bound.value < self._goal:
+                    self.incumbent.look_near(bound.point, self.bound / (1 - self._gap))
+                yield
 
     def _refine_grid(self) -> Iterator[None]:
         if self.grid.operations() < np.inf:

@@ -8,7 +8,7 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 
 from ..recovery.descent import descend
-from ..recovery.points import Point, at_taps, centred, evaluated, step_from
+from ..recovery.points import Point, at_taps, centred, evaluated, on_feasible_taps, step_from
 from ..relaxations.boxes.bounding import Bounded
 from ..relaxations.tap_model import LEAST_SENSING_GAIN, Objective, TapModel
 from ..solvers.crew import Crew
@@ -74,6 +74,12 @@ class Incumbent:
     def descend_from(self, parameters: Array, running_sum: Array | None = None) -> None:
         """Record the local optimum near these parameters."""
         self._take_descent(*descend(self.model, parameters, running_sum))
+
+    def look_near(self, parameters: Array, enough: float) -> None:
+        """Record the point at or next to the optimum of a relaxation, which is tight if the value gets to `enough`."""
+        self.record(at_taps(self.model, self.objective, parameters))
+        if self.value > enough and self.model.deadbeat.shape[2] >= len(self.model.support):
+            self.record(on_feasible_taps(self.model, self.objective, parameters))
 
     def descend_from_each(self, starts: list[Array], crew: Crew) -> None:
         """Record the local optima near these parameters, which the jobs seek in parallel."""

@@ -154,7 +154,7 @@ def test_the_fact_about_equal_rungs_holds_exactly_for_real_zeros(degree):
     def least_eigenvalue(zeros):
         vector = np.poly(zeros).real / factor.weights()
         vector /= np.linalg.norm(vector)
-        return np.linalg.eigvalsh(np.einsum("a,b,abij->ij", vector, vector, factor.facts()[0][:, :, 0]))[0]
+        return np.linalg.eigvalsh(np.einsum("a,b,abij->ij", vector, vector, factor.facts[0][:, :, 0]))[0]
 
     for _ in range(20):
         zeros = rng.normal(size=degree)

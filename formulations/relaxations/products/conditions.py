@@ -10,9 +10,17 @@ from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
 from ..tap_model import ROUNDING, TapModel, mixed
 from .factors import tap_tensor
-from .kronecker import KroneckerStack, product_basis
+from .kronecker import KroneckerStack, kronecker, product_basis
 from .layout import Layout
 from .lifting import Kernel, Lifting, centred_basis, square_stack, whitening
+
+_DEAREST = 1e6
+"""With no design known, the bound is sought up to this many times the floor."""
+
+
+def dearest(floor: float) -> float:
+    """The highest cost that the conditions are about, given a lower bound."""
+    return _DEAREST * max(floor, 1)
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class Conditions:
     """`floor` is a known lower bound. Points that cost more than `known` are of no interest."""
 
     def __init__(self, model: TapModel, layout: Layout, floor: float, known: float) -> None:
-        self.model = model
+        self.model, self._layout, known = model, layout, min(known, dearest(floor))
         self._on_actuation, self._on_sensing = tap_tensor(model.actuation), tap_tensor(model.sensing)
         self._basis, unseen = self._controller_basis(layout, floor, known)
         self.valid_up_to = known if unseen.size or layout.has_cutoff else np.inf
@@ -57,6 +65,15 @@ class Conditions:
         self.kernel, self.stray = self._deadbeat(unseen, unseen_blur, known)
         """What (deadbeat) leaves of w, and the most that a true w of length 1 may lie outside that."""
 
+    def parameters(self, square: Array) -> Array:
+        """The parameters that a stand-in for w w' points to."""
+        actuation, sensing = np.empty(self.model.actuation.size), np.empty(self.model.sensing.size)
+        for place, factor in self._layout.factors.items():
+            shares = factor.shares(self.lifting.leading_vector(square, place))
+            for rung, of_rung in zip(factor.places, shares, strict=True):
+                (actuation if place < self._layout.split else sensing)[rung] = of_rung
+        return np.concatenate([actuation, sensing])
+
     def _controller_basis(self, layout: Layout, floor: float, known: float) -> tuple[Array, Array]:
         """Columns for z that even out the cost, and those left out because only the cost depends on them."""
         model, size = self.model, len(self.model.support)
@@ -77,11 +94,11 @@ class Conditions:
 
     def _times_sensing_length(self, rows: Array) -> Array:
         """The sum of the squares of rows for Q, times the sensing factors' squared length, on the moments."""
-        return self.lifting.square.adjoint(np.kron(rows.T @ rows, np.eye(len(self._on_sensing))))
+        return self.lifting.square.adjoint(kronecker(rows.T @ rows, np.eye(len(self._on_sensing))))
 
     def _facts(self, layout: Layout) -> Iterator[Inequalities]:
         for place, factor in layout.factors.items():
-            for fact in factor.facts():
+            for fact in factor.facts:
                 yield Inequalities(self.lifting.fact_stack(place, fact), ROUNDING * float(np.linalg.norm(fact)))
 
     def _cutoff(self, room: Array, known: float) -> Inequalities:

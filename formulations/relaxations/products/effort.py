@@ -40,7 +40,7 @@ def operations(layout: Layout) -> float:
         normals = min(equations, length) * length
         for place, factor in layout.factors.items():
             others = sizes[:place] + sizes[place + 1 :]
-            stacks += [_stack(_pairs([factor.size]), fact.shape[2], fact.shape[3], others) for fact in factor.facts()]
+            stacks += [_stack(_pairs([factor.size]), fact.shape[2], fact.shape[3], others) for fact in factor.facts]
         rooms = [places[0].stop - places[0].start for places in layout.ends] + [1] * layout.has_cutoff
         stacks += [_stack(_pairs(sizes[: layout.split]), count, 1, sizes[layout.split :]) for count in rooms]
         stacks += [_stack(unknowns, layout.frequencies, 1, [])] if layout.frequencies else []

@@ -7,7 +7,7 @@ zeros are all real.
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class Factor:
         """A polynomial's vector is its coefficients over these."""
         return np.ones(self.size) if len(self.places) == 1 else _tapered(len(self.places))
 
+    @cached_property
     def facts(self) -> list[Array]:
         """Linear maps, as stacks (entry, entry, block, row, column), that take v v' to semidefinite matrices."""
         found, unit = [], np.eye(self.size)

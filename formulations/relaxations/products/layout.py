@@ -33,4 +33,4 @@ class Layout:
     @property
     def has_minors(self) -> bool:
         """Whether w is the controller times one sensing factor, and no inequality but the cutoff applies."""
-        return self.reduces and len(self.sizes) == 2 and min(self.sizes) > 1 and not self.factors[1].facts()
+        return self.reduces and len(self.sizes) == 2 and min(self.sizes) > 1 and not self.factors[1].facts

@@ -101,7 +101,7 @@ class Solutions:
     def __init__(self, equations: Array, whole: Array) -> None:
         self._kernel = Kernel(equations)
         self._equations = MomentEquations(self._kernel.rows @ whole)
-        self.kept, self.span = self._kernel.kept, _complement(self._equations.normals)
+        self.kept, self.span = self._kernel.kept, complement(self._equations.normals)
         """Orthonormal bases of the w and of the moments that meet the equations."""
 
     def multipliers(self, function: Array) -> Array:
@@ -112,10 +112,11 @@ class Solutions:
 def level_set(function: Array, span: Array) -> tuple[Array, Array]:
     """Moments within the span at which a linear function is 1, and a basis of the directions that keep it so."""
     within = function @ span
-    return span @ within / (within @ within), span @ _complement(within[:, None])
+    return span @ within / (within @ within), span @ complement(within[:, None])
 
 
-def _complement(columns: Array) -> Array:
+def complement(columns: Array) -> Array:
+    """Orthonormal columns that are orthogonal to these, which are independent."""
     return np.asarray(np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :])
 
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.series import Array, norm
 
 from ...solvers.crew import Crew
-from ...solvers.dense_semidefinite import DenseStack
+from ...solvers.dense_semidefinite import DenseStack, root_of
 from ...solvers.newton_matrix import Mapper, Stack
 from ...solvers.path_following import Program, central_path
 from .conditions import Conditions
 from .kronecker import KroneckerStack, pair_basis, product_basis
-from .lifting import Kernel, MomentEquations
+from .lifting import Kernel, MomentEquations, complement
 from .proof import Multipliers
 
 
@@ -25,29 +25,55 @@ class Step:
     gap: float
 
 
+@dataclass(frozen=True)
+class Moments:
+    """Those that meet (deadbeat) and (tracking): `start`, plus anything that is orthogonal to the `normals`."""
+
+    conditions: Conditions
+    equations: MomentEquations
+    start: Array
+    normals: Array
+
+    @classmethod
+    def of(cls, conditions: Conditions, lifted: Array) -> "Moments | None":
+        """For `MomentEquations` of these `lifted` rows. None where the equations leave no choice."""
+        equations, unit = MomentEquations(lifted), conditions.unit
+        for _ in range(2):
+            unit = unit - equations.normals @ (unit @ equations.normals)
+        if len(unit) <= equations.normals.shape[1] + 1 or not unit.any():
+            return None
+        normals = np.column_stack([equations.normals, unit / norm(unit)])
+        return cls(conditions, equations, unit / (unit @ conditions.unit), normals)
+
+    def directions(self) -> Array:
+        """Orthonormal columns in which they may differ from `start`."""
+        return complement(self.normals)
+
+    def multipliers(self, rest: Array, main: Array, roots: list[Array]) -> Multipliers:
+        """From the dual matrix of w w' on the kernel, roots of the others, and what they all leave of the cost."""
+        bound, kernel = float(rest @ self.start), self.conditions.kernel
+        on_equations = kernel.rows.T @ self.equations.multipliers(rest - bound * self.conditions.unit)
+        return Multipliers(bound, kernel.kept @ main @ kernel.kept.T + (on_equations + on_equations.T) / 2, roots)
+
+
 def over_moments(conditions: Conditions, crew: Crew) -> Iterator[Step]:
     """The unknowns are the moments, and (deadbeat) is a set of equations among them."""
-    square, kernel, unit = conditions.lifting.square, conditions.kernel, conditions.unit
+    square, kernel = conditions.lifting.square, conditions.kernel
     lifted = np.empty((*kernel.rows.shape, square.unknowns))
     for row, entry in np.ndindex(kernel.rows.shape):
         lifted[row, entry] = square.adjoint(np.outer(kernel.rows[row], np.eye(1, square.size, entry)))
-    equations = MomentEquations(lifted.transpose(2, 0, 1))
+    moments = Moments.of(conditions, lifted.transpose(2, 0, 1))
     del lifted
-    for _ in range(2):
-        unit = unit - equations.normals @ (unit @ equations.normals)
-    if square.unknowns <= equations.normals.shape[1] + 1 or not unit.any():
+    if moments is None:
         return
-    start, normals = unit / (unit @ conditions.unit), np.column_stack([equations.normals, unit / np.linalg.norm(unit)])
     stacks: list[Stack] = [_OnKernel(square, kernel, is_confined=True)]
     stacks += [inequalities.stack for inequalities in conditions.inequalities]
-    program = Program(conditions.cost, [stack.at(start) for stack in stacks], stacks, normals)
+    program = Program(conditions.cost, [stack.at(moments.start) for stack in stacks], stacks, moments.normals)
     for iterate in central_path(program, crew):
         duals = [root @ root.mT for root in iterate.dual_roots]
         rest = conditions.cost - sum(stack.adjoint(dual) for stack, dual in zip(stacks, duals, strict=True))
-        bound = float(rest @ start)
-        on_equations = kernel.rows.T @ equations.multipliers(rest - bound * conditions.unit)
-        main = kernel.kept @ duals[0][0] @ kernel.kept.T + (on_equations + on_equations.T) / 2
-        yield Step(Multipliers(bound, main, iterate.dual_roots[1:]), square.at(start + iterate.point)[0], iterate.gap)
+        multipliers = moments.multipliers(rest, duals[0][0], iterate.dual_roots[1:])
+        yield Step(multipliers, square.at(moments.start + iterate.point)[0], iterate.gap)
 
 
 def over_minors(conditions: Conditions, crew: Crew) -> Iterator[Step]:
@@ -69,8 +95,7 @@ def over_minors(conditions: Conditions, crew: Crew) -> Iterator[Step]:
     constants = [main.within(square.at(conditions.cost)), *(0 * dual.at(objective) for dual in duals)]
     for iterate in central_path(Program(objective, constants, [main, *duals]), crew):
         on_minors, (bound, *_) = np.split(iterate.point, [minors.unknowns])
-        spectra = [np.linalg.eigh(dual.at(iterate.point)) for dual in duals]
-        roots = [vectors * np.sqrt(values.clip(0))[:, None] for values, vectors in spectra]
+        roots = [root_of(dual.at(iterate.point)) for dual in duals]
         root = kernel.kept @ iterate.dual_roots[0][0]
         yield Step(Multipliers(float(bound), minors.at(on_minors)[0], roots), root @ root.T, iterate.gap)
 

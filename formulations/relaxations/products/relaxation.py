@@ -12,20 +12,15 @@ from contextlib import suppress
 
 import numpy as np
 
-from polyopt_mcn.model.series import Array
-
 from ...solvers.crew import Crew
 from ..contract import Bound, Relaxation
 from ..tap_model import TapModel
-from .conditions import Conditions
+from .conditions import Conditions, dearest
 from .effort import operations
 from .layout import Layout
-from .lifting import Lifting
 from .programs import over_minors, over_moments
 from .proof import proved_bound
 
-_DEAREST = 1e6
-"""With no design known, the bound is sought up to this many times the floor."""
 _MOST_WITH_SENSITIVITY = 1e11
 """Beyond so many operations the sensitivity's limit is left out, which may let most of the controller go as well."""
 _CONVERGED = 1e-10
@@ -40,8 +35,8 @@ class ProductRelaxation(Relaxation):
     name = "the product relaxation"
 
     def __init__(self, model: TapModel, floor: float, known: float, crew: Crew) -> None:
-        self.model, self.floor, self.known = model, floor, min(known, _DEAREST * max(floor, 1))
-        self._crew, knows_a_cost = crew, self.known == known
+        self.model, self.floor, self.known, self._crew = model, floor, known, crew
+        knows_a_cost = known <= dearest(floor)
         self._layout = Layout(model, knows_a_cost, with_sensitivity=model.most_sensitivity is not None)
         if self._layout.frequencies and self.operations() > _MOST_WITH_SENSITIVITY:
             self._layout = Layout(model, knows_a_cost, with_sensitivity=False)
@@ -61,7 +56,7 @@ class ProductRelaxation(Relaxation):
         started = time.perf_counter()
         for step in (over_minors if has_minors else over_moments)(conditions, self._crew):
             bound, seconds = proved_bound(conditions, step.multipliers), time.perf_counter() - started
-            point = self._parameters(conditions.lifting, step.square)
+            point = conditions.parameters(step.square)
             yield Bound(min(bound, conditions.valid_up_to), point, lacking=step.gap)
             if step.gap < _CONVERGED * max(bound, self.floor) or bound >= min(conditions.valid_up_to, _DIVERGED):
                 return
@@ -69,11 +64,3 @@ class ProductRelaxation(Relaxation):
             # A step cannot be interrupted.
             if started + seconds > self.model.deadline:
                 return
-
-    def _parameters(self, lifting: Lifting, square: Array) -> Array:
-        """The parameters that a stand-in for w w' points to."""
-        actuation, sensing = np.empty(self.model.actuation.size), np.empty(self.model.sensing.size)
-        for place, factor in self._layout.factors.items():
-            for rung, shares in zip(factor.places, factor.shares(lifting.leading_vector(square, place)), strict=True):
-                (actuation if place < self._layout.split else sensing)[rung] = shares
-        return np.concatenate([actuation, sensing])
