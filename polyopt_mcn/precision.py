@@ -23,5 +23,9 @@ if hasattr(os, "register_at_fork"):
 @contextmanager
 def working_precision(bits: int) -> Iterator[None]:
     """Compute with balls of this many bits. python-flint has one precision for all threads, so they take turns."""
-    with _lock, ctx.workprec(bits):
-        yield
+    with _lock:
+        before, ctx.prec = ctx.prec, bits
+        try:
+            yield
+        finally:
+            ctx.prec = before

@@ -14,6 +14,7 @@ from .problem.radio import Airtime
 from .problem.records import read_record
 from .relaxation import Relaxation
 from .verify import Measures
+from .verify.deferred import Deferring, deferring
 
 FORMAT = 1
 
@@ -101,8 +102,9 @@ class Progress:
         return relative_gap(self.cost, self.lower_bound, self.sense)
 
 
+@deferring
 @dataclass(frozen=True)
-class Result:
+class Result(Deferring):
     """One method's answer to one problem. What is absent is None."""
 
     problem: str
@@ -121,6 +123,7 @@ class Result:
     stopped: bool = False
     """Whether the time limit ended the run."""
     warnings: tuple[str, ...] = ()
+    """Like most measures, they are worked out when they are first read, which `seconds` does not count."""
     details: dict[str, Any] = field(default_factory=dict, repr=False)
     """What else the method reports, such as the local optima of `nlp`."""
     claimed: Claim | None = field(default=None, repr=False)

@@ -162,11 +162,12 @@ def on_feasible_taps(model: TapModel, objective: Objective, parameters: Array) -
         near = Linearized(model, objective, parameters, running_sum, free)
         if not (near.has_taps and np.isfinite(near.misses.slopes).all()):
             return None
-        if near.is_feasible:
-            return Point(_value(near.residual.value), parameters, running_sum)
         step = shortest_fit(near.misses.slopes, near.misses.value, DEPENDENT)[0]
         running_sum, parameters = running_sum - step[:size], parameters.copy()
         parameters[free] = np.clip(parameters[free] - step[size:], low[free], high[free])
+        # That last step leaves only rounding, where a design needs more digits than a point.
+        if near.is_feasible:
+            return evaluated(model, objective, parameters, running_sum)
     return None
 
 

@@ -63,8 +63,6 @@ class TapModel:
         count, frames, size = output.shape
         self.tracking = output[:, -1]
         """(k, n): the final output, which must be 1."""
-        self.impulse = np.diff(output, axis=1, prepend=0)
-        """(k, frame, n): the coefficients of Q B."""
         self.errors = self._homogeneous(ERROR)
         """(k, frame, n). Measured from the final output, the error ends whatever the taps are."""
         self.cost = self._objective(statement.prices)
@@ -94,6 +92,11 @@ class TapModel:
             on_error, self.deadbeat_values = deadbeat_rows(system, frames)
             self.deadbeat = on_error[None] @ self.errors[:, None]
             self.deadbeat_doubt += deadbeat_error(system, frames) / ROUNDING
+
+    @cached_property
+    def impulse(self) -> Array:
+        """(k, frame, n): the coefficients of Q B."""
+        return np.diff(self._running_sums(OUTPUT), axis=1, prepend=0)
 
     @cached_property
     def energies(self) -> list[Objective]:

@@ -150,7 +150,7 @@ class Attempt:
             for bound in relaxation.bounds():
                 self._raise_bound(bound.value, relaxation)
                 if bound.point is not None and 0 < bound.value < self._goal:
-                    self.incumbent.look_near(bound.point, self.bound / (1 - self._gap))
+                    self.incumbent.look_near(bound.point)
                 yield
 
     def _refine_grid(self) -> Iterator[None]:

@@ -7,6 +7,7 @@ and proofs that there is no design, are left to boxes.
 import itertools
 import time
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -59,16 +60,15 @@ class GridRelaxation(Relaxation):
         bounds = np.full(len(cells), self._floor)
         for _ in range(_MOST_ROUNDS + 1):
             parts = max(int((_BATCH[dimension] / len(cells)) ** (1 / dimension)), 2)
-            cells = _divided(cells, parts)
             try:
                 with np.errstate(all="ignore"):
-                    found = self._bound(charts, cells)
+                    cells, found = self._bound_parts(charts, cells, parts)
                     self._look_in(charts, cells, found)
             except np.linalg.LinAlgError:
                 # Boxes do not square the condition of the cost's matrix.
                 return
             self.cells += len(cells)
-            bounds = np.maximum(found.bound, np.repeat(bounds, parts**dimension))
+            bounds = np.maximum(found.bound, bounds.repeat(parts**dimension))
             yield Bound(min(closed, bounds.min(), self._model.cost.ceiling))
             is_open = bounds < self._goal
             closed = min(closed, bounds[~is_open].min(initial=np.inf))
@@ -94,11 +94,20 @@ class GridRelaxation(Relaxation):
             chart, low, high = cells[lowest]
             self._solve(charts.parameters(chart[:1].astype(int), (low * (1 - place) + high * place)[None, None])[0])
 
-    def _bound(self, charts: Charts, cells: Array) -> CellBounds:
-        points = np.where(corner_bits(self._model.dimension), cells[:, 2, None], cells[:, 1, None])
+    def _bound_parts(self, charts: Charts, cells: Array, parts: int) -> tuple[Array, CellBounds]:
+        """Each cell in so many equal parts along every axis, and their bounds. Neighbours share their corners' solves."""
+        dimension = cells.shape[2]
+        fractions, corners = _lattice(parts, dimension)
+        points = cells[:, 1:2] * (1 - fractions) + cells[:, 2:] * fractions
         parameters = charts.parameters(cells[:, 0, 0].astype(int), points)
         answers = self._solve(parameters.reshape(-1, parameters.shape[2])).aiming_at(_PLENTY * self._goal)
-        return bound_cells(self._model, parameters, answers.reshape(*parameters.shape[:2], -1))
+        at_corners = (
+            values.reshape(len(cells), len(fractions), -1)[:, corners].reshape(-1, corners.shape[1], values.shape[-1])
+            for values in (parameters, answers)
+        )
+        divided = cells[:, None].repeat(len(corners), 1)
+        divided[:, :, 1], divided[:, :, 2] = points[:, corners[:, 0]], points[:, corners[:, -1]]
+        return divided.reshape(-1, 3, dimension), bound_cells(self._model, *at_corners)
 
     def _solve(self, parameters: Array) -> Solved:
         solved = solve_corners(self._model, parameters)
@@ -116,11 +125,9 @@ def _first_cells(charts: Charts) -> Array:
     return np.array(cells, dtype=float)
 
 
-def _divided(cells: Array, parts: int) -> Array:
-    """Each cell in so many equal parts along every axis."""
-    dimension = cells.shape[2]
-    places = np.indices([parts] * dimension).reshape(dimension, -1).T
-    fractions = np.stack([places, places + 1], axis=1) / parts
-    divided = np.repeat(cells[:, None], len(places), axis=1)
-    divided[:, :, 1:] = cells[:, None, 1:2] * (1 - fractions) + cells[:, None, 2:] * fractions
-    return divided.reshape(-1, 3, dimension)
+@cache
+def _lattice(parts: int, dimension: int) -> tuple[Array, Array]:
+    """The unit cube in so many parts along every axis: the points (point, axis), and their numbers (part, corner)."""
+    points, lowest = (np.indices([count] * dimension).reshape(dimension, -1).T for count in (parts + 1, parts))
+    corners = lowest[:, None] + corner_bits(dimension).astype(int)
+    return points / parts, corners @ (parts + 1) ** np.arange(dimension)[::-1]

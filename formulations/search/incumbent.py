@@ -75,11 +75,10 @@ class Incumbent:
         """Record the local optimum near these parameters."""
         self._take_descent(*descend(self.model, parameters, running_sum))
 
-    def look_near(self, parameters: Array, enough: float) -> None:
-        """Record the point at or next to the optimum of a relaxation, which is tight if the value gets to `enough`."""
-        self.record(at_taps(self.model, self.objective, parameters))
-        if self.value > enough and self.model.deadbeat.shape[2] >= len(self.model.support):
-            self.record(on_feasible_taps(self.model, self.objective, parameters))
+    def look_near(self, parameters: Array) -> None:
+        """Record the point at or next to these parameters, which a relaxation takes for the optimum."""
+        is_thin = self.model.deadbeat.shape[2] >= len(self.model.support)
+        self.record((on_feasible_taps if is_thin else at_taps)(self.model, self.objective, parameters))
 
     def descend_from_each(self, starts: list[Array], crew: Crew) -> None:
         """Record the local optima near these parameters, which the jobs seek in parallel."""

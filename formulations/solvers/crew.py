@@ -22,7 +22,7 @@ class Crew:
     """This thread and up to `jobs` - 1 others."""
 
     def __init__(self, jobs: int) -> None:
-        self.jobs = min(jobs, os.cpu_count() or 1)
+        self.jobs = 1 if jobs == 1 else min(jobs, os.cpu_count() or 1)
         self._stack = contextlib.ExitStack()
         self._pool: ThreadPoolExecutor | None = None
         self._has_started = False

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class TapSpace:
     @classmethod
     def fixed(cls, taps: Array) -> "TapSpace":
         """No parameters."""
-        return cls([], lambda points: np.repeat(taps[None], len(points), axis=0))
+        return cls([], lambda points: taps[None].repeat(len(points), 0))
 
     @classmethod
     def within(cls, cone: Cone, *, by_gain: bool = False) -> "TapSpace":
@@ -63,7 +64,7 @@ class TapSpace:
         if not (by_gain and cone.is_everything):
             return cls([cone], _same)
         count = len(cone.sizes)
-        basis = np.linalg.qr(np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, count), count - 1))[0].T
+        basis = _orthogonal_polynomials(count)
 
         def taps(points: Array) -> Array:
             return np.asarray(points @ basis)
@@ -97,6 +98,12 @@ class TapSpace:
     def dimension(self) -> int:
         """How many parameters are free once each cone's scale is set."""
         return self.size - len(self.cones)
+
+
+@lru_cache(maxsize=16)
+def _orthogonal_polynomials(count: int) -> Array:
+    """(degree, place): their values at so many evenly spaced places."""
+    return np.linalg.qr(np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, count), count - 1))[0].T
 
 
 class _Merged:

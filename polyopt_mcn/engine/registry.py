@@ -2,6 +2,7 @@
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from typing import Any
 
 from ..errors import InputError, suggestion
 from ..formulation import Formulation, ProgramFormulation, SolverError
@@ -16,6 +17,11 @@ def _entry_points() -> dict[str, EntryPoint]:
     # A plug-in cannot take a built-in name: ours come last, and so win.
     found = sorted(entry_points(group=GROUP), key=lambda point: point.module.startswith("polyopt_mcn_formulations."))
     return {point.name: point for point in found}
+
+
+@cache
+def _loaded(point: EntryPoint) -> Any:
+    return point.load()
 
 
 def methods() -> list[str]:
@@ -34,7 +40,7 @@ def find(method: str) -> tuple[Formulation, str, str | None]:
         hint = suggestion(name, methods())
         raise InputError(f"unknown method '{name}' (installed: {', '.join(methods())}){hint}")
     try:
-        formulation = _entry_points()[name].load()()
+        formulation = _loaded(_entry_points()[name])()
         if isinstance(formulation, ProgramFormulation):
             formulation = Compiled(formulation)
         if not isinstance(formulation, Formulation):

@@ -14,6 +14,7 @@ from ..problem import Problem
 from ..programs import PolynomialProgram
 from ..result import Interrupted, Progress, Result, Seconds, Status
 from ..settings import Settings
+from ..verify.deferred import changed
 from . import registry
 from .compiling import Compiled
 from .status import judge, sense_of
@@ -44,8 +45,13 @@ def solve(
     A solver's failure does not raise: it is a result with the status `error`. `progress` is called whenever the best
     cost or the bound improves. After Ctrl-C, the KeyboardInterrupt's `result` holds the best answer so far.
     """
-    settings = Settings(time_limit, gap, starts, seed, jobs, moment_order, solver_options or {}, verbose)
-    settings = replace(settings, assist=assist, certificate=certificate, form=form, sparsity=sparsity)
+    settings = Settings(
+        *(time_limit, gap, starts, seed, jobs, moment_order, solver_options or {}, verbose),
+        assist=assist,
+        certificate=certificate,
+        form=form,
+        sparsity=sparsity,
+    )
     return solve_with(problem, method, settings, progress)
 
 
@@ -118,7 +124,7 @@ def solve_by(
     ended, verifying = time.perf_counter(), task.run.verify_seconds
     built = task.built or ended
     seconds = Seconds(built - started, max(ended - built - verifying, 0), verifying, ended - started)
-    result = replace(task.annotated(result), seconds=seconds)
+    result = changed(task.annotated(result), seconds=seconds)
     if interrupted:
         raise Interrupted(result)
     return result

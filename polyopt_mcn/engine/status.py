@@ -13,6 +13,7 @@ from ..programs import PointVerification, PolynomialProgram
 from ..result import Result, Status, relative_gap
 from ..settings import Settings
 from ..verify import Verification
+from ..verify.deferred import postponed
 
 BOUND_TOLERANCE = 1e-6
 """How far, relatively, a bound may lie above a verified cost before the two contradict each other."""
@@ -44,8 +45,7 @@ def judge(
     status, cost, bound, notes = _standing(problem, candidate, verification, gap)
     proved = bound is not None or status == Status.INFEASIBLE
     is_program = isinstance(problem, PolynomialProgram)
-    radio = () if isinstance(problem, PolynomialProgram) else radio_warnings(problem)
-    return Result(
+    result = Result(
         problem=problem.name,
         method=method,
         status=status,
@@ -62,13 +62,20 @@ def judge(
         relaxation=candidate.relaxation,
         airtime=Airtime.of(problem) if verification and isinstance(problem, Problem) else None,
         stopped=bool(candidate.stopped),
-        warnings=(*problem.warnings, *radio, *(verification.warnings if verification else ())),
         details=_plain(candidate.details) | ({"gap_tolerance": gap} if gap > Settings.gap else {}),
         claimed=candidate.claimed,
         design_from=candidate.design_from if verification else None,
         proof_from=(candidate.proof_from or method) if proved else None,
         certificate=candidate.certificate if proved else None,
     )
+    return postponed(result, "warnings", lambda: _warnings(problem, verification))
+
+
+def _warnings(
+    problem: Problem | PolynomialProgram, verification: Verification | PointVerification | None
+) -> tuple[str, ...]:
+    radio = () if isinstance(problem, PolynomialProgram) else radio_warnings(problem)
+    return (*problem.warnings, *radio, *(verification.warnings if verification else ()))
 
 
 def sense_of(problem: Problem | PolynomialProgram) -> str | None:

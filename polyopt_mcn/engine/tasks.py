@@ -14,6 +14,7 @@ from ..problem.faults import first_few
 from ..programs import PolynomialProgram
 from ..result import Progress, Result, Status
 from ..settings import Settings
+from ..verify.deferred import changed, postponed
 from .status import judge
 
 NEEDS_LOSS = "the expected cost under loss is no polynomial, and only auto minimizes it"
@@ -63,12 +64,11 @@ class ControlTask:
 
     def annotated(self, result: Result) -> Result:
         """With the warnings on the plant and the links, and advice where doubles may be why a gap is left."""
-        system, message = self._system, result.message
+        system = self._system
         if result.status in (Status.BOUND, Status.FEASIBLE, Status.NO_SOLUTION):
             advice = precision_advice(system.plant, (result.lower_bound or 0) / system.problem.reference**2)
-            message = "; ".join(filter(None, [message, advice]))
-        warnings = (*system.plant.warnings, *_unused_links(system), *result.warnings)
-        return replace(result, message=message, warnings=warnings)
+            result = changed(result, message="; ".join(filter(None, [result.message, advice])))
+        return postponed(result, "warnings", lambda: (*system.plant.warnings, *_unused_links(system), *result.warnings))
 
 
 class ProgramTask:

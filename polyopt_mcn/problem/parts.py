@@ -139,7 +139,8 @@ class Limits(Part):
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """The lowest and the highest value of each signal that has a limit. A free end is infinite."""
-        return {name: _interval(limit) for name, limit in self if limit is not None and name != "sensitivity"}
+        limits = vars(self).items()
+        return {name: _interval(limit) for name, limit in limits if limit is not None and name != "sensitivity"}
 
 
 def _interval(limit: Limit) -> tuple[float, float]:
@@ -158,7 +159,7 @@ class Objective(Part):
     @property
     def prices(self) -> dict[str, float]:
         """The factor on each signal's sum of squares, for the signals that count in the cost."""
-        return {"error": 1.0} | {name: price for name, price in self if price and name != "under_loss"}
+        return {"error": 1.0} | {name: price for name, price in vars(self).items() if price and name != "under_loss"}
 
 
 class Quantizer(Part):

@@ -1,5 +1,6 @@
 """Frozen dataclasses that work out some of their fields on first use."""
 
+from collections.abc import Callable
 from dataclasses import MISSING, fields
 from typing import Any, Self, TypeVar
 
@@ -31,12 +32,34 @@ class Deferring(_Stored):
 
     @property
     def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
-        if hasattr(self, "_source"):
+        if getattr(self, "_source", None) is not None:
             return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
         return _stored(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)
+
+
+Deferred = TypeVar("Deferred", bound=Deferring)
+
+
+def changed(record: Deferred, **changes: Any) -> Deferred:
+    """Like `dataclasses.replace`, but the fields that wait go on waiting."""
+    return record._from_source(getattr(record, "_source", None), **_stored(record) | changes)
+
+
+def postponed(record: Deferred, name: str, value: Callable[[], Any]) -> Deferred:
+    """The record with this field as what `value` returns when the field is first read."""
+    known = {key: held for key, held in _stored(record).items() if key != name}
+    return record._from_source(_Postponed(record, name, value), **known)
+
+
+class _Postponed:
+    def __init__(self, record: Deferring, name: str, value: Callable[[], Any]) -> None:
+        self._record, self._name, self._value = record, name, value
+
+    def __getattr__(self, name: str) -> Any:
+        return self._value() if name == self._name else getattr(self._record, name)
 
 
 class _Waiting:
