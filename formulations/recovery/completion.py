@@ -93,8 +93,8 @@ class Completion:
 
         With `settle`, dearer designs near the point are verified too.
         """
-        sensing, obstacle = self._sensing_weights(relaxed)
-        if obstacle and not settle:
+        sensing, obstacle = self._sensing_weights(relaxed, or_nearest=settle)
+        if sensing is None:
             return obstacle
         if obstacle is None and relaxed.numerator is not None and self._passes_as_it_is(relaxed, sensing):
             return None
@@ -123,7 +123,8 @@ class Completion:
                 matches = closes_gap(self.system.problem, reached.cost * self.statement.unit, cost, self._slack)
                 if matches or settle:
                     if pinned is None and not np.array_equal(reached.error, relaxed.error):
-                        sensing = self._sensing_weights(reached)[0]
+                        sensing = self._sensing_weights(reached, or_nearest=True)[0]
+                        assert sensing is not None
                     verdict = self._verify(numerator, weights, sensing)
                     if verdict.ok and matches and not obstacle:
                         return None
@@ -202,8 +203,8 @@ class Completion:
             program.error(point), program.cost(point)
         )
 
-    def _sensing_weights(self, relaxed: Relaxed) -> tuple[Array, Obstacle | None]:
-        """Weights that make the point's loop deadbeat, or else the nearest ones and the reason."""
+    def _sensing_weights(self, relaxed: Relaxed, *, or_nearest: bool) -> tuple[Array | None, Obstacle | None]:
+        """Weights that make the point's loop deadbeat. Or else the reason, and the nearest weights if asked for."""
         if relaxed.sensing_weights is not None:
             return relaxed.sensing_weights, None
         taps, reason, cause = relaxed.sensing_taps, "", Cause.NOT_DEADBEAT
@@ -218,6 +219,8 @@ class Completion:
                     else f"no sensing taps on the delays {list(self.system.sensing.delays)} make the loop deadbeat "
                     f"for this Q, with {len(self.system.plant.kept_poles)} kept pole(s)"
                 )
+        if reason and not or_nearest:
+            return None, Obstacle(cause, reason)
         weights = self.statement.sensing.weights(taps, self.run.deadline)
         if (
             not reason
@@ -226,7 +229,7 @@ class Completion:
         ):
             cause = Cause.SENSING_MERGES
             reason = f"the sensing network's delays merge, and no weights were found for the taps {_show(taps)}"
-        return weights, Obstacle(cause, reason) if reason else None
+        return weights if or_nearest or not reason else None, Obstacle(cause, reason) if reason else None
 
     def _no_factor_reason(self) -> str:
         if not self.system.actuation.disjoint:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -25,9 +26,10 @@ WHOLE_RELAXATIONS = (ProductRelaxation,)
 """Those that bound the cost over all the taps at once. Each comes after boxes have had their turn."""
 
 _LEAST_GAP = 1e-9
-_BEFORE_A_GRID, _BEFORE_BOXES = 5e7, 2e8
-"""The operations up to which one solve of the product relaxation is quicker than a grid over two parameters, and than
-boxes or a grid over three. A grid over one parameter is always the quicker."""
+_QUICK_SOLVE = 2e8
+"""Up to so many operations, one solve of the product relaxation is quicker than boxes, or than a long grid search."""
+_ROUGH = 0.5
+"""A grid whose first round leaves the bound below this fraction of the goal has narrow valleys, and takes many more."""
 _PATIENCE = 15
 """Under a limit on the sensitivity the actuation taps are dear to search, and the optimum with a free Q may be a design
 where earlier points were none. So that search gets this multiple of `EASY_WORK`. Its cuts serve the next one too."""
@@ -59,7 +61,6 @@ class Attempt:
         self.is_over = False
         self.boxes = BoxRelaxation(self.incumbent, floor, self._gap, hints.limits, crew)
         self.grid = GridRelaxation(self.incumbent, floor, self._gap)
-        self.has_boxes = self.boxes.operations() < np.inf
         self.proved_by: Relaxation = self.boxes
         """Where `bound` comes from."""
         self._box_bounds, self._steps = self.boxes.bounds(), self._plan()
@@ -68,6 +69,11 @@ class Attempt:
         """Take in what was found elsewhere, and take one step."""
         self.bound, self.incumbent.value = max(self.bound, floor), min(self.incumbent.value, known)
         self.is_over = self._is_closed or next(self._steps, True) is True or self._is_closed
+
+    @cached_property
+    def has_boxes(self) -> bool:
+        """Whether there are few enough parameters to branch on."""
+        return self.boxes.operations() < np.inf
 
     @property
     def is_easy(self) -> bool:
@@ -88,8 +94,7 @@ class Attempt:
         return self.incumbent.value * (1 - self._gap)
 
     def _plan(self) -> Iterator[None]:
-        yield from self._solve_products()
-        yield from self._refine_grid()
+        yield from self._try_quick_ways()
         if self._has_free_loop:
             yield from self._seek_first_point()
         yield from self._branch(EASY_WORK, "most searches end within a few rounds")
@@ -140,12 +145,23 @@ class Attempt:
             self.incumbent.record(at_taps(self.model, self.model.cost, start))
             yield
 
+    def _try_quick_ways(self) -> Iterator[None]:
+        """The grid, and one solve of the product relaxation: whichever is likely to end sooner comes first."""
+        model, has_grid = self.model, self.grid.operations() < np.inf
+        rounds = self._refine_grid() if has_grid else iter(())
+        # Where the equations alone determine z, the cost has poles, which a grid is slow to enclose.
+        is_grid_quick = has_grid and model.dimension < 3 and model.deadbeat.shape[2] + 1 < len(model.support)
+        if is_grid_quick:
+            yield from islice(rounds, 1)
+            if self.bound > _ROUGH * self._goal:
+                yield from rounds
+        if model.dimension:
+            yield from self._solve_products()
+        yield from rounds
+
     def _solve_products(self) -> Iterator[None]:
-        rival = self.model.dimension if self.grid.operations() < np.inf else None
-        if rival == 1 or not self.model.dimension:
-            return
         relaxation = ProductsInOneSolve(self.model, self.bound, self._gap)
-        if relaxation.operations() <= (_BEFORE_A_GRID if rival == 2 else _BEFORE_BOXES):
+        if relaxation.operations() <= _QUICK_SOLVE:
             log(self._run, f"trying {relaxation.name}: it is small enough for one quick solve")
             for bound in relaxation.bounds():
                 self._raise_bound(bound.value, relaxation)
@@ -154,11 +170,10 @@ class Attempt:
                 yield
 
     def _refine_grid(self) -> Iterator[None]:
-        if self.grid.operations() < np.inf:
-            log(self._run, f"trying {self.grid.name}: with so few parameters it is the quickest")
-            for bound in self.grid.bounds():
-                self._raise_bound(bound.value, self.grid)
-                yield
+        log(self._run, f"trying {self.grid.name}: with so few parameters it is quick")
+        for bound in self.grid.bounds():
+            self._raise_bound(bound.value, self.grid)
+            yield
 
     def _branch(self, most_work: float, why: str) -> Iterator[None]:
         if self.has_boxes:

@@ -31,7 +31,7 @@ _NARROWEST = 1e-7
 """A cell that is still open at this width lacks something that no width cures."""
 _PLENTY = 3.0
 """No corner need prove more than this multiple of the goal."""
-_NEARLY_TIGHT = 0.999
+_NEARLY_TIGHT = 0.99
 """A cell's bound that reaches this fraction of the goal has about the shape of the cost."""
 _FIRST_GOAL = 30.0
 """With no point known, the goal is this multiple of the floor."""
@@ -57,13 +57,13 @@ class GridRelaxation(Relaxation):
     def bounds(self) -> Iterator[Bound]:
         charts, dimension = Charts(self._model.actuation, self._model.sensing), self._model.dimension
         cells, closed = _first_cells(charts), np.inf
-        bounds = np.full(len(cells), self._floor)
+        bounds, focus = np.full(len(cells), self._floor), np.full((len(cells), dimension), np.nan)
         for _ in range(_MOST_ROUNDS + 1):
             parts = max(int((_BATCH[dimension] / len(cells)) ** (1 / dimension)), 2)
             try:
                 with np.errstate(all="ignore"):
-                    cells, found = self._bound_parts(charts, cells, parts)
-                    self._look_in(charts, cells, found)
+                    cells, found = self._bound_parts(charts, cells, parts, focus)
+                    focus = self._look_in(charts, cells, found)
             except np.linalg.LinAlgError:
                 # Boxes do not square the condition of the cost's matrix.
                 return
@@ -72,7 +72,7 @@ class GridRelaxation(Relaxation):
             yield Bound(min(closed, bounds.min(), self._model.cost.ceiling))
             is_open = bounds < self._goal
             closed = min(closed, bounds[~is_open].min(initial=np.inf))
-            cells, bounds = cells[is_open], bounds[is_open]
+            cells, bounds, focus = cells[is_open], bounds[is_open], focus[is_open]
             if not len(cells) or self._is_stuck(cells):
                 return
 
@@ -86,19 +86,26 @@ class GridRelaxation(Relaxation):
             return True
         return len(cells) > _MOST_OPEN_CELLS or self._incumbent.value == np.inf
 
-    def _look_in(self, charts: Charts, cells: Array, found: CellBounds) -> None:
-        """Where the lowest cell's bound is nearly tight, its lowest point is better than its corners."""
+    def _look_in(self, charts: Charts, cells: Array, found: CellBounds) -> Array:
+        """Where the lowest cell's bound is nearly tight, its lowest point is better than its corners.
+
+        Returns (cell, axis): that point's place in its cell, and NaN for the other cells.
+        """
         model, lowest = self._model, int(found.bound.argmin())
+        focus = np.full((len(cells), cells.shape[2]), np.nan)
         if self._goal * _NEARLY_TIGHT < found.bound[lowest] < self._goal:
             place = Nodes.of(model.actuation.dimension, model.sensing.dimension).lowest_place(found.floors[lowest])
             chart, low, high = cells[lowest]
             self._solve(charts.parameters(chart[:1].astype(int), (low * (1 - place) + high * place)[None, None])[0])
+            focus[lowest] = place
+        return focus
 
-    def _bound_parts(self, charts: Charts, cells: Array, parts: int) -> tuple[Array, CellBounds]:
-        """Each cell in so many equal parts along every axis, and their bounds. Neighbours share their corners' solves."""
+    def _bound_parts(self, charts: Charts, cells: Array, parts: int, focus: Array) -> tuple[Array, CellBounds]:
+        """Each cell in so many parts along every axis, and their bounds. Neighbours share their corners' solves."""
         dimension = cells.shape[2]
         fractions, corners = _lattice(parts, dimension)
-        points = cells[:, 1:2] * (1 - fractions) + cells[:, 2:] * fractions
+        places = fractions if np.isnan(focus).all() else _graded(fractions, focus[:, None])
+        points = cells[:, 1:2] * (1 - places) + cells[:, 2:] * places
         parameters = charts.parameters(cells[:, 0, 0].astype(int), points)
         answers = self._solve(parameters.reshape(-1, parameters.shape[2])).aiming_at(_PLENTY * self._goal)
         at_corners = (
@@ -123,6 +130,18 @@ def _first_cells(charts: Charts) -> Array:
         for ends in itertools.product(*(dict.fromkeys(map(tuple, intervals)) for intervals in by_axis)):
             cells.append([[number] * len(ends), *zip(*ends, strict=True)])
     return np.array(cells, dtype=float)
+
+
+def _graded(fractions: Array, focus: Array) -> Array:
+    """The fractions drawn towards a cell's focus, if it has one. 0 and 1 stay.
+
+    A bound's error grows with the fourth power of the width, and the cost with the square of the distance from its
+    minimum. So the widths may grow with the root of that distance.
+    """
+    before, after = np.sqrt(focus), np.sqrt(1 - focus)
+    root = fractions * (before + after) - before
+    is_moved = (fractions > 0) & (fractions < 1) & ~np.isnan(focus)
+    return np.where(is_moved, focus + root * np.abs(root), fractions)
 
 
 @cache

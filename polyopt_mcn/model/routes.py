@@ -23,9 +23,14 @@ class Routes:
         self.node_model = node_model
         self.source, self.sink = (network.source, network.sink) if network else ("", "")
         scheduled = [link for link in network.links if link.slot is not None] if network else []
-        self.links: list[Link] = on_route(scheduled, self.source, self.sink)
+        tails, heads = {link.tail for link in scheduled}, {link.head for link in scheduled}
+        self.links: list[Link] = scheduled
+        self.nodes = node_order(scheduled)
+        # Without a cycle or a dead end, every link lies on a route.
+        if len(self.nodes) < len(tails | heads) or (tails - heads, heads - tails) != ({self.source}, {self.sink}):
+            self.links = on_route(scheduled, self.source, self.sink)
+            self.nodes = node_order(self.links)
         self.slots = [link.slot or 0 for link in self.links]
-        self.nodes = node_order(self.links)
         self.incoming: dict[str, list[int]] = {node: [] for node in self.nodes}
         self.outgoing: dict[str, list[int]] = {node: [] for node in self.nodes}
         for index, link in enumerate(self.links):

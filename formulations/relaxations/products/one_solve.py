@@ -60,7 +60,9 @@ class ProductsInOneSolve(Relaxation):
             if found is None:
                 return
             point, (main, *others) = found
-            rest = sum(stack.reshape(len(stack), -1) @ dual.ravel() for stack, dual in zip(stacks, found[1], strict=True))
+            rest = sum(
+                stack.reshape(len(stack), -1) @ dual.ravel() for stack, dual in zip(stacks, found[1], strict=True)
+            )
             main = main[0] + margin * np.eye(kept.shape[1])
             multipliers = moments.multipliers(conditions.cost - rest - margin * trace, main, list(map(root_of, others)))
             bound = min(proved_bound(conditions, multipliers), conditions.valid_up_to)
