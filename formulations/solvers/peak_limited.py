@@ -28,6 +28,9 @@ _LEAST_CENTRING = 0.2
 """The gap falls no faster than to this fraction in a step, so that the grid's refinement can keep up."""
 _BULGE = 0.1
 """An interval of the grid is halved once the magnitude bulges over it by this fraction of the slack."""
+_SHORT_STEP = 0.3
+"""New cones upset the dual equations, and only a long step mends them. Where there is no point all steps are short, so
+refining after each would keep the multipliers from ever showing that."""
 _TAKEN = 0.25
 """The fraction of each neighbour's multiplier with which a new cone starts. Their sum then hardly changes."""
 _FEASIBLE = 3e-8
@@ -139,6 +142,7 @@ class _State:
         heights = np.maximum(self.values[0], 1.0)
         self.slack = heights, self.values[1] / np.maximum(2 * np.abs(self.values[1]), 1)
         self.dual = 4 * max(problem.floor, 1.0) / len(heights) / heights, np.zeros(len(heights), dtype=complex)
+        self._last_length = 1.0
 
     def answer(self) -> PeakAnswer:
         """The multipliers as they stand, with a step in place of each point."""
@@ -161,7 +165,8 @@ class _State:
         slacks = self.slack[0][count:] - np.abs(self.slack[1][count:])
         room = (slacks[:-1] + slacks[1:]) / 2
         excess = max(float((bulges + np.maximum(sizes[:-1], sizes[1:])).max() - 1), self.miss())
-        if len(left := np.flatnonzero(bulges > np.maximum(_BULGE * room, _FEASIBLE))):
+        left = np.flatnonzero(bulges > np.maximum(_BULGE * room, _FEASIBLE))
+        if len(left) and self._last_length > _SHORT_STEP:
             self._add(self.angles[left] + widths[left] / 2, count + left, room[left])
         return excess
 
@@ -205,6 +210,7 @@ class _State:
         step, change, _, dual, length = direction(scaling.correction(target, slack, dual))
         if not (length > 0 and np.isfinite(step).all()):
             return False
+        self._last_length = length
         self.step, self.values = self.step + length * step, _sum(self.values, change, length)
         self.slack = _sum(self.slack, _sum(missed, change, 1.0), length)
         self.dual = _sum(self.dual, scaling.inverse(dual), length)
