@@ -8,6 +8,7 @@ from polyopt_mcn_formulations.relaxations.boxes.bounding import Bounder
 from polyopt_mcn_formulations.relaxations.boxes.boxes import Boxes
 from polyopt_mcn_formulations.relaxations.boxes.charts import Charts
 from polyopt_mcn_formulations.relaxations.boxes.cuts import UNUSED
+from polyopt_mcn_formulations.relaxations.boxes.weighting import spectrum_length
 from polyopt_mcn_formulations.relaxations.tap_model import TapModel
 from polyopt_mcn_formulations.search.cutting import Cutter
 from polyopt_mcn_formulations.search.incumbent import Incumbent
@@ -44,7 +45,8 @@ class Exact:
         limits[:] = limits.shape[1] <= 8
         zeros = np.zeros(count)
         place = chart, low, high, zeros + 1
-        return Boxes(*place, zeros, 0 * low, zeros + blend, limits, cuts, zeros - np.inf, zeros.astype(int))
+        hints = 0 * low, zeros + blend, limits, cuts, np.zeros((count, spectrum_length(self.model)))
+        return Boxes(*place, zeros, *hints, zeros - np.inf, zeros.astype(int))
 
     def bounds_and_costs(self, rng, count):
         """Boxes of many widths, bounded often enough to find their limits and cuts, and a design in each."""

@@ -14,6 +14,7 @@ from polyopt_mcn.model.series import Array
 from polyopt_mcn.quiet import ignoring_warnings
 
 from ..relaxations.tap_model import TapModel, mixed
+from ..solvers.steps import dense_steps
 from ..statement.sensitivity import peaks
 from .points import Linear, Linearized, Point, at_taps, centred, step_from
 
@@ -32,7 +33,10 @@ _ANGLES_PER_DEGREE = 4
 _RESTARTS = 3
 _WORTH_A_RESTART = 1e-4
 """A descent that gained this fraction of the cost may have ended at the edge of its box, or between two angles."""
-_MENDING_REACH = 1e-3
+_MENDING_REACH, _FINDING_REACH = 1e-3, 0.05
+"""How far the shares may move to a feasible point: after a descent, and before one."""
+_EVALUATIONS_PER_FINDING = 20
+"""The search for that first point takes about as long as so many."""
 
 
 class _GiveUpError(Exception):
@@ -42,13 +46,16 @@ class _GiveUpError(Exception):
 def descend(model: TapModel, parameters: Array, running_sum: Array | None = None) -> tuple[Point | None, int]:
     """A local optimum near the start, which need not meet any limit, and how many evaluations it took."""
     if running_sum is None or not np.isfinite(running_sum).all():
-        actuation = model.taps(parameters[None])[0][0]
-        running_sum = np.full(len(model.support), 1 / (float((actuation @ model.tracking).sum()) or 1))
+        running_sum = _first_running_sum(model, parameters)
     parameters, running_sum, _ = centred(model, parameters, running_sum)
     best, evaluations = at_taps(model, model.cost, parameters), 1
     unknowns = len(model.support) + model.dimension
     if not model.deadbeat.shape[2] < unknowns <= _MOST_UNKNOWNS:
         return best, evaluations
+    if best is None and model.most_sensitivity is not None:
+        # Where that limit can only just be met, SLSQP seldom finds the thin set of taps that meet it.
+        best = step_from(model, model.cost, parameters, running_sum, _FINDING_REACH)
+        parameters, evaluations = parameters if best is None else best.parameters, _EVALUATIONS_PER_FINDING
     running_sum = running_sum if best is None else best.running_sum
     for _ in range(_RESTARTS):
         try:
@@ -68,6 +75,16 @@ def descend(model: TapModel, parameters: Array, running_sum: Array | None = None
             break
         parameters, running_sum = best.parameters, best.running_sum
     return best, evaluations
+
+
+def _first_running_sum(model: TapModel, parameters: Array) -> Array:
+    """Under a limit on the sensitivity the best z without it, and otherwise a z that only meets (tracking)."""
+    actuation, sensing = (taps[0] for taps in model.taps(parameters[None]))
+    if model.most_sensitivity is not None and actuation.any():
+        matrix = mixed(actuation, model.cost.matrices)
+        if steps := dense_steps(matrix, np.zeros(len(matrix)), *model.equations_at(actuation, sensing)):
+            return steps.start
+    return np.full(len(model.support), 1 / (float((actuation @ model.tracking).sum()) or 1))
 
 
 class _Descent:

@@ -12,8 +12,9 @@ from ..relaxations.boxes.solves import AtTaps
 from ..relaxations.tap_model import Objective, TapModel, has_gain, mixed
 from ..solvers.active_set import ActiveSet
 from ..solvers.matrices import shortest_fit
+from ..solvers.peak_limited import PeakLimited, shortest_step
 from ..solvers.steps import DEPENDENT, dense_steps
-from ..statement.sensitivity import breaking_cuts, cut_rows, peak, with_more_frequencies
+from ..statement.sensitivity import peak
 from ..statement.tap_space import places
 
 _STEPS = 14
@@ -23,7 +24,8 @@ _MET = 1e-10
 """The miss of an equation that counts as none, relative to the residual."""
 _ALLOWED_EXCESS = 2e-8
 """Over a limit, and relative to it: a fiftieth of what the verifier allows."""
-_MOST_NEW_PEAKS = 30
+_HOPELESS = 1e3
+"""A step whose cost has been shown to grow by this factor is given up."""
 _FIRST_DAMPING, _LATER_DAMPING = 1e-3, 0.3
 """The price of a whole step, relative to the residual. The first step seeks a good point, the others a feasible one."""
 _SHRINKAGE = 0.6
@@ -199,23 +201,14 @@ def _least_squares(
     limits: tuple[Array, Array],
     sensitivity: tuple[Array, Array] | None,
 ) -> tuple[Array, Array] | None:
-    """The solution, and the limits that bind. Cuts are added until the sensitivity is within its limit."""
-    steps, batch, count = dense_steps(*objective, *equations), limits, len(limits[1])
+    """The solution, and the limits that bind."""
+    steps = dense_steps(*objective, *equations)
     if steps is None:
         return None
-    method = ActiveSet(steps)
-
-    def cut(solution: Array | None) -> bool:
-        nonlocal batch
-        if solution is None or sensitivity is None:
-            return False
-        matrix, constant = sensitivity
-        new = breaking_cuts((matrix @ solution + constant)[None], np.array([1 + _ALLOWED_EXCESS]), _MOST_NEW_PEAKS)[0]
-        if not len(new):
-            return False
-        rows = cut_rows(new[:, 0], new[:, 1], len(constant))
-        batch = rows @ matrix, 1 - rows @ constant
-        return True
-
-    solution, is_met = with_more_frequencies(lambda: method.within(*batch), cut, deadline)
-    return (solution, method.pulls[:count] > 0) if is_met and solution is not None else None
+    if sensitivity is None:
+        method = ActiveSet(steps)
+        solution = method.within(*limits)
+        return None if solution is None else (solution, method.pulls > 0)
+    floor = float(((objective[0] @ steps.start - objective[1]) ** 2).sum())
+    answer = shortest_step(PeakLimited(steps, floor, *limits, *sensitivity), deadline, plenty=_HOPELESS * max(floor, 1))
+    return None if answer.point is None else (answer.point, np.zeros(len(limits[1]), dtype=bool))

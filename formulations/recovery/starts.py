@@ -12,12 +12,12 @@ from polyopt_mcn.model.series import Array, padded
 from ..relaxations.boxes.bounding import FEW_LIMITS
 from ..relaxations.products.factors import PARTING, rung_shares
 from ..relaxations.tap_model import TapModel
-from ..statement.factoring import tap_candidates
+from ..statement.factoring import tap_candidates, with_nearly_real_zeros
 from ..statement.tap_space import TapSpace, places
 from .completion import Relaxed
 from .sensing import SensingEquations
 
-_MOST_FACTORS = 2
+_MOST_FACTORS, _MOST_LOOP_FACTORS = 2, 4
 _BINDING = 1e-3
 """A limit with less room than this fraction of it is taken to bind."""
 _RANDOM_RANGE = 3.0
@@ -56,7 +56,7 @@ def _near_relaxed(model: TapModel, relaxed: Relaxed, loop_gain: Array | None) ->
             1,
             model.statement.sensing.cone,
         )
-        for taps in itertools.islice(factors, _MOST_FACTORS):
+        for taps in itertools.islice(factors, _MOST_LOOP_FACTORS):
             yield _shares(model.sensing, taps, deadline)
         return
     if model.sensing.cones:
@@ -73,6 +73,9 @@ def _near_relaxed(model: TapModel, relaxed: Relaxed, loop_gain: Array | None) ->
         return
     if space.equal_rungs and len(space.equal_rungs[0]) == len(space.cones) == delays[-1] - delays[0]:
         yield np.append(rung_shares(relaxed.product[delays[0] :], len(space.cones), space.cones[0]), sensing)
+    if len(delays) == 2 and delays[1] == delays[0] + 1:
+        for taps in with_nearly_real_zeros(relaxed.product[delays[0] :], _MOST_FACTORS):
+            yield np.append(_shares(space, taps, deadline), sensing)
     candidates = tap_candidates(relaxed.product, delays, system.order, model.statement.actuation.cone)
     for taps in itertools.islice(candidates, _MOST_FACTORS):
         yield np.append(_shares(space, taps, deadline), sensing)

@@ -78,7 +78,8 @@ class Attempt:
     @property
     def is_easy(self) -> bool:
         """Whether to go on with it although its best point is no design."""
-        return self.is_early or (self._has_free_loop and self.boxes.work < _PATIENCE * EASY_WORK)
+        is_hopeful = self._has_free_loop and self._run.best is not None
+        return self.is_early or (is_hopeful and self.boxes.work < _PATIENCE * EASY_WORK)
 
     @property
     def _has_free_loop(self) -> bool:
@@ -141,7 +142,7 @@ class Attempt:
 
     def _seek_first_point(self) -> Iterator[None]:
         """A limit that one sensing delay cannot meet leaves few feasible taps. The factors of a loop gain are some."""
-        while self.incumbent.value == np.inf and (start := next(self._starts, None)) is not None:
+        for start in self._starts if self.incumbent.value == np.inf else ():
             self.incumbent.record(at_taps(self.model, self.model.cost, start))
             yield
 

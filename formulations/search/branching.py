@@ -12,6 +12,7 @@ from ..relaxations.boxes.bounding import FEW_LIMITS, LEAST_BLEND, Bounded, Bound
 from ..relaxations.boxes.boxes import NARROWEST, Boxes
 from ..relaxations.boxes.charts import Charts
 from ..relaxations.boxes.cuts import CUTS_PER_SLOT, UNUSED, Cuts
+from ..relaxations.boxes.weighting import spectrum_length
 from ..relaxations.contract import CEILING_MARGIN, infeasible_or
 from ..solvers.crew import Crew
 from .cutting import Cutter
@@ -39,6 +40,8 @@ _BLEND_AT_ORDER_0 = 0.01
 """There the bound tends to the least cost over the corners' cone as the blend falls."""
 _LARGEST_FIRST_BLEND = 0.3
 """The smaller the blend, the wider the boxes that can be bounded at all."""
+_WORK_FOR_WEIGHTS = 2e4
+"""Finding a weighted box its weights takes about as long as this much work."""
 _SAMPLE = 64
 """So many of the newest boxes tell how many limits the next ones will carry."""
 
@@ -182,6 +185,7 @@ class BoxTree:
             limits=np.tile((limits & (self.cutter is None)) | (len(limits) <= FEW_LIMITS), (count, 1)),
             # The cuts of so many solves can enclose a point, and one more slot is for the newest.
             cuts=np.full((count, model.dimension + 2 if self.cutter else 0), UNUSED),
+            spectrum=np.zeros((count, spectrum_length(model))),
             attained=np.full(count, -np.inf),
             retries=np.ones(count, dtype=np.int8),
         )
@@ -197,7 +201,8 @@ class BoxTree:
             # Boxes that have yet to find their limits may each need as many as there are unknowns.
             width += size
         frames = 2**model.actuation.dimension * rows * size if model.actuation.dimension else 0
-        return float(2**model.dimension * (width + 4) * (width + size) + 4 * (width + 4) ** 2 + frames)
+        weighted = _WORK_FOR_WEIGHTS * (sample.spectrum[:, :1] > 0).sum() / max(len(sample), 1)
+        return float(weighted + 2**model.dimension * (width + 4) * (width + size) + 4 * (width + 4) ** 2 + frames)
 
     def _take(self, goal: float, most: int, least: int) -> tuple[Boxes, Boxes]:
         """About `least` to `most` boxes to bound next, and the other open boxes."""

@@ -8,7 +8,7 @@ from polyopt_mcn.model.series import Array
 
 from ..recovery.points import evaluated
 from ..relaxations.boxes.bounding import LEAST_SCALE, Bounded
-from ..relaxations.boxes.charts import corner_bits
+from ..relaxations.boxes.charts import corner_signs
 from ..relaxations.boxes.cuts import Cuts
 from ..relaxations.boxes.solves import AtTaps, Solved
 from .incumbent import Incumbent
@@ -52,7 +52,11 @@ class Cutter:
         """Add cuts, and mark the boxes that are to be bounded again with them."""
         boxes, first = found.boxes, len(self.cuts)
         lacking = np.minimum(goal - boxes.attained, np.maximum(boxes.bound, LEAST_SCALE))
-        is_wanting = (boxes.losses.sum(axis=1) < _EXPLAINED * lacking) & np.isfinite(found.running_sums).all(axis=1)
+        is_wanting = (boxes.losses.sum(axis=1) < _EXPLAINED * lacking) & ~found.is_weighted
+        if found.is_weighted.any():
+            # Those find their own frequencies. The most promising is solved for its point, and keeps the others right.
+            is_wanting[np.where(found.is_weighted, boxes.attained + boxes.losses.sum(axis=1), np.inf).argmin()] = True
+        is_wanting &= np.isfinite(found.running_sums).all(axis=1)
         actuation, sensing = self._model.taps(found.guesses)
         is_wanting &= actuation.any(axis=1) & sensing.any(axis=1)
         before = self.cuts.distances(actuation, sensing).min(axis=1, initial=np.inf)
@@ -70,7 +74,7 @@ class Cutter:
                 is_waiting &= self.cuts.distances(actuation, sensing, slice(-1, None))[:, 0] > _CLOSER * before
         if len(self.cuts) > first:
             boxes.cuts[:, -1] = self.cuts.distances(actuation, sensing).argmin(axis=1)
-            boxes.retries[:] = is_wanting & ~is_stalled
+            boxes.retries[:] = is_wanting & ~is_stalled & ~found.is_weighted
 
     def learn_from(self, other: "Cutter") -> None:
         """Take in the solves of an earlier search, if it described the actuation network in the same way."""
@@ -86,9 +90,7 @@ class Cutter:
         return np.asarray((is_near & is_low).any(axis=1))
 
     def _add(self, actuation: Array, sensing: Array, solved: Solved) -> None:
-        # With a free Q the model may have more limits, which come last.
-        on_limits = solved.on_limits[: len(self._model.ceilings)]
-        self.cuts = self.cuts.extended(self._model, actuation, sensing, solved.cut, on_limits)
+        self.cuts = self.cuts.extended(self._model, actuation, sensing, solved)
         self._solves.append((actuation, sensing, solved))
         if self.heir:
             self.heir._add(np.zeros(self.heir.cuts.actuation.shape[1]), sensing, solved)
@@ -102,7 +104,7 @@ class Cutter:
         problem, rough = AtTaps(model, incumbent.objective, taps, _PLENTY * (aim + 1), least_gain), None
         is_far = found.boxes.attained[box] < _NEARLY_THERE * aim
         if is_far and model.sensing.dimension and len(model.support) <= _MOST_UNKNOWNS_FOR_SLACK:
-            halves = (2 * corner_bits(model.sensing.dimension).T - 1) @ corners / len(corners)
+            halves = corner_signs(model.sensing.dimension).T @ corners / len(corners)
             rough = problem.with_slack(_SPREAD * halves, max(found.boxes.attained[box], 0))
             if rough and (rough.bound >= aim or rough.bought >= _LITTLE_SLACK * rough.bound):
                 return rough

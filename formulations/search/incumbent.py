@@ -28,6 +28,8 @@ _LATE_DESCENT, _FAR_BELOW = 1.5e6, 0.9
 """After this much work, a bound below this fraction of the value calls for descents even there."""
 _WORTH_POLISHING = 1e-4
 """A guess that gains less than this fraction has only refined the same optimum."""
+_LOSSES_FOR_A_STEP, _WORTH_A_STEP = 4.0, 1e-5
+"""A box is likely to hold a better point if its bound lacks so many times its losses, and this fraction of itself."""
 
 
 class Incumbent:
@@ -109,6 +111,7 @@ class Incumbent:
         if not len(ranked):
             return
         lowest = ranked[boxes.bound[ranked].argmin()]
+        self._step_from_weighted(found, int(ranked[0]))
         if self._comes_from_solves and not self.needs_descents:
             if work >= max(self._next_descent, _LATE_DESCENT) and self.is_eluded(boxes.bound[lowest]):
                 self.descend_from(found.guesses[ranked[0]], found.running_sums[ranked[0]])
@@ -132,6 +135,15 @@ class Incumbent:
             box = self.rng.choice(ranked[: 1 + len(ranked) // 2])
             self.descend_from(found.guesses[box], found.running_sums[box])
         self._next_descent = max(self._next_descent, _DESCENT_GROWTH * work)
+
+    def _step_from_weighted(self, found: Bounded, box: int) -> None:
+        """A weighted box's guess may lie just outside the feasible taps, and then the solves there give no point."""
+        boxes = found.boxes
+        if found.is_weighted[box] and self.objective is self.model.cost:
+            least_gain = max(_LOSSES_FOR_A_STEP * boxes.losses[box].sum(), _WORTH_A_STEP * boxes.bound[box])
+            if boxes.bound[box] + least_gain < self.value:
+                widths = boxes.high[box] - boxes.low[box]
+                self.record(self._step_from(found.guesses[box], found.running_sums[box], widths))
 
     def _step_from(self, parameters: Array, running_sum: Array, widths: Array) -> Point | None:
         """Where the feasible taps are a thin set only a step finds them. It is dear, so failures make it rarer."""

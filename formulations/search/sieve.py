@@ -44,7 +44,7 @@ class Sieve(BoxTree):
         self.cutter.tighten(found, self.goal)
         allowed = np.minimum(_MOST_LOSS * boxes.bound, _MOST_LOSS_PER_GAP * (self.goal - self._floor))
         passes = (boxes.retries == 0) & (boxes.losses.sum(axis=1) < allowed)
-        passes &= self.cutter.is_near_a_point(found, self.goal)
+        passes &= found.is_weighted | self.cutter.is_near_a_point(found, self.goal)
         self._tree.take_on(self._with_actuation(boxes[passes]))
         return boxes[~passes]
 

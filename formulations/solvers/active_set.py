@@ -18,6 +18,10 @@ _MOST_OPERATIONS = 1e9
 """Rows squared times unknowns, for one round: some tenths of a second."""
 _TOLERANCES = {"primal_tol": 1e-12, "sing_tol": 1e-14}
 """For rows of length 1. DAQP's own suit control in real time, and would take nearly parallel limits for a conflict."""
+_HINT_TOLERANCE = 1e-9
+"""For an answer that is only a hint: well within the gap that a search is asked to close."""
+_EQUATION = 5
+"""DAQP's mark for a row that must hold with equality."""
 
 
 class ActiveSet:
@@ -70,3 +74,27 @@ class ActiveSet:
         self.pulls[chosen] = details["lam"] * scale / lengths
         self.point = self._start + self._move(step * scale)
         return True
+
+
+def optimum_and_multipliers(
+    objective: tuple[Array, Array],
+    ends: tuple[Array, Array],
+    limits: tuple[Array, Array],
+    equations: tuple[Array, Array],
+) -> tuple[Array, Array] | None:
+    """For a small program whose answer is only a hint: the point, and the multipliers of the limits.
+
+    It minimizes x' H x / 2 + f' x for the objective (H, f). The first entries of x lie between the `ends`, the limits'
+    rows times x may not exceed their ceilings, and the equations' rows times x must equal their values.
+    """
+    first, count = len(ends[0]), len(limits[1])
+    upper = np.concatenate([ends[1], limits[1], equations[1]])
+    lower = np.concatenate([ends[0], np.full(count, -np.inf), equations[1]])
+    senses = np.zeros(len(upper), dtype=np.intc)
+    senses[first + count :] = _EQUATION
+    rows = np.concatenate([limits[0], equations[0]])
+    if not np.isfinite(rows.sum() + objective[0].sum()):
+        return None
+    point, _, status, details = daqp.solve(*objective, rows, upper, lower, senses, primal_tol=_HINT_TOLERANCE)
+    multipliers = np.maximum(details["lam"][first : first + count], 0)
+    return (point, multipliers) if status >= 1 and np.isfinite(point.sum() + multipliers.sum()) else None

@@ -77,6 +77,9 @@ class PeakAnswer:
     cut: Array
     cut_ceiling: float
     """The frequencies' multipliers, summed: cut p <= cut_ceiling for every polynomial p within the limit."""
+    angles: Array
+    on_angles: Array
+    """The magnitudes of the multipliers at those frequencies."""
     is_late: bool = False
     """Whether the deadline ended the method."""
 
@@ -92,7 +95,8 @@ def shortest_step(problem: PeakLimited, deadline: float, goal: float = np.inf, p
     """Above the `goal` the bound is worked out only roughly, and the method ends once it has reached `plenty`."""
     state, point, last = _State(problem), None, time.perf_counter()
     is_late = False
-    best = PeakAnswer(None, problem.floor, state.step, np.zeros(state.count), np.zeros(state.length), 0.0)
+    on_rows, cut, no_angles = np.zeros(state.count), np.zeros(state.length), np.zeros(0)
+    best = PeakAnswer(None, problem.floor, state.step, on_rows, cut, 0.0, no_angles, no_angles)
     for _ in range(_MOST_STEPS):
         cost, miss = problem.floor + float(state.step @ state.step), state.miss()
         if miss < _NEARLY_FEASIBLE:
@@ -147,10 +151,11 @@ class _State:
     def answer(self) -> PeakAnswer:
         """The multipliers as they stand, with a step in place of each point."""
         on_rows, on_angles = 2 * self.dual[0][: self.count], -2 * self.dual[1][self.count :]
-        cut, ceiling = self.waves.summed(on_angles.conj(), self.length), float(np.abs(on_angles).sum())
+        cut, sizes = self.waves.summed(on_angles.conj(), self.length), np.abs(on_angles)
+        ceiling = float(sizes.sum())
         step = self.steps.on_step((cut @ self.matrix + on_rows @ self.rows)[None])[0] / -2
         bound = self.floor - step @ step - on_rows @ self.ceilings + cut @ self.constant - ceiling
-        return PeakAnswer(None, float(bound), step, on_rows, cut, ceiling * (1 + _WAVE_ROUNDING))
+        return PeakAnswer(None, float(bound), step, on_rows, cut, ceiling * (1 + _WAVE_ROUNDING), self.angles, sizes)
 
     def miss(self) -> float:
         """The largest excess over a constraint that the method has."""

@@ -42,6 +42,15 @@ def tap_candidates(product: Array, delays: tuple[int, ...], order: int, cone: Co
         yield _into(cone, first_only)
 
 
+def with_nearly_real_zeros(product: Array, most: int) -> list[Array]:
+    """Where Q has no real zero: factors a + b x with the zeros nearest to its most nearly real ones."""
+    roots = _roots(np.trim_zeros(product, "b")) if len(product) <= _MOST_ROOTS else []
+    if not all(root.imag for root in roots):
+        return []
+    pairs = sorted((root for root in roots if root.imag > 0), key=lambda root: root.imag / (1 + abs(root) ** 2))
+    return [_scaled(-np.copysign(abs(root), root.real), 1.0) for root in pairs[:most]]
+
+
 def cofactor(product: Array, taps: Array, order: int) -> tuple[Array, float]:
     """The d of this order whose product with the polynomial `taps` is nearest to Q, and the relative miss."""
     matrix = np.zeros((len(product), order + 1))

@@ -16,7 +16,7 @@ _MOST_SLENDER = 1e-6
 
 @dataclass(frozen=True)
 class Boxes:
-    """Each array is indexed by the box first. All but the first five fields are hints, which no bound relies on."""
+    """Each array is indexed by the box first. All but the first five fields are hints: any would give a valid bound."""
 
     chart: Array
     low: Array
@@ -33,6 +33,8 @@ class Boxes:
     """(box, limit): whether the bound takes the limit into account."""
     cuts: Array
     """(box, slot): the numbers of the `Cuts` that served the box best. There is no slot without a sensitivity limit."""
+    spectrum: Array
+    """(box, lag): the weights with which the sensitivity joins the box's cost; see `weighting`. All 0 for none."""
     attained: Array
     """What the box's own relaxation gave last, which can be less than a bound that it inherited."""
     retries: Array

@@ -96,6 +96,11 @@ def corner_bits(count: int) -> Array:
     return (np.arange(1 << count)[:, None] >> np.arange(count) & 1).astype(float)
 
 
+def corner_signs(count: int) -> Array:
+    """(corner, axis): -1 at the lower end of the axis, and 1 at the upper."""
+    return np.asarray(2 * corner_bits(count) - 1)
+
+
 def _equal_rungs(actuation: TapSpace, sensing: TapSpace) -> list[list[int]]:
     shifted = [[len(actuation.cones) + member for member in members] for members in sensing.equal_rungs]
     return actuation.equal_rungs + shifted

@@ -13,6 +13,8 @@ from polyopt_mcn.model.series import Array
 
 from ..tap_model import ROUNDING, TapModel
 from .lagrangian import Conditions, CornerBounds
+from .solves import Solved
+from .weighting import spectra_at, spectrum_length
 
 CUTS_PER_SLOT = 2
 """A box is bounded with the cuts that it kept, and with as many again from the solves nearest to it."""
@@ -35,6 +37,8 @@ class Cuts:
     loop_rows: Array
     """(solve, l, k, n). The cut says: the sum of h[l] g[k] rows z <= h(1) (1 - first), where h(1) > 0."""
     firsts: Array
+    spectra: Array
+    """(solve, lag): the weights of the cut's frequencies, as `weighting` holds them."""
     limit_rows: Array
     """(solve, k, n): a weighted mean of the limits."""
     ceilings: Array
@@ -45,22 +49,25 @@ class Cuts:
     def none(cls, model: TapModel) -> "Cuts":
         """Those of no solve."""
         (taps, size), delays = model.tracking.shape, len(model.sensing_delays)
-        shapes = (taps,), (delays,), (delays, taps, size), (), (taps, size), (), ()
+        shapes = (taps,), (delays,), (delays, taps, size), (), (spectrum_length(model),), (taps, size), (), ()
         return cls(*(np.zeros((0, *shape)) for shape in shapes))
 
     def __len__(self) -> int:
         return len(self.firsts)
 
-    def extended(self, model: TapModel, actuation: Array, sensing: Array, cut: Array, on_limits: Array) -> "Cuts":
-        """With one more solve's. `cut` p <= 1 must hold for every polynomial p with |p| <= 1 on the unit circle."""
+    def extended(self, model: TapModel, actuation: Array, sensing: Array, solved: Solved) -> "Cuts":
+        """With one more solve's."""
         assert model.most_sensitivity is not None
-        cut, frames = cut / model.most_sensitivity, model.impulse.shape[1]
+        cut, frames = solved.cut / model.most_sensitivity, model.impulse.shape[1]
+        # With a free Q the solve may have had more limits, which come last.
+        on_limits = solved.on_limits[: len(model.ceilings)]
         weights = on_limits / (on_limits.sum() or 1)
         new = (
             actuation / (np.linalg.norm(actuation) or 1),
             sensing / np.linalg.norm(sensing),
             np.array([-cut[delay : delay + frames] @ model.impulse for delay in model.sensing_delays]),
             cut[0],
+            solved.on_angles @ spectra_at(solved.angles, self.spectra.shape[1]),
             weights @ model.limits,
             weights @ (model.ceilings + ROUNDING * np.abs(model.ceilings)),
             weights @ np.sqrt((model.limits**2).sum(axis=(0, 2))),
@@ -96,6 +103,11 @@ class Cuts:
         significant = np.where(pulls > _SIGNIFICANT * pulls.max(axis=1, keepdims=True), chosen, UNUSED)
         best = np.take_along_axis(significant, np.argsort(-pulls, axis=1)[:, : slots - 1], axis=1)
         return np.pad(best, ((0, 0), (0, slots - best.shape[1])), constant_values=UNUSED)
+
+    def spectra_for(self, found: CornerBounds, held: Conditions, chosen: Array, gains: Array) -> Array:
+        """(box, lag): the weights whose square has the chosen cuts for its tangent. `gains` are the boxes' h(1)."""
+        pulls = found.multipliers[:, 0, held.poles : held.shared] * np.maximum(gains, 0)[:, None] / 2
+        return np.asarray((np.nan_to_num(pulls, posinf=0)[:, None] @ self.spectra[chosen])[:, 0])
 
     def added_to(self, held: Conditions, actuation: Array, sensing: Array, chosen: Array, leeway: float) -> Conditions:
         """The conditions at corners (box, i, k) and (box, j, l), with the chosen cuts loosened by `leeway`.

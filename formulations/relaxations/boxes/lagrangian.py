@@ -34,29 +34,35 @@ _TINY = 1e-150
 
 
 class Frames:
-    """The coordinates of each box, from its actuation corners (box, i, k). One frame may serve all boxes."""
+    """The coordinates of each box, from the residual's matrices (box, i, row, n). One frame may serve all boxes.
 
-    def __init__(self, objective: Objective, actuation: Array, blend: Array) -> None:
-        self.blend = blend[:, None, None, None]
-        matrices = mixed(actuation, objective.compressed)
-        size = matrices.shape[3]
-        rotation, triangle = np.linalg.qr(matrices.mean(axis=1), mode="complete")
-        self.size = float(np.linalg.norm(objective.matrices))
-        """No matrix of taps of length 1 is larger."""
+    `size` (box) bounds the terms from which a matrix was summed. Without normals, v has no part across the centre's.
+    """
+
+    def __init__(self, matrices: Array, size: Array, blend: Array, *, with_normals: bool = True) -> None:
+        self.blend, self.size, unknowns = blend[:, None, None, None], size, matrices.shape[3]
+        rotation, triangle = np.linalg.qr(matrices.mean(axis=1), mode="complete" if with_normals else "reduced")
         regular = np.abs(np.diagonal(triangle, axis1=1, axis2=2)).min(axis=1) * _WORST_CONDITION > self.size
-        self.to_sums = np.linalg.inv(np.where(regular[:, None, None], triangle[:, :size], np.eye(size)))
+        identity = np.eye(unknowns)
+        self.to_sums = np.linalg.inv(np.where(regular[:, None, None], triangle[:, :unknowns], identity))
         """(box, n, n): from u to z."""
         self.stretch = np.linalg.norm(self.to_sums, axis=(1, 2))
         turned = rotation.mT[:, None] @ matrices @ self.to_sums[:, None]
-        self.tops, self.bottoms = turned[:, :, :size], turned[:, :, size:]
-        self.curvature = self.tops + self.tops.mT - self.blend * np.eye(size)
+        self.tops, self.bottoms = turned[:, :, :unknowns], turned[:, :, unknowns:]
+        self.curvature = self.tops + self.tops.mT - self.blend * identity
         """(box, i, n, n): times the blend, the Lagrangian's quadratic form in u."""
         self.usable = regular & (self.stretch * self.size < _WORST_CONDITION)
-        self.usable &= _positive_definite(self.curvature - _LEAST_CURVATURE * np.eye(size)).all(axis=1)
+        self.usable &= _positive_definite(self.curvature - _LEAST_CURVATURE * identity).all(axis=1)
+
+    @classmethod
+    def of(cls, objective: Objective, actuation: Array, blend: Array) -> "Frames":
+        """For actuation corners (box, i, k) of length 1."""
+        size = np.full(len(actuation), np.linalg.norm(objective.matrices))
+        return cls(mixed(actuation, objective.compressed), size, blend)
 
     def keep_usable(self) -> None:
         """Drop the frames of the boxes that cannot be bounded."""
-        for name in ("blend", "to_sums", "stretch", "tops", "bottoms", "curvature"):
+        for name in ("blend", "size", "to_sums", "stretch", "tops", "bottoms", "curvature"):
             setattr(self, name, getattr(self, name)[self.usable])
 
 
@@ -124,7 +130,7 @@ class CornerBounds:
     """(box, j, row)"""
 
 
-def relax(frames: Frames, held: Conditions, scale: Array, goal: float, deadline: float, careful: Array) -> CornerBounds:
+def relax(frames: Frames, held: Conditions, scale: Array, goal: Array, deadline: float, careful: Array) -> CornerBounds:
     """The bounds. They should come out at about `scale`, and need not pass `goal`. The `careful` get more steps."""
     boxes, sensing_corners, corners, count, size = held.rows.shape
     normals = frames.bottoms.shape[2]
@@ -207,7 +213,7 @@ def _proved(
 
     # `blur` bounds the error of the gradient in z.
     length = np.sqrt(_squares(plane) + normal + _squares(minimizers))
-    size = frames.size * held.cancellation[:, None, None]
+    size = (frames.size * held.cancellation)[:, None, None]
     blur = ROUNDING * (size * length + np.abs(on_rows) @ held.sizes[..., None])
     doubt = blur * np.sqrt(_squares(np.abs(minimizers) @ np.abs(frames.to_sums.mT)[:, None]))
     doubt += blur + ROUNDING * (length**2 + np.abs(on_rows * held.values).sum(axis=2, keepdims=True))

@@ -22,6 +22,9 @@ class Solved:
     """About the optimum, or less where the solve ended early. It proves nothing."""
     cut: Array
     """The frequencies' multipliers, summed: cut p <= 1 for every polynomial with |p| <= 1 on the unit circle."""
+    angles: Array
+    on_angles: Array
+    """The weights, of sum 1 or 0, that the cut gives those frequencies."""
     on_limits: Array
     running_sum: Array | None = None
     """A z that meets every constraint."""
@@ -102,4 +105,5 @@ class AtTaps:
 
 def _solved(answer: PeakAnswer, running_sum: Array | None, bought: float) -> Solved:
     on_limits = np.maximum(answer.on_rows, 0) * (answer.on_rows.sum() > _IDLE * answer.bound)
-    return Solved(answer.bound, answer.cut / (answer.cut_ceiling or 1), on_limits, running_sum, bought)
+    cut, on_angles = (part / (answer.cut_ceiling or 1) for part in (answer.cut, answer.on_angles))
+    return Solved(answer.bound, cut, answer.angles, on_angles, on_limits, running_sum, bought)
