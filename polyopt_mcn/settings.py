@@ -11,6 +11,9 @@ from .errors import InputError
 FORMS = ("weights", "taps", "compact")
 SPARSITIES = ("none", "correlative", "term", "both")
 
+_NUMBER, _WHOLE = (float, int, Real), (int, Integral)
+"""The built-in types come first, since a test for an abstract one is slow."""
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -45,13 +48,13 @@ class Settings:
     """What `lasserre` exploits: "none", "correlative", "term" or "both". None lets it choose."""
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.time_limit, Real) and 0 < self.time_limit <= math.inf):
+        if not (isinstance(self.time_limit, _NUMBER) and 0 < self.time_limit <= math.inf):
             raise InputError(f"time_limit must be a positive number of seconds, not {self.time_limit!r}")
-        if not (isinstance(self.gap, Real) and 0 <= self.gap < 1):
+        if not (isinstance(self.gap, _NUMBER) and 0 <= self.gap < 1):
             raise InputError(f"gap must be at least 0 and below 1, not {self.gap!r}")
         for name, least in (("starts", 1), ("seed", 0), ("jobs", 1), ("moment_order", 1)):
             value = getattr(self, name)
-            if not (isinstance(value, Integral) and int(value) >= least) and (name, value) != ("moment_order", None):
+            if not (isinstance(value, _WHOLE) and int(value) >= least) and (name, value) != ("moment_order", None):
                 raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
         for name in ("assist", "certificate"):
             if not isinstance(getattr(self, name), bool):

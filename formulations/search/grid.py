@@ -21,7 +21,7 @@ from ..relaxations.interpolation.corners import Solved, solve_corners
 from ..relaxations.interpolation.nodes import Nodes
 from .incumbent import Incumbent
 
-_BATCH = {1: 48, 2: 50, 3: 64}
+_BATCH = {1: 32, 2: 50, 3: 27}
 """For each dimension that a grid serves: so many cells take hardly longer than one."""
 _MOST_CHARTS, _MOST_UNKNOWNS = 16, 24
 """Beyond either, boxes are the quicker."""

@@ -70,7 +70,7 @@ class Refinement:
                 return obstacle
             self._advance_tracks()
         last = self._tracks[-1].attempt
-        if not last.has_boxes:
+        if not (self.prover.is_finished or last.has_boxes):
             self.proof.note = f"the taps have {last.model.dimension} degrees of freedom, too many to branch on"
         elif self.run.best is None and not last.incumbent.points and last.is_over:
             self.proof.note = "no design was found, and any would be too ill-conditioned to verify"

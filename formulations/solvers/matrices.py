@@ -11,6 +11,10 @@ Matrix: TypeAlias = Any
 """A NumPy array or a SciPy sparse array."""
 
 MOST_DENSE_ENTRIES = 10_000
+_FEW_ENTRIES = 400
+"""Up to here, a call through NumPy takes longer than the arithmetic."""
+_BLOCK = 64
+"""LAPACK's largest block of columns, for which it needs room."""
 
 
 def stack_rows(blocks: list[Matrix]) -> Matrix:
@@ -51,3 +55,22 @@ def shortest_fit(matrix: NDArray[Any], target: NDArray[Any], least_size: float) 
     if failed:
         raise np.linalg.LinAlgError("the singular values did not converge")
     return solution[:columns], rank
+
+
+def decomposed(matrix: NDArray[Any], *, full: bool = True) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """`np.linalg.svd`, which takes twice as long for a small matrix."""
+    if 0 < matrix.size <= _FEW_ENTRIES:
+        left, sizes, right, failed = lapack.dgesvd(matrix, full_matrices=full)
+        if not failed and np.isfinite(sizes[0]):
+            return left, sizes, right
+    return np.linalg.svd(matrix, full_matrices=full)
+
+
+def complement(columns: NDArray[Any]) -> NDArray[Any]:
+    """Orthonormal columns that are orthogonal to these, which are independent."""
+    size, count = columns.shape
+    if not 0 < count < size:
+        return np.eye(size)[:, count:]
+    reflections, scales, _, _ = lapack.dgeqrf(columns)
+    others = np.eye(size, size - count, -count, order="F")
+    return np.asarray(lapack.dormqr("L", "N", reflections, scales, others, _BLOCK * size, overwrite_c=True)[0])

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.series import Array, norm
+
+from .matrices import decomposed
 
 MET = 1e-9
 """The miss of an equation that counts as none. Rows are of size about 1."""
@@ -26,10 +28,10 @@ class Steps:
 
 def dense_steps(matrix: Array, target: Array, equalities: Array, values: Array) -> Steps | None:
     """For |matrix x - target|^2 subject to equalities x = values. None where those seem to have no solution."""
-    left, sizes, right = np.linalg.svd(equalities)
+    left, sizes, right = decomposed(equalities)
     rank = int(np.count_nonzero(sizes > DEPENDENT * sizes[0]))
     start, free = right[:rank].T @ (left[:, :rank].T @ values / sizes[:rank]), right[rank:].T
-    if not np.abs(equalities @ start - values).max() <= MET + DEPENDENT / 100 * sizes[0] * np.linalg.norm(start):
+    if not np.abs(equalities @ start - values).max() <= MET + DEPENDENT / 100 * sizes[0] * norm(start):
         return None
     if size := free.shape[1]:
         factors = np.triu(lapack.dgeqrf(np.column_stack([matrix @ free, target - matrix @ start]))[0][:size])

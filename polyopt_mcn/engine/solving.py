@@ -112,7 +112,7 @@ def solve_by(
             if settings.solver_options:
                 chosen.check_options(task.run)
             candidate = task.candidate()
-            if isinstance(formulation, Compiled) and isinstance(task, ProgramTask):
+            if isinstance(task, ProgramTask) and isinstance(formulation, Compiled):
                 candidate = formulation.audited(candidate, task.run)
         result = task.judged(name, candidate)
     except KeyboardInterrupt:

@@ -36,7 +36,7 @@ class Cone:
     def _inner_sums(self) -> list[list[Intervals]]:
         return [partial_sums(group, self.positive) for group in self._inner_kappas]
 
-    @property
+    @cached_property
     def is_everything(self) -> bool:
         """Whether any vector lies in the cone."""
         return not self.positive and all(
@@ -48,7 +48,11 @@ class Cone:
 
         Each comes as the group whose share is pinned at 1, and every group's intervals in rising order.
         """
-        count = len(self.sizes)
+        return iter(self._faces)
+
+    @cached_property
+    def _faces(self) -> list[tuple[int, list[Intervals]]]:
+        count, faces = len(self.sizes), []
         if self.kappas is None or self.is_everything:
             ranges, capped = [[(0.0 if self.positive else -1.0, 1.0)]] * count, [False] * count
         else:
@@ -62,7 +66,8 @@ class Cone:
                     # The true end lies further out, where the other groups look smaller.
                     choices = [[(min(intervals[0][0], 0.0), intervals[-1][1])] for intervals in ranges]
                 choices[pinned] = [(end, end)]
-                yield pinned, [[(low / end, high / end) for low, high in intervals] for intervals in choices]
+                faces.append((pinned, [[(low / end, high / end) for low, high in each] for each in choices]))
+        return faces
 
     def pieces(self) -> Iterator[Box]:
         """Boxes whose positive multiples make up the cone, all inside the limits."""

@@ -47,7 +47,8 @@ class ExactPlant:
         self._num, self._den = _polynomials(plant)
         hidden = self._num.gcd(self._den)
         self.gain = self._num[self._num.degree()] / self._den[self._den.degree()]
-        self.zeros, self.poles, self.hidden = _roots(self._num / hidden), _roots(self._den / hidden), _roots(hidden)
+        shown = (self._num / hidden, self._den / hidden) if hidden.degree() else (self._num, self._den)
+        self.zeros, self.poles, self.hidden = _roots(shown[0]), _roots(shown[1]), _roots(hidden)
 
     def pole_may_reach(self, pole: Root, boundary: complex, points: Iterable[complex], speed: float) -> bool:
         """Whether a change in the last digits of the user's numbers could put a pole at each point on its way out.

@@ -60,5 +60,5 @@ def divide(series: NDArray[Any], divisor: NDArray[Any]) -> NDArray[Any]:
 
 
 def norm(vector: Array) -> float:
-    """The length of a vector, in a fifth of the time that `np.linalg.norm` takes for a short one."""
+    """The root of the sum of all squares, in a fifth of the time that `np.linalg.norm` takes for a few."""
     return math.sqrt(np.vdot(vector, vector).real)

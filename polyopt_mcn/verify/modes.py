@@ -127,10 +127,12 @@ class _Plane:
 def find_modes(plant: Plant, frame: Any, cancel_below: float) -> Modes:
     """The plant's modes at the working precision, for a frame given as a rational number."""
     transfer = Transfer(plant)
-    common = transfer.num.gcd(transfer.den)
-    shown, hidden = roots_by_factor(transfer.den // common), roots_by_factor(common)
+    num, den, hidden = transfer.num, transfer.den, []
+    if (common := num.gcd(den)).degree():
+        num, den, hidden = num // common, den // common, roots_by_factor(common)
+    shown = roots_by_factor(den)
     plane = _Plane(transfer, frame, shown + hidden)
-    roots = [_Root(ball, factor, is_zero=True) for ball, factor in roots_by_factor(transfer.num // common)]
+    roots = [_Root(ball, factor, is_zero=True) for ball, factor in roots_by_factor(num)]
     for ball, factor in shown:
         check_time()
         stable = plane.is_inside(ball, factor, 1.0)

@@ -12,8 +12,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.series import Array, norm
 
 from ...statement.tap_space import TapSpace
 from ..tap_model import ROUNDING, TapModel, mixed
@@ -21,6 +22,8 @@ from .nodes import Nodes
 
 _LEAST_CURVATURE = 0.02
 """A cell must keep this much of its centre's curvature, or it is too wide to bound."""
+_TRUSTED = 0.9
+"""Only this fraction of a curvature is counted on, which covers the rounding in working it out."""
 _WORST_CONDITION = 1e-6 / ROUNDING
 """Of the cost's matrix. Up to here, its rounding takes no noticeable part of the least curvature."""
 
@@ -100,7 +103,9 @@ def _whitening(model: TapModel, actuation: Array) -> tuple[Array, Array]:
 
     With M0 the matrix at the centre, |M u|^2 >= 2 (M0 u)'(M u) - |M0 u|^2, which is linear in g, so least at a corner.
     """
-    corners = actuation[:, : 1 << model.actuation.dimension] if model.actuation.dimension else actuation[:1, :1]
+    if not model.actuation.dimension:
+        return _whitening_for_all(mixed(actuation[0, 0], model.cost.matrices))
+    corners = actuation[:, : 1 << model.actuation.dimension]
     matrices = mixed(corners, model.cost.matrices)
     centre = mixed(np.einsum("cik->ck", corners) / corners.shape[1], model.cost.matrices)
     gram, identity = np.ascontiguousarray(centre.mT) @ centre, np.eye(centre.shape[2])
@@ -112,8 +117,16 @@ def _whitening(model: TapModel, actuation: Array) -> tuple[Array, Array]:
     # No eigenvalue of a symmetric E exceeds the root of the norm of E^2, which is far quicker than the eigenvalues.
     deviation = cross + cross.mT - (across @ turned + identity)[:, None]
     least = 1 - np.sqrt(_sizes(deviation @ deviation).max(axis=1))
-    # Only nine tenths of the curvature are counted on, which covers the rounding of all this.
-    return whitening, np.maximum(0.9 * least, _LEAST_CURVATURE)
+    return whitening, np.maximum(_TRUSTED * least, _LEAST_CURVATURE)
+
+
+def _whitening_for_all(matrix: Array) -> tuple[Array, Array]:
+    """The same where the actuation taps are fixed."""
+    whitening = lapack.dtrtri(lapack.dpotrf(matrix.T @ matrix)[0])[0]
+    turned = matrix @ whitening
+    # A factorization that failed shows here too.
+    least = 1 - norm(turned.T @ turned - np.eye(len(whitening)))
+    return whitening[None], np.array([max(_LEAST_CURVATURE, _TRUSTED * least)])
 
 
 def _inverse_of_lower(triangles: Array) -> Array:

@@ -12,7 +12,7 @@ from polyopt_mcn.model.series import Array
 from ..tap_model import TapModel, has_gain, mixed
 
 _RIDGE = 1e-13
-"""Relative to a matrix's largest entry. It keeps a batch solvable where one corner's equations are singular."""
+"""Relative to the cost's largest entry. It keeps a batch solvable where one corner's equations are singular."""
 _MET = 1e-9
 """The miss of an equation, relative to its terms, up to which a corner's z counts as a point."""
 
@@ -47,8 +47,10 @@ def solve_corners(model: TapModel, parameters: Array) -> Solved:
     system[:, size, :size], system[:, size + 1 :, :size] = actuation @ model.tracking, rows[:, 0, 0]
     system[:, :size, size:] = system[:, size:, :size].mT
     right[:, size], right[:, size + 1 :] = 1, values[:, 0]
-    ridge = np.diag(np.where(np.arange(width) < size, _RIDGE * np.abs(system).max(), -(_RIDGE**2)))
-    answers = np.linalg.solve(system + ridge, right[..., None])[..., 0]
+    diagonals = system.reshape(len(system), -1)[:, :: width + 1]
+    diagonals[:, :size] += _RIDGE * diagonals.max()
+    diagonals[:, size:] = -(_RIDGE**2)
+    answers = np.linalg.solve(system, right[..., None])[..., 0]
     sums = answers[:, :size, None]
     costs = ((matrices[:, :-1] @ sums) ** 2).sum(axis=(1, 2))
     bounds = np.maximum(-(answers * right).sum(axis=1) / 2 - 1, 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.series import Array, norm
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
 from ..tap_model import ROUNDING, TapModel, mixed
@@ -47,15 +47,15 @@ class Conditions:
         self.lifting, self._driven = Lifting(driven + layout.sizes[layout.split :], layout.split), square_stack(driven)
 
         errors, self._tracking = self._lifted(model.residuals), self._lifted(model.tracking[:, None])[0]
-        unseen_blur = ROUNDING * float(np.linalg.norm(np.abs(model.cost.matrices) @ np.abs(unseen)))
+        unseen_blur = ROUNDING * float(norm(np.abs(model.cost.matrices) @ np.abs(unseen)))
         if unseen.shape[1]:
             others = np.linalg.qr(mixed(self._on_actuation[0], model.residuals) @ unseen)[0]
             errors = errors - others @ (others.T @ errors)
         self.cost, self.unit = map(self._times_sensing_length, (errors, self._tracking[None]))
         """The cost and the square of the final output, times the squared length of the sensing factors."""
-        length = float(np.linalg.norm(errors))
+        length = norm(errors)
         self.cost_blur = 4 * self._blur(model.cost.matrices) * length + 4 * unseen_blur * length**2
-        self.unit_blur = 4 * self._blur(model.tracking[:, None]) * float(np.linalg.norm(self._tracking))
+        self.unit_blur = 4 * self._blur(model.tracking[:, None]) * norm(self._tracking)
         self.inequalities = [*self._facts(layout), *map(self._limit, layout.ends)]
         if layout.frequencies:
             self.inequalities.append(self._sensitivity(layout.frequencies))
@@ -90,7 +90,7 @@ class Conditions:
     def _blur(self, matrices: Array) -> float:
         """The error of `_lifted`."""
         magnitude = np.abs(self._on_actuation).sum(axis=1).max() * np.sqrt(len(self._on_actuation))
-        return ROUNDING * float(magnitude * np.linalg.norm(np.abs(matrices) @ np.abs(self._basis)))
+        return ROUNDING * float(magnitude * norm(np.abs(matrices) @ np.abs(self._basis)))
 
     def _times_sensing_length(self, rows: Array) -> Array:
         """The sum of the squares of rows for Q, times the sensing factors' squared length, on the moments."""
@@ -99,11 +99,11 @@ class Conditions:
     def _facts(self, layout: Layout) -> Iterator[Inequalities]:
         for place, factor in layout.factors.items():
             for fact in factor.facts:
-                yield Inequalities(self.lifting.fact_stack(place, fact), ROUNDING * float(np.linalg.norm(fact)))
+                yield Inequalities(self.lifting.fact_stack(place, fact), ROUNDING * norm(fact))
 
     def _cutoff(self, room: Array, known: float) -> Inequalities:
         """The cost is at most `known`. Times v v' for the sensing factors, that lets the proof choose their length."""
-        length = float(np.linalg.norm(room))
+        length = norm(room)
         blur = ROUNDING + (self.cost_blur + known * self.unit_blur) / length
         return Inequalities(self.lifting.room_stack(room[:, None] / length), blur)
 
@@ -112,7 +112,7 @@ class Conditions:
         model, final = self.model, self.model.tracking[:, None]
         slacks = [self._lifted(model.ceilings[place, None] * final - model.limits[:, place]) for place in places]
         first, second = (*slacks, np.broadcast_to(self._tracking, slacks[0].shape))[:2]
-        tracking = np.linalg.norm(self._tracking)
+        tracking = norm(self._tracking)
         lengths = [np.hypot(np.linalg.norm(rows, axis=1), tracking) for rows in (first, second)]
         rooms = np.column_stack([self._driven.adjoint(np.outer(*pair)) for pair in zip(first, second, strict=True)])
         errors = [
@@ -145,7 +145,7 @@ class Conditions:
         error *= 2 * np.linalg.norm(np.abs(self._on_sensing).sum(axis=1))
         stack = KroneckerStack(product_basis(()), (rooms / lengths**2)[..., None, None], product_basis(()))
         loosening = (2 + LIMIT_TOLERANCE) * (gain @ gain) / lengths**2
-        return Inequalities(stack, float(2 * error * np.linalg.norm(1 / lengths)), loosening)
+        return Inequalities(stack, float(2 * error * norm(1 / lengths)), loosening)
 
     def _deadbeat(self, unseen: Array, unseen_blur: float, known: float) -> tuple[Kernel, float]:
         model = self.model
@@ -156,7 +156,7 @@ class Conditions:
         if not len(kernel.rows):
             return kernel, 0.0
         # The cost is at least the squared length of the part of z that was left out, which bounds its effect here.
-        ignored = 2 * np.sqrt(known) * (np.linalg.norm(whole @ unseen) + unseen_blur * model.deadbeat_doubt)
+        ignored = 2 * np.sqrt(known) * (norm(whole @ unseen) + unseen_blur * model.deadbeat_doubt)
         error = self._blur(model.cost.matrices) * model.deadbeat_doubt * np.sqrt(whole.shape[1]) + ignored
-        blur = np.linalg.norm(self._on_sensing) * error + ROUNDING * kernel.strengths[0]
+        blur = norm(self._on_sensing) * error + ROUNDING * kernel.strengths[0]
         return kernel, float(blur / kernel.strengths[-1])

@@ -85,6 +85,8 @@ def factors(space: TapSpace) -> list[Factor]:
 
 def tap_tensor(space: TapSpace) -> Array:
     """(product entry, tap): the taps are the Kronecker product of the factors' vectors times this."""
+    if not space.size:
+        return space.taps(np.empty((1, 0)))
     parts = factors(space)
     entries = np.array(list(itertools.product(*(range(factor.size) for factor in parts))), dtype=int)
     parameters, weights = np.empty((len(entries), space.size)), np.ones(len(entries))

@@ -10,9 +10,11 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from polyopt_mcn.model.series import Array
 
+from ...solvers.matrices import complement, decomposed
 from .kronecker import KroneckerStack, pair_basis, pair_count, product_basis
 
 DEPENDENT = 1e-9
@@ -58,7 +60,7 @@ class Lifting:
     def leading_vector(self, square: Array, place: int) -> Array:
         """The value of one factor that this stand-in for w w' points to."""
         shape = (math.prod(self.sizes[:place]), self.sizes[place], math.prod(self.sizes[place + 1 :]))
-        return np.asarray(np.linalg.eigh(np.einsum("piqpjq->ij", square.reshape(shape + shape)))[1][:, -1])
+        return np.asarray(lapack.dsyev(np.einsum("piqpjq->ij", square.reshape(shape + shape)), lower=1)[1][:, -1])
 
 
 def square_stack(sizes: Sequence[int]) -> KroneckerStack:
@@ -70,7 +72,7 @@ class Kernel:
     """What linear equations leave of w."""
 
     def __init__(self, equations: Array) -> None:
-        mixing, strengths, right = np.linalg.svd(equations)
+        mixing, strengths, right = decomposed(equations)
         rank = int(np.count_nonzero(strengths > DEPENDENT * strengths[:1]))
         self.strengths = strengths[:rank]
         """The singular values of the equations that count."""
@@ -85,7 +87,7 @@ class MomentEquations:
 
     def __init__(self, lifted: Array) -> None:
         self._shape = lifted.shape[1:]
-        left, strengths, right = np.linalg.svd(lifted.reshape(len(lifted), -1), full_matrices=False)
+        left, strengths, right = decomposed(lifted.reshape(len(lifted), -1), full=False)
         count = int(np.count_nonzero(strengths > DEPENDENT))
         self.normals, self._back = left[:, :count], right[:count] / strengths[:count, None]
         """An orthonormal basis of the equations, and each of its columns as a sum of them."""
@@ -115,14 +117,14 @@ def level_set(function: Array, span: Array) -> tuple[Array, Array]:
     return span @ within / (within @ within), span @ complement(within[:, None])
 
 
-def complement(columns: Array) -> Array:
-    """Orthonormal columns that are orthogonal to these, which are independent."""
-    return np.asarray(np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :])
-
-
 def whitening(residuals: Array) -> Array:
     """A basis for the controller in which these rows, whose squares make up the cost, have orthonormal columns."""
-    return np.linalg.inv(np.linalg.qr(residuals.reshape(-1, residuals.shape[-1]), mode="r"))
+    size = residuals.shape[-1]
+    triangle = lapack.dgeqrf(residuals.reshape(-1, size))[0][:size]
+    inverse, failed = lapack.dtrtri(triangle) if len(triangle) == size else (triangle, True)
+    if failed:
+        raise np.linalg.LinAlgError("the cost does not depend on every entry of the controller")
+    return np.triu(inverse)
 
 
 def centred_basis(residuals: Array, deadbeat: Array | None, reach: float) -> tuple[Array, Array]:
@@ -137,7 +139,7 @@ def centred_basis(residuals: Array, deadbeat: Array | None, reach: float) -> tup
     best = np.append(-even @ (residuals[:, :-1] @ even).T @ residuals[:, -1], 1)
     others, seen = np.vstack([even, np.zeros(size - 1)]), size - 1
     if deadbeat is not None and size > 1:
-        _, sizes, right = np.linalg.svd((deadbeat @ others).reshape(-1, size - 1))
+        _, sizes, right = decomposed((deadbeat @ others).reshape(-1, size - 1))
         others, seen = others @ right.T, min(int(np.count_nonzero(sizes > _UNSEEN * sizes[:1])), deadbeat.shape[1])
     return np.column_stack([best, reach * others[:, :seen]]), others[:, seen:]
 

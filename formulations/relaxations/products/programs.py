@@ -9,11 +9,12 @@ from polyopt_mcn.model.series import Array, norm
 
 from ...solvers.crew import Crew
 from ...solvers.dense_semidefinite import DenseStack, root_of
+from ...solvers.matrices import complement
 from ...solvers.newton_matrix import Mapper, Stack
 from ...solvers.path_following import Program, central_path
 from .conditions import Conditions
 from .kronecker import KroneckerStack, pair_basis, product_basis
-from .lifting import Kernel, MomentEquations, complement
+from .lifting import Kernel, MomentEquations
 from .proof import Multipliers
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polyopt_mcn.model.series import Array
+from polyopt_mcn.model.series import Array, norm
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
 from ..contract import infeasible_or
@@ -31,23 +31,23 @@ def proved_bound(conditions: Conditions, multipliers: Multipliers) -> float:
     """
     bound, square, kernel, stray = multipliers.bound, conditions.lifting.square, conditions.kernel, conditions.stray
     rest = conditions.cost - bound * conditions.unit
-    doubt = conditions.cost_blur + abs(bound) * conditions.unit_blur + ROUNDING * np.linalg.norm(multipliers.main)
+    doubt = conditions.cost_blur + abs(bound) * conditions.unit_blur + ROUNDING * norm(multipliers.main)
     on_limits = 0.0
     for inequalities, root in zip(conditions.inequalities, multipliers.roots, strict=True):
         dual = root @ root.mT
         rest = rest - inequalities.stack.adjoint(dual)
-        doubt += (ROUNDING + inequalities.blur) * np.linalg.norm(dual)
+        doubt += (ROUNDING + inequalities.blur) * norm(dual)
         if inequalities.loosening is not None:
             on_limits += np.linalg.norm(dual, axis=(1, 2)) @ inequalities.loosening
     main = multipliers.main + square.at(rest - square.adjoint(multipliers.main))[0]
-    doubt += ROUNDING * np.linalg.norm(main) + (2 + stray) * stray * np.linalg.norm(kernel.rows @ main)
+    doubt += ROUNDING * norm(main) + (2 + stray) * stray * norm(kernel.rows @ main)
     if not (stray < 1 and np.isfinite(doubt)):
         return -np.inf
     margin = float(np.linalg.eigvalsh(kernel.kept.T @ main @ kernel.kept)[0] * (1 - stray**2) - doubt)
     if not margin > 0:
         return -np.inf
     # If the same holds with no cost at all, then 0 >= bound unit.
-    if bound > 0 and infeasible_or(margin, on_limits, float(np.linalg.norm(conditions.cost))) == np.inf:
+    if bound > 0 and infeasible_or(margin, on_limits, norm(conditions.cost)) == np.inf:
         return np.inf
     # Where the margin outweighs the tolerance, the bound holds for loose limits too.
     ceiling = conditions.model.cost.ceiling
