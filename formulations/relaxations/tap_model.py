@@ -115,10 +115,8 @@ class TapModel:
     def _running_sums(self, signal: Signal) -> Array:
         """(k, frame, n): the signal less its constant."""
         if signal.kernel not in self._running:
-            maps = (
-                signal_map(self.statement.system, replace(signal, constant=0.0), base, self.support)
-                for base in self._bases
-            )
+            varying = replace(signal, constant=0.0) if signal.constant else signal
+            maps = (signal_map(self.statement.system, varying, base, self.support) for base in self._bases)
             self._running[signal.kernel] = np.array([found.dense() for found in maps])
         return self._running[signal.kernel]
 

@@ -51,6 +51,9 @@ def _modes(ratios: list[complex], length: int) -> tuple[Array, float]:
     This is Arnoldi's method: each row is the last one delayed and filtered, less its parts along the others. So
     repeated, crowded and very fast modes need no special case.
     """
+    if len(ratios) == 1:
+        mode = ratios[0] ** np.arange(float(length))
+        return mode[None] / norm(mode), 1.0
     rows, amplification = np.zeros((len(ratios), length), dtype=type(ratios[0]) if ratios else float), 1.0
     # Each row holds the input of its filter, until the filter's output replaces it.
     rows[:1, 0] = 1
