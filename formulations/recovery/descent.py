@@ -20,6 +20,9 @@ from .points import Linear, Linearized, Point, at_taps, centred, step_from
 
 _MOST_UNKNOWNS = 150
 """The method's dense updates take cubic time."""
+_MOST_UNKNOWNS_UNDER_A_PEAK = 35
+"""With a limit on the sensitivity it carries a row for every frequency. Beyond this, a few whole solves are quicker."""
+_MOST_STEPS = 8
 _MOST_EVALUATIONS = 120
 _PATIENCE = 12
 """So many evaluations in a row that improve neither the cost nor the constraints end a descent."""
@@ -56,6 +59,8 @@ def descend(model: TapModel, parameters: Array, running_sum: Array | None = None
         # Where that limit can only just be met, SLSQP seldom finds the thin set of taps that meet it.
         best = step_from(model, model.cost, parameters, running_sum, _FINDING_REACH)
         parameters, evaluations = parameters if best is None else best.parameters, _EVALUATIONS_PER_FINDING
+    if model.most_sensitivity is not None and unknowns > _MOST_UNKNOWNS_UNDER_A_PEAK:
+        return _by_steps(model, best, evaluations)
     running_sum = running_sum if best is None else best.running_sum
     for _ in range(_RESTARTS):
         try:
@@ -74,6 +79,23 @@ def descend(model: TapModel, parameters: Array, running_sum: Array | None = None
         if not gained or time.perf_counter() > model.deadline:
             break
         parameters, running_sum = best.parameters, best.running_sum
+    return best, evaluations
+
+
+def _by_steps(model: TapModel, best: Point | None, evaluations: int) -> tuple[Point | None, int]:
+    """Steps in the linearized problem, within a reach that grows while they gain."""
+    reach = _FINDING_REACH
+    for _ in range(_MOST_STEPS):
+        if best is None or reach < _MENDING_REACH:
+            break
+        found = step_from(model, model.cost, best.parameters, best.running_sum, reach)
+        evaluations += _EVALUATIONS_PER_FINDING
+        if found is None or found.value >= best.value:
+            reach /= 4
+            continue
+        has_gained, best, reach = found.value < best.value * (1 - _WORTH_A_RESTART), found, 2 * reach
+        if not has_gained:
+            break
     return best, evaluations
 
 
