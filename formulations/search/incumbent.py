@@ -30,6 +30,8 @@ _WORTH_POLISHING = 1e-4
 """A guess that gains less than this fraction has only refined the same optimum."""
 _LOSSES_FOR_A_STEP, _WORTH_A_STEP = 4.0, 1e-5
 """A box is likely to hold a better point if its bound lacks so many times its losses, and this fraction of itself."""
+_SHARPER = 4.0
+"""Another step is worth its time once the guesses are so much sharper, by their boxes' losses."""
 
 
 class Incumbent:
@@ -42,7 +44,7 @@ class Incumbent:
         self._next_descent = _FIRST_DESCENT
         self._comes_from_solves = model.most_sensitivity is not None and model.deadbeat.shape[2] < len(model.support)
         """Whether the solves that make the boxes' cuts give points, which they cannot if equations leave z no room."""
-        self._polished = np.inf
+        self._polished = self._losses_for_a_step = np.inf
         self._failed_steps = self._steps_to_skip = 0
 
     @cached_property
@@ -138,12 +140,13 @@ class Incumbent:
 
     def _step_from_weighted(self, found: Bounded, box: int) -> None:
         """A weighted box's guess may lie just outside the feasible taps, and then the solves there give no point."""
-        boxes = found.boxes
-        if found.is_weighted[box] and self.objective is self.model.cost:
-            least_gain = max(_LOSSES_FOR_A_STEP * boxes.losses[box].sum(), _WORTH_A_STEP * boxes.bound[box])
-            if boxes.bound[box] + least_gain < self.value:
-                widths = boxes.high[box] - boxes.low[box]
-                self.record(self._step_from(found.guesses[box], found.running_sums[box], widths))
+        boxes, losses = found.boxes, float(found.boxes.losses[box].sum())
+        lacking = self.value - boxes.bound[box]
+        is_promising = lacking > max(_LOSSES_FOR_A_STEP * losses, _WORTH_A_STEP * boxes.bound[box])
+        is_due = losses < self._losses_for_a_step or self.is_eluded(boxes.bound[box])
+        if found.is_weighted[box] and self.objective is self.model.cost and is_promising and is_due:
+            self.record(self._step_from(found.guesses[box], found.running_sums[box], boxes.high[box] - boxes.low[box]))
+            self._losses_for_a_step = losses / _SHARPER
 
     def _step_from(self, parameters: Array, running_sum: Array, widths: Array) -> Point | None:
         """Where the feasible taps are a thin set only a step finds them. It is dear, so failures make it rarer."""

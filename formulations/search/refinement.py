@@ -16,6 +16,7 @@ from ..relaxations.convex.minimize import ConvexRelaxation
 from ..relaxations.convex.program import lifted_program
 from ..relaxations.tap_model import TapModel
 from ..solvers.crew import Crew
+from ..solvers.heap import keep_freed_memory
 from ..statement.problem import taps_at_delays
 from ..statement.tap_space import Detail, details_worth_trying, space_of
 from .attempt import Attempt
@@ -54,6 +55,7 @@ class Refinement:
 
     def search(self, obstacle: Obstacle) -> Obstacle | None:
         """Go on from what stands in the convex program's way. Returns what stands in the way at the end."""
+        keep_freed_memory()
         has_open_peak = self.statement.most_sensitivity is not None and self.statement.known_sensing is None
         if has_open_peak:
             log(self.run, "seeking a first design with a single sensing delay, for which the problem is convex in Q")

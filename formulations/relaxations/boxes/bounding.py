@@ -41,7 +41,7 @@ _NEARBY_SOLVES = 12
 """So many solves offer a weighted box their frequencies."""
 _FAILED = 0.7
 """Weights that leave a bound below this fraction of the one that it inherited are dropped, and found anew from cuts."""
-_WORTH_WEIGHTS = 0.01
+_WORTH_WEIGHTS = 1e-3
 """Weights only make a box's width cost less. Below this fraction of what its bound lacks, it needs solves instead."""
 _IDLE = 1e-3
 """Limits whose multipliers add up to less than this fraction of a bound do not bind."""
