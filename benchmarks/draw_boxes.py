@@ -1,6 +1,7 @@
 """Draw the picture of docs/branching.md: python benchmarks/draw_boxes.py docs/images/boxes.png."""
 
 import sys
+from unittest.mock import patch
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,6 +10,7 @@ from matplotlib.patches import Rectangle
 import polyopt_mcn as mcn
 from polyopt_mcn_formulations.recovery.points import at_taps
 from polyopt_mcn_formulations.relaxations.boxes.bounding import Bounder
+from polyopt_mcn_formulations.search.attempt import Attempt
 
 VIEWS = {"The chart": (-1, 1), "Round the optimum": (-0.3, -0.1)}
 
@@ -22,9 +24,9 @@ def closed_boxes(problem):
         seen.extend(np.stack([boxes.low, boxes.high], axis=1)[boxes.chart == 0])
         return bound(bounder, boxes, *arguments)
 
-    Bounder.__call__ = recording
-    mcn.solve(problem)
-    Bounder.__call__ = bound
+    # So small a problem is otherwise settled before boxes have their turn.
+    with patch.object(Bounder, "__call__", recording), patch.object(Attempt, "_try_quick_ways", lambda _: ()):
+        mcn.solve(problem)
     ends = np.unique(seen, axis=0)
     holds = ((ends[:, None, 0] <= ends[:, 0]) & (ends[:, 1] <= ends[:, None, 1])).all(axis=2)
     return bounders[0], ends[holds.sum(axis=1) == 1]

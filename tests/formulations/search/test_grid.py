@@ -12,6 +12,7 @@ from polyopt_mcn_formulations.relaxations.boxes.charts import corner_bits
 from polyopt_mcn_formulations.relaxations.interpolation.cells import bound_cells
 from polyopt_mcn_formulations.relaxations.interpolation.corners import solve_corners
 from polyopt_mcn_formulations.relaxations.interpolation.nodes import Nodes
+from polyopt_mcn_formulations.search.grid import _graded
 from support import BOUND_TOLERANCE
 
 CELLS = 12
@@ -67,6 +68,12 @@ def test_the_lowest_place_of_a_bowl_is_found(axes):
     nodes, bottom = Nodes.of(*axes), np.array([0.25, 0.75, 0.5])[: sum(axes)]
     places = nodes.weights @ corner_bits(sum(axes))
     assert nodes.lowest_place(((places - bottom) ** 2).sum(axis=1)) == pytest.approx(bottom)
+
+
+@pytest.mark.parametrize("focus", [0.0, 0.3, 1.0, np.nan])
+def test_a_graded_cell_is_still_covered_without_a_gap(focus):
+    places = _graded(np.linspace(0, 1, 8), np.array(focus))
+    assert (places[0], places[-1], (np.diff(places) > 0).all()) == (0, 1, True)
 
 
 def test_singular_equations_leave_the_search_to_boxes():
