@@ -11,6 +11,8 @@ from .series import Array, convolve, divide, norm, with_poles
 
 _GROWTH = math.log(100.0)
 """A mode that grows by more than this logarithm over the frames at hand is run backwards."""
+_SVD_DIGITS = 100
+"""The most last digits by which a decomposition moves the rows: twice the worst that was seen."""
 
 
 def remainder_basis(poles: Roots, length: int) -> Array:
@@ -37,12 +39,14 @@ def _basis_and_error(pole_bytes: bytes, kind: str, length: int) -> tuple[Array, 
     if growing:
         backward, second = _modes(growing, length)
         basis, amplification = np.vstack([basis, backward[:, ::-1]]), max(amplification, second)
+    from_merging = 0.0
     if basis.dtype.kind == "c" or 0 < len(growing) < len(poles):
         _, sizes, rows = np.linalg.svd(np.vstack([basis.real, basis.imag]), full_matrices=False)
-        basis, amplification = rows[: len(poles)], amplification / min(sizes[len(poles) - 1], 1)
+        least = min(sizes[len(poles) - 1], 1)
+        basis, amplification, from_merging = rows[: len(poles)], amplification / least, _SVD_DIGITS / least
     # A pole's rounding adds up over the frames for which its mode lasts.
     lasting = min(length, 1 / max(min(map(abs, decays)), 1 / length))
-    return _frozen(basis), float(EPSILON * amplification * (2 + lasting / 2))
+    return _frozen(basis), float(EPSILON * (amplification * (2 + lasting / 2) + from_merging))
 
 
 def _modes(ratios: list[complex], length: int) -> tuple[Array, float]:

@@ -124,7 +124,7 @@ def whitening(residuals: Array) -> Array:
     inverse, failed = lapack.dtrtri(triangle) if len(triangle) == size else (triangle, True)
     if failed:
         raise np.linalg.LinAlgError("the cost does not depend on every entry of the controller")
-    return np.triu(inverse)
+    return np.asarray(np.triu(inverse))
 
 
 def centred_basis(residuals: Array, deadbeat: Array | None, reach: float) -> tuple[Array, Array]:
