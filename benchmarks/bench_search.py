@@ -13,7 +13,7 @@ from polyopt_mcn.harness.families import HARD_FAMILIES, generate
 from support import BOUND_TOLERANCE, COST_TOLERANCE
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
-LONG_PROOFS = [("hard-both", 3), ("hard-poles", 7), ("robust", 21), ("robust", 22)]
+LONG_PROOFS = [("hard-both", 3), ("hard-poles", 7), ("robust", 20)]
 """Candidates: those count that one job proves in over 2 s."""
 LARGEST_PROBLEMS = [("hard-both", 4), ("hard-poles", 7)]
 """One that fills the search with boxes, and one whose product relaxation is about the largest that is tried."""
@@ -45,6 +45,13 @@ def test_the_hard_suite_within_ten_seconds(figure, seed):
     results = [mcn.solve(problem, time_limit=10) for problem in problems]
     figure(f"hard:{seed}: proved", sum(result.status == "optimal" for result in results), at_least=20)
     figure(f"hard:{seed}: most seconds", max(result.seconds.total for result in results), at_most=11)
+
+
+def test_the_robust_suite_within_ten_seconds(figure):
+    results = [mcn.solve(problem, time_limit=10) for problem in mcn.suite("robust")]
+    proved = sum(result.status in ("optimal", "infeasible") for result in results)
+    figure("the suite robust: proved", proved, at_least=len(results))
+    figure("the suite robust: most seconds", max(result.seconds.total for result in results), at_most=10)
 
 
 def test_two_jobs(figure):
