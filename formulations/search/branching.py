@@ -137,6 +137,8 @@ class BoxTree:
         return found.boxes
 
     def _begin(self, crew: Crew) -> _Round:
+        if self.cutter or self.work > _SHARED_FROM:
+            crew.start()
         goal, work, jobs = self.goal, self._work_per_box(), crew.jobs if self.work > _SHARED_FROM else 1
         size, least = max(int(_BATCH_WORK / work), 1), jobs * max(int(_FREE_WORK / work), 2)
         # The solves between rounds take as long as the boxes, and should not wait for many of them.

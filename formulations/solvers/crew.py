@@ -12,7 +12,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
 from .forking import CAN_FORK, forked
-from .threads import libraries
+from .threads import algebra_threads
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -35,7 +35,7 @@ class Crew:
         """
         if len(items) < 2 or self.jobs < 2 or not CAN_FORK:
             return self._begin_in_threads(function, items)
-        self._start()
+        self.start()
         if function not in self._idle_copies:
             self._idle_copies[function] = queue.SimpleQueue()
             for _ in range(self.jobs - 1):
@@ -58,15 +58,14 @@ class Crew:
 
     def library_threads(self) -> contextlib.AbstractContextManager[Any]:
         """Within this, the linear algebra library may use all the jobs itself."""
-        limit: contextlib.AbstractContextManager[Any] = libraries().limit(limits=self.jobs, user_api="blas")
-        return limit
+        return algebra_threads(self.jobs)
 
     def _begin_in_threads(
         self, here: Callable[[Item], Answer], items: list[Item], elsewhere: Callable[[Item], Answer] | None = None
     ) -> Callable[[], list[Answer]]:
         futures: list[Future[Answer]] = []
         if len(items) > 1:
-            self._start()
+            self.start()
             futures = [self._pool.submit(elsewhere or here, item) for item in items] if self._pool else []
 
         def finish() -> list[Answer]:
@@ -77,11 +76,12 @@ class Crew:
 
         return finish
 
-    def _start(self) -> None:
+    def start(self) -> None:
+        """Get ready for a long search. The first time in a process, this takes longer than a short one."""
         if not self._has_started:
             self._has_started = True
             # The library's own threads would only get in the way of many small matrices.
-            self._stack.enter_context(libraries().limit(limits=1, user_api="blas"))
+            self._stack.enter_context(algebra_threads(1))
             if self.jobs > 1:
                 self._pool = ThreadPoolExecutor(self.jobs - 1, thread_name_prefix="polyopt-mcn-search")
                 self._stack.callback(self._pool.shutdown)
