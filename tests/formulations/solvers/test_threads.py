@@ -16,14 +16,10 @@ def most_threads():
 
 @pytest.fixture(autouse=True)
 def _two_threads():
-    # Recent releases of threadpoolctl obey only the thread that set a count first, until that thread ends.
-    with ThreadPoolExecutor(1) as thread:
-        limiter = thread.submit(libraries().limit, limits=2, user_api="blas").result()
-    if most_threads() != 2:
-        pytest.skip("this linear algebra library has no threads to set")
-    yield
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(limiter.restore_original_limits).result()
+    with libraries().limit(limits=2, user_api="blas"):
+        if most_threads() != 2:
+            pytest.skip("this linear algebra library has no threads to set")
+        yield
 
 
 def test_blocks_in_two_threads_may_end_in_the_order_in_which_they_began():
