@@ -3,6 +3,8 @@
 import numpy as np
 
 import polyopt_mcn as mcn
+from certified import ladder
+from polyopt_mcn.harness.networks import parallel
 from polyopt_mcn_formulations.recovery.completion import Completion
 from polyopt_mcn_formulations.relaxations.boxes.bounding import Bounder
 from polyopt_mcn_formulations.relaxations.boxes.boxes import Boxes
@@ -13,6 +15,12 @@ from polyopt_mcn_formulations.relaxations.tap_model import TapModel
 from polyopt_mcn_formulations.search.cutting import Cutter
 from polyopt_mcn_formulations.search.incumbent import Incumbent
 from polyopt_mcn_formulations.statement.tap_space import TapSpace
+
+
+def with_poles(poles, order, delays, **limits):
+    """A plant with these poles, between a ladder of one rung and sensing routes with these delays."""
+    plant = {"domain": "z", "poles": poles, "gain": 1.0}
+    return ladder([1], order).replace({"plant": plant, "sensing": parallel(delays), "limits": limits})
 
 
 class Exact:

@@ -10,7 +10,6 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import reduce
 
 import numpy as np
 
@@ -30,6 +29,7 @@ from ..relaxations.products.lifting import (
     whitening,
 )
 from ..solvers.dense_semidefinite import iterates
+from ..solvers.matrices import kronecker
 from .dense_program import DenseProgram
 from .plans import Plan
 from .precision import doubles
@@ -174,4 +174,4 @@ def _triangle(root: Array) -> list[list[float]]:
 
 
 def _product(matrices: list[Array]) -> Array:
-    return reduce(np.kron, matrices, np.ones((1, 1)))
+    return kronecker(np.ones((1, 1)), *matrices)

@@ -23,6 +23,7 @@ _MOST_UNKNOWNS = 150
 _MOST_UNKNOWNS_UNDER_A_PEAK = 35
 """With a limit on the sensitivity it carries a row for every frequency. Beyond this, a few whole solves are quicker."""
 _MOST_STEPS = 8
+"""Of those solves. The boxes' own solves refine what they leave."""
 _MOST_EVALUATIONS = 120
 _PATIENCE = 12
 """So many evaluations in a row that improve neither the cost nor the constraints end a descent."""

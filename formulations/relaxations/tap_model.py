@@ -93,6 +93,16 @@ class TapModel:
             self.deadbeat = on_error[None] @ self.errors[:, None]
             self.deadbeat_doubt += deadbeat_error(system, frames) / ROUNDING
 
+    @property
+    def is_overdetermined(self) -> bool:
+        """Whether (tracking) and (deadbeat) outnumber z, and so hold only on a thin set of taps."""
+        return bool(self.deadbeat.shape[2] >= len(self.support))
+
+    @property
+    def sensitivity_length(self) -> int:
+        """How many coefficients S has."""
+        return int(self.errors.shape[1] + self.sensing_delays[-1])
+
     @cached_property
     def impulse(self) -> Array:
         """(k, frame, n): the coefficients of Q B."""

@@ -73,7 +73,7 @@ class BoxTree:
         self._bounder = Bounder(self.model, self.objective, charts)
         self._floor, self._left_behind = min(floor, self.objective.ceiling), np.inf
         self._hopeless = _HOPELESS * max(floor, 1)
-        self._rank_tests = _MOST_RANK_TESTS if self.model.deadbeat.shape[2] >= len(self.model.support) else 0
+        self._rank_tests = _MOST_RANK_TESTS if self.model.is_overdetermined else 0
         self.cutter = None if self.model.most_sensitivity is None else Cutter(incumbent)
         self._open = self._roots(limits)
         self._round: _Round | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from polyopt_mcn.model.series import Array
 
 from ..recovery.points import evaluated
-from ..relaxations.boxes.bounding import LEAST_SCALE, Bounded
+from ..relaxations.boxes.bounding import Bounded
 from ..relaxations.boxes.charts import corner_signs
 from ..relaxations.boxes.cuts import Cuts
 from ..relaxations.boxes.solves import AtTaps, Solved
@@ -51,7 +51,7 @@ class Cutter:
     def tighten(self, found: Bounded, goal: float) -> None:
         """Add cuts, and mark the boxes that are to be bounded again with them."""
         boxes, first = found.boxes, len(self.cuts)
-        lacking = np.minimum(goal - boxes.attained, np.maximum(boxes.bound, LEAST_SCALE))
+        lacking = boxes.lacking(boxes.attained, goal)
         is_wanting = (boxes.losses.sum(axis=1) < _EXPLAINED * lacking) & ~found.is_weighted
         if found.is_weighted.any():
             # Those find their own frequencies. The most promising is solved for its point, and keeps the others right.

@@ -49,7 +49,7 @@ class GridRelaxation(Relaxation):
 
     def operations(self) -> float:
         model, size = self._model, len(self._model.support)
-        applies = model.dimension in _BATCH and model.deadbeat.shape[2] < size <= _MOST_UNKNOWNS
+        applies = model.dimension in _BATCH and not model.is_overdetermined and size <= _MOST_UNKNOWNS
         applies = applies and model.most_sensitivity is None
         applies = applies and Charts.count(model.actuation, model.sensing) <= _MOST_CHARTS
         return float(_BATCH[model.dimension] * size**3) if applies else np.inf

@@ -42,7 +42,7 @@ class Incumbent:
         self.points: list[Point] = []
         """Each better than the one before."""
         self._next_descent = _FIRST_DESCENT
-        self._comes_from_solves = model.most_sensitivity is not None and model.deadbeat.shape[2] < len(model.support)
+        self._comes_from_solves = model.most_sensitivity is not None and not model.is_overdetermined
         """Whether the solves that make the boxes' cuts give points, which they cannot if equations leave z no room."""
         self._polished = self._losses_for_a_step = np.inf
         self._failed_steps = self._steps_to_skip = 0
@@ -81,8 +81,8 @@ class Incumbent:
 
     def look_near(self, parameters: Array) -> None:
         """Record the point at or next to these parameters, which a relaxation takes for the optimum."""
-        is_thin = self.model.deadbeat.shape[2] >= len(self.model.support)
-        self.record((on_feasible_taps if is_thin else at_taps)(self.model, self.objective, parameters))
+        find = on_feasible_taps if self.model.is_overdetermined else at_taps
+        self.record(find(self.model, self.objective, parameters))
 
     def descend_from_each(self, starts: list[Array], crew: Crew) -> None:
         """Record the local optima near these parameters, which the jobs seek in parallel."""

@@ -74,3 +74,11 @@ def complement(columns: NDArray[Any]) -> NDArray[Any]:
     reflections, scales, _, _ = lapack.dgeqrf(columns)
     others = np.eye(size, size - count, -count, order="F")
     return np.asarray(lapack.dormqr("L", "N", reflections, scales, others, _BLOCK * size, overwrite_c=True)[0])
+
+
+def kronecker(product: NDArray[Any], *factors: NDArray[Any]) -> NDArray[Any]:
+    """`np.kron` of arrays with the same number of axes, from left to right, in a fifth of its time for small ones."""
+    for factor in factors:
+        spread = product[(slice(None), None) * product.ndim] * factor[(None, slice(None)) * factor.ndim]
+        product = spread.reshape([left * right for left, right in zip(product.shape, factor.shape, strict=True)])
+    return product

@@ -50,7 +50,7 @@ class Controller:
     @classmethod
     def from_factors(cls, factors: Factors) -> "Controller":
         """The controller with these factors."""
-        num, den = _product(factors.num), _product(factors.den)
+        num, den = (tuple(_product(part).tolist()) for part in (factors.num, factors.den))
         return cls(num, den, factors)
 
     @property
@@ -69,12 +69,8 @@ class Controller:
         return plain
 
 
-def _product(factors: Polynomials) -> tuple[float, ...]:
-    product = np.array(factors[0] if factors else [1], dtype=float)
-    for factor in factors[1:]:
-        # For short factors, most of `np.convolve`'s time goes on its arguments.
-        product = np.correlate(product, np.array(factor[::-1], dtype=float), "full")
-    return tuple(product.tolist())
+def _product(factors: Polynomials) -> Any:
+    return reduce(np.convolve, factors[1:], np.array(factors[0] if factors else [1], dtype=float))
 
 
 def _is_product(whole: tuple[float, ...], factors: Polynomials) -> bool:
@@ -82,15 +78,13 @@ def _is_product(whole: tuple[float, ...], factors: Polynomials) -> bool:
         return False
     if len(factors) == 1 and factors[0] == whole:
         return True
-    if (product := _product(factors)) == whole:
-        return True
     with np.errstate(all="ignore"):
+        product = _product(factors)
+        if tuple(product.tolist()) == whole:
+            return True
         terms = sum(sorted(map(len, factors))[:-1])
         sizes = reduce(np.convolve, map(np.abs, factors), np.ones(1))
-        return bool(
-            np.isfinite(sizes).all()
-            and (np.abs(np.subtract(product, whole)) <= terms * _PRODUCT_ROUNDING * sizes).all()
-        )
+        return bool(np.isfinite(sizes).all() and (np.abs(product - whole) <= terms * _PRODUCT_ROUNDING * sizes).all())
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import pytest
 
 import polyopt_mcn as mcn
-from formulations.external import audit
 from polyopt_mcn.formulation import Run
 from polyopt_mcn.model.system import System
+from polyopt_mcn_formulations.external import audit
 
 # No design meets the limit 3.3073141 exactly, and the convex program cannot tell.
 PROBLEM = """

@@ -9,7 +9,7 @@ from polyopt_mcn.model.series import Array
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
 from ..tap_model import ROUNDING, Objective, TapModel
-from .boxes import Boxes
+from .boxes import LEAST_SCALE, Boxes
 from .charts import Charts, corner_signs
 from .corners import Corners, spreads
 from .cuts import Cuts, lacks_gain
@@ -21,8 +21,6 @@ LEAST_BLEND = 1e-3
 """A bound's allowance for rounding grows as 1 / blend (see `lagrangian`), and a smaller blend hardly tightens it."""
 FEW_LIMITS = 8
 """This many limits are cheaper to keep than to choose from."""
-LEAST_SCALE = 1e-3
-"""Stands in for a bound that is still 0, wherever something is measured against the bound."""
 
 _MOST_RETRIES = 8
 _WORTH_A_RETRY = 0.05
@@ -124,7 +122,7 @@ class Bounder:
             sensing.taps[:] *= boxes.sign[:, None, None]
             empty |= lacks_gain(model, sensing.taps, sensing.cancellation)
         corners = sensing.taps
-        if model.deadbeat.shape[2] >= len(model.support):
+        if model.is_overdetermined:
             held = conditions(
                 model,
                 actuation.taps,
@@ -210,7 +208,7 @@ class Bounder:
             if not group.is_weighted:
                 self._measure_losses(group, guesses, cuts, chosen, aim)
                 boxes.spectrum[:] = cuts.spectra_for(found, held, chosen, means[1].sum(axis=1))
-            is_narrow = boxes.losses.sum(axis=1) < _WORTH_WEIGHTS * _lacking(boxes, aim)
+            is_narrow = boxes.losses.sum(axis=1) < _WORTH_WEIGHTS * boxes.lacking(boxes.bound, aim)
             # The search for weights leaves the limits on the signals out.
             on_limits = found.multipliers[..., held.shared + 1 :].sum(axis=2).max(axis=1)
             boxes.spectrum[is_narrow | (on_limits > _IDLE * (1 + boxes.bound))] = 0
@@ -235,7 +233,7 @@ class Bounder:
         boxes, frames, actuation, sensing = group.boxes, group.frames, group.actuation, group.sensing
         split, weights = self.model.dimension if group.is_weighted else self._split, np.nan_to_num(found.weights)
         mean = (weights[..., None] * found.minimizers).sum(axis=(1, 2))
-        lacking = _lacking(boxes, goal)
+        lacking = boxes.lacking(boxes.bound, goal)
         boxes.losses[:, split:] = spreads(found.centres[:, :, 0])
         if split:
             moved = np.concatenate([frames.tops, frames.bottoms], axis=2) @ mean[:, None, :, None]
@@ -306,8 +304,3 @@ class Bounder:
         close = (significant & (excess > -_NEARLY_BINDING * weights[..., None])).any(axis=1)
         boxes.limits[:] = wanted | (boxes.limits & (close | (boxes.retries > 0)[:, None]))
         return np.asarray(wanted.any(axis=1))
-
-
-def _lacking(boxes: Boxes, goal: float) -> Array:
-    """What each bound has yet to gain, or about its own size if the goal is far off."""
-    return np.asarray(np.minimum(goal - boxes.bound, np.maximum(boxes.bound, LEAST_SCALE)))

@@ -10,6 +10,8 @@ from .charts import Charts
 
 NARROWEST = 1e-12
 """An axis this narrow is not split: its halves would differ by little more than rounding."""
+LEAST_SCALE = 1e-3
+"""Stands in for a bound that is still 0, wherever something is measured against the bound."""
 _MOST_SLENDER = 1e-6
 """An axis that is this much narrower than the widest waits its turn, so that every axis shrinks in the end."""
 
@@ -60,6 +62,10 @@ class Boxes:
     def nbytes(self) -> int:
         """The memory that they take."""
         return sum(array.nbytes for array in self._arrays())
+
+    def lacking(self, reached: Array, goal: float) -> Array:
+        """What each box has yet to gain from what it has `reached`, or about its bound if the goal is far off."""
+        return np.asarray(np.minimum(goal - reached, np.maximum(self.bound, LEAST_SCALE)))
 
     def split(self, charts: Charts, levels: int) -> "Boxes":
         """Halve each box `levels` times, along the axis that costs most, or the widest where nothing is known."""

@@ -70,7 +70,7 @@ def spectrum_length(model: TapModel) -> int:
     """That of S, or 0 where boxes are never weighted."""
     if model.most_sensitivity is None or len(model.support) > _MOST_UNKNOWNS or model.dimension > _MOST_DIMENSIONS:
         return 0
-    return int(model.errors.shape[1] + model.sensing_delays[-1]) if model.dimension else 0
+    return model.sensitivity_length if model.dimension else 0
 
 
 def spectra_at(angles: Array, length: int) -> Array:

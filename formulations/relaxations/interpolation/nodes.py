@@ -8,6 +8,8 @@ import numpy as np
 
 from polyopt_mcn.model.series import Array
 
+from ...solvers.matrices import kronecker
+
 _DEGREES = {"actuation": 6, "sensing": 4}
 """Of the bound along an axis. The slope has the factors g, g and z, or a multiplier and h."""
 _SAMPLES = {1: 65, 2: 65, 3: 33}
@@ -39,9 +41,10 @@ class Nodes:
             weights.append(np.hstack([1 - places, places]))
             conversions.append(np.linalg.inv(_bernstein(places, degree)).T)
             to_samples.append(conversions[-1] @ _bernstein(samples, degree).T)
-        to_bernstein = _kronecker(conversions)
+        # The first axis varies fastest among the corners.
+        to_bernstein = kronecker(*conversions[::-1])
         amplification = float(np.abs(to_bernstein).sum(axis=0).max())
-        return Nodes(_kronecker(weights), to_bernstein, amplification, to_samples)
+        return Nodes(kronecker(*weights[::-1]), to_bernstein, amplification, to_samples)
 
     def lowest_place(self, floors: Array) -> Array:
         """Where in one cell its bound is lowest, from 0 to 1 along each axis."""
@@ -49,14 +52,6 @@ class Nodes:
         for along in self.to_samples[::-1]:
             sampled = np.moveaxis(sampled, 0, -1) @ along
         return np.array(np.unravel_index(sampled.argmin(), sampled.shape))[::-1] / (len(sampled) - 1)
-
-
-def _kronecker(by_axis: list[Array]) -> Array:
-    """The first axis varies fastest, as among the corners."""
-    product: Array = np.ones((1, 1))
-    for factor in by_axis:
-        product = np.kron(factor, product)
-    return product
 
 
 def _bernstein(places: Array, degree: int) -> Array:

@@ -8,9 +8,10 @@ import numpy as np
 from polyopt_mcn.model.series import Array, norm
 from polyopt_mcn.model.tolerances import LIMIT_TOLERANCE
 
+from ...solvers.matrices import kronecker
 from ..tap_model import ROUNDING, TapModel, mixed
 from .factors import tap_tensor
-from .kronecker import KroneckerStack, kronecker, product_basis
+from .kronecker import KroneckerStack, product_basis
 from .layout import Layout
 from .lifting import Kernel, Lifting, centred_basis, square_stack, whitening
 
@@ -132,7 +133,7 @@ class Conditions:
         assert model.most_sensitivity is not None
         impulses = self._lifted(model.impulse).T[:, None, None]
         coefficients = -model.loop(self._on_sensing[..., None] * impulses).reshape(square.size, -1)
-        gain = np.kron(self._tracking, self._on_sensing.sum(axis=1))
+        gain = kronecker(self._tracking, self._on_sensing.sum(axis=1))
         coefficients[:, 0] += gain
         waves = np.exp(-1j * np.outer(np.linspace(0, np.pi, count), np.arange(coefficients.shape[1])))
         values = waves @ coefficients.T / model.most_sensitivity

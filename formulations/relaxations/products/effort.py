@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .kronecker import pair_count
 from .layout import Layout
 
 _MOST_ENTRIES = 6e7
@@ -31,18 +32,18 @@ def operations(layout: Layout) -> float:
     if math.prod(sizes) ** 2 > _MOST_ENTRIES or max(sizes) ** 4 > _MOST_ENTRIES:
         return math.inf
     length, sign = math.prod(sizes), -1 if layout.has_minors else 1
-    unknowns = _pairs(sizes, sign)
+    unknowns = pair_count(sizes, sign)
     stacks = [_stack(0, 1, sizes[0], sizes[1:], sign)]
     if layout.has_minors:
-        border, normals = _pairs(sizes[1:]), 0
+        border, normals = pair_count(sizes[1:]), 0
         stacks.append(_Effort(20 * border * length**3, 3 * border * length**2))
     else:
         normals = min(equations, length) * length
         for place, factor in layout.factors.items():
             others = sizes[:place] + sizes[place + 1 :]
-            stacks += [_stack(_pairs([factor.size]), fact.shape[2], fact.shape[3], others) for fact in factor.facts]
+            stacks += [_stack(pair_count([factor.size]), fact.shape[2], fact.shape[3], others) for fact in factor.facts]
         rooms = [places[0].stop - places[0].start for places in layout.ends] + [1] * layout.has_cutoff
-        stacks += [_stack(_pairs(sizes[: layout.split]), count, 1, sizes[layout.split :]) for count in rooms]
+        stacks += [_stack(pair_count(sizes[: layout.split]), count, 1, sizes[layout.split :]) for count in rooms]
         stacks += [_stack(unknowns, layout.frequencies, 1, [])] if layout.frequencies else []
     if unknowns * (unknowns + 3 * normals) + sum(stack.entries for stack in stacks) > _MOST_ENTRIES:
         return math.inf
@@ -50,13 +51,9 @@ def operations(layout: Layout) -> float:
     return _STEPS * (factoring + sum(stack.operations for stack in stacks)) + 20 * unknowns * normals**2
 
 
-def _pairs(sizes: Sequence[int], sign: int = 1) -> int:
-    return math.prod(size * (size + sign) // 2 for size in sizes)
-
-
 def _stack(forms: int, blocks: int, rows: int, others: Sequence[int], sign: int = 1) -> _Effort:
     """One step for a `KroneckerStack`. Its middle has so many forms, or none if it is a basis of pairs."""
-    count, length, pairs = _pairs(others, sign), math.prod(others), _pairs([rows])
+    count, length, pairs = pair_count(others, sign), math.prod(others), pair_count([rows])
     depth = length * math.prod(2 * size / (size + 1) for size in others)
     per_cell = rows**2 * (depth * (2 * rows**2 + _PER_ENTRY) + _PER_ENTRY * rows**2) + 2 * forms * pairs * (
         forms + pairs

@@ -6,12 +6,13 @@ matrix. Here an entry takes a few dozen.
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property
 
 import numpy as np
 
 from polyopt_mcn.model.series import Array
 
+from ...solvers.matrices import kronecker
 from ...solvers.newton_matrix import Mapper
 
 _NO_FACTORS = np.ones((1, 1, 1))
@@ -96,12 +97,6 @@ class KroneckerStack:
         list(mapper(add_rows, list(range(len(self._others)))))
 
 
-def kronecker(first: Array, second: Array) -> Array:
-    """`np.kron` for arrays with the same number of axes, in a fifth of its time for small ones."""
-    spread = first[(slice(None), None) * first.ndim] * second[(None, slice(None)) * second.ndim]
-    return np.asarray(spread.reshape([left * right for left, right in zip(first.shape, second.shape, strict=True)]))
-
-
 @cache
 def pair_basis(size: int, sign: int = 1) -> Array:
     """(pair, row, column): an orthonormal basis of the matrices that equal their transpose times the sign."""
@@ -111,14 +106,14 @@ def pair_basis(size: int, sign: int = 1) -> Array:
     return np.asarray(basis / np.linalg.norm(basis, axis=(1, 2), keepdims=True))
 
 
-def pair_count(sizes: Sequence[int]) -> int:
-    """The length of `product_basis`."""
-    return math.prod(size * (size + 1) // 2 for size in sizes)
+def pair_count(sizes: Sequence[int], sign: int = 1) -> int:
+    """The product of the lengths of each `pair_basis`. For the sign 1, that is the length of `product_basis`."""
+    return math.prod(size * (size + sign) // 2 for size in sizes)
 
 
 def product_basis(sizes: Sequence[int]) -> Array:
     """(pairs, row, column): the Kronecker products of one `pair_basis` matrix for each size."""
-    return reduce(kronecker, map(pair_basis, sizes)) if sizes else _NO_FACTORS
+    return kronecker(*map(pair_basis, sizes)) if sizes else _NO_FACTORS
 
 
 @cache

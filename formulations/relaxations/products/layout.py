@@ -22,8 +22,7 @@ class Layout:
             ends.setdefault(end.signal, []).append(place)
         self.ends = [places for places in ends.values() if places[0].stop > places[0].start]
         """For each limited signal, the places of its one or two ends among the model's limits."""
-        coefficients = model.errors.shape[1] + int(model.sensing_delays[-1])
-        self.frequencies = _FREQUENCIES_PER_COEFFICIENT * coefficients if with_sensitivity else 0
+        self.frequencies = _FREQUENCIES_PER_COEFFICIENT * model.sensitivity_length if with_sensitivity else 0
         """At how many the sensitivity's limit is stated."""
         self.reduces = not (actuation or self.ends or self.frequencies)
         """Whether only (deadbeat) constrains the controller, so that most of it can be minimized away."""

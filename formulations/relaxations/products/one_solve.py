@@ -15,6 +15,7 @@ from ...solvers.dense_semidefinite import optimum, root_of
 from ..contract import Bound, Relaxation
 from ..tap_model import TapModel
 from .conditions import Conditions
+from .kronecker import pair_count
 from .layout import Layout
 from .programs import Moments
 from .proof import proved_bound
@@ -76,14 +77,9 @@ class ProductsInOneSolve(Relaxation):
 def _cube(layout: Layout) -> int:
     """The entries of all the blocks' triangles, times the square of the first block's."""
     length = math.prod(layout.sizes)
-    first = _triangle(max(length - layout.equations, 0))
-    entries = first + sum(places[0].stop - places[0].start for places in layout.ends) * _triangle(
-        math.prod(layout.sizes[layout.split :])
-    )
+    first = pair_count([max(length - layout.equations, 0)])
+    rooms = sum(places[0].stop - places[0].start for places in layout.ends)
+    entries = first + rooms * pair_count([math.prod(layout.sizes[layout.split :])])
     for factor in layout.factors.values():
-        entries += sum(fact.shape[2] * _triangle(fact.shape[3] * length // factor.size) for fact in factor.facts)
+        entries += sum(fact.shape[2] * pair_count([fact.shape[3] * length // factor.size]) for fact in factor.facts)
     return entries * first**2
-
-
-def _triangle(rows: int) -> int:
-    return rows * (rows + 1) // 2

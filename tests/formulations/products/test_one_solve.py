@@ -6,15 +6,13 @@ from scipy.optimize import minimize_scalar
 
 import polyopt_mcn as mcn
 from certified import ladder
-from exact_taps import Exact
-from polyopt_mcn.harness.networks import parallel
+from exact_taps import Exact, with_poles
 from polyopt_mcn_formulations.relaxations.products.one_solve import ProductsInOneSolve
 from support import BOUND_TOLERANCE, COST_TOLERANCE
 
 
 def with_kept_poles(poles, order):
-    plant = {"domain": "z", "poles": poles, "gain": 1.0}
-    return ladder([1], order).replace({"plant": plant, "actuation": None, "sensing": parallel([1, 2])})
+    return with_poles(poles, order, [1, 2]).replace({"actuation": None})
 
 
 def bound_of(exact):

@@ -6,8 +6,7 @@ import pytest
 import polyopt_mcn as mcn
 from adversary import Drawn
 from certified import ladder
-from exact_taps import Exact
-from polyopt_mcn.harness.networks import parallel
+from exact_taps import Exact, with_poles
 from polyopt_mcn_formulations.relaxations.boxes.charts import corner_bits
 from polyopt_mcn_formulations.relaxations.interpolation.cells import bound_cells
 from polyopt_mcn_formulations.relaxations.interpolation.corners import solve_corners
@@ -18,11 +17,6 @@ from support import BOUND_TOLERANCE
 CELLS = 12
 
 
-def unstable(poles, delays, order):
-    plant = {"domain": "z", "poles": poles, "gain": 1.0}
-    return ladder([1], order).replace({"plant": plant, "sensing": parallel(delays)})
-
-
 PROBLEMS = {
     "merging delays": lambda: ladder([1, 1], 1),
     "three rungs": lambda: ladder([1, 1, 2], 0),
@@ -30,9 +24,9 @@ PROBLEMS = {
         {"node_model": 1, "actuation.quantizer": {"range": 500, "step": 0.125}, "actuation.max_rate": 1500}
     ),
     "priced moves": lambda: ladder([1, 2], 2).replace({"objective.move": 0.7}),
-    "both networks": lambda: unstable([1.3, -1.1, 0.4], [1, 2], 3),
-    "two sensing axes": lambda: unstable([1.3, -1.1, 1.6], [1, 2, 3], 3),
-    "crowded poles": lambda: unstable([1.0, 1.002, 1.004, 0.999], [1, 2], 5),
+    "both networks": lambda: with_poles([1.3, -1.1, 0.4], 3, [1, 2]),
+    "two sensing axes": lambda: with_poles([1.3, -1.1, 1.6], 3, [1, 2, 3]),
+    "crowded poles": lambda: with_poles([1.0, 1.002, 1.004, 0.999], 5, [1, 2]),
     "slow zero": lambda: ladder([1, 1], 2).replace(
         {"plant": {"domain": "z", "zeros": [0.9999], "poles": [0.5, 0.9], "gain": 1.0}}
     ),

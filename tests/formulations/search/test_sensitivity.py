@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
-from certified import ladder
-from exact_taps import Exact
+from exact_taps import Exact, with_poles
 from polyopt_mcn.engine.solving import solve_with
 from polyopt_mcn.harness.networks import parallel
 from polyopt_mcn_formulations.recovery.points import at_taps
@@ -20,15 +19,10 @@ from support import BOUND_TOLERANCE, COST_TOLERANCE
 UNEXPLAINED = mcn.Settings(explain=False)
 
 
-def limited(poles, order, delays, **limits):
-    plant = {"domain": "z", "poles": poles, "gain": 1.0}
-    return ladder([1], order).replace({"plant": plant, "sensing": parallel(delays), "limits": limits})
-
-
 PROBLEMS = {
-    "stable": lambda: limited([0.8, 0.3], 7, [1, 2], sensitivity=2.5),
-    "integrator": lambda: limited([1.0], 11, [1, 2], sensitivity=6),
-    "signals too": lambda: limited([0.8], 11, [1, 2, 3], sensitivity=3, input=0.6, output=1.1),
+    "stable": lambda: with_poles([0.8, 0.3], 7, [1, 2], sensitivity=2.5),
+    "integrator": lambda: with_poles([1.0], 11, [1, 2], sensitivity=6),
+    "signals too": lambda: with_poles([0.8], 11, [1, 2, 3], sensitivity=3, input=0.6, output=1.1),
 }
 
 
@@ -41,14 +35,14 @@ def test_no_design_in_a_box_beats_the_bound_from_summed_cuts(name):
 
 def test_a_limit_at_the_final_value_does_not_swamp_the_summed_limits():
     plant = {"domain": "z", "num": [1, 0.6], "den": [1, -1.2, 0.35]}
-    problem = limited([0.5], 5, [1, 2], sensitivity=1.7, error=[-1, 0]).replace({"plant": plant, "actuation": None})
+    problem = with_poles([0.5], 5, [1, 2], sensitivity=1.7, error=[-1, 0]).replace({"plant": plant, "actuation": None})
     result = mcn.solve(problem)
     assert result.status == "optimal"
     assert result.details["boxes"] < 1000
 
 
 def test_the_sieve_loses_no_design(monkeypatch):
-    problem, sieves = limited([0.8, 0.3], 3, [1, 2], sensitivity=1.9), []
+    problem, sieves = with_poles([0.8, 0.3], 3, [1, 2], sensitivity=1.9), []
     monkeypatch.setattr(boxes, "Sieve", lambda *given: sieves.append(Sieve(*given)) or sieves[-1])
     result = mcn.solve(problem)
     assert sieves
@@ -61,7 +55,7 @@ def test_the_sieve_loses_no_design(monkeypatch):
 
 
 def test_every_design_is_a_point_of_the_loop_model_below_its_ceiling():
-    problem = limited([0.8, 0.3], 3, [1, 3], sensitivity=2.5)
+    problem = with_poles([0.8, 0.3], 3, [1, 3], sensitivity=2.5)
     exact = Exact(problem)
     model, energy = loop_model(exact.model)
     parameters = np.array([1.0, 0.2, 1.0, 0.3])
@@ -76,7 +70,7 @@ def test_every_design_is_a_point_of_the_loop_model_below_its_ceiling():
 
 def test_a_limit_that_only_a_loop_without_a_real_zero_could_meet_is_proved_impossible():
     plant = {"domain": "s", "poles": [-0.975, -2.52], "gain": 0.968}
-    problem = limited([0.5], 5, [1, 2, 3], sensitivity=1.3).replace({"plant": plant, "period": 7})
+    problem = with_poles([0.5], 5, [1, 2, 3], sensitivity=1.3).replace({"plant": plant, "period": 7})
     result = solve_with(problem.replace({"actuation": parallel([1, 2])}), "auto", UNEXPLAINED)
     assert result.status == "infeasible"
     assert result.details["boxes"] > 0

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 
 import polyopt_mcn as mcn
-from certified import ladder
-from exact_taps import Exact
-from polyopt_mcn.harness.networks import parallel
+from exact_taps import Exact, with_poles
 from polyopt_mcn_formulations.relaxations.boxes import bounding
 from polyopt_mcn_formulations.relaxations.boxes.cuts import Cuts
 from polyopt_mcn_formulations.relaxations.boxes.solves import AtTaps
@@ -25,8 +23,7 @@ PROBLEMS = {
 
 def exact_model(name):
     poles, order, limits = PROBLEMS[name]
-    plant = {"domain": "z", "poles": poles, "gain": 1.0}
-    return Exact(ladder([1], order).replace({"plant": plant, "sensing": parallel([1, 2]), "limits": limits}))
+    return Exact(with_poles(poles, order, [1, 2], **limits))
 
 
 def bounds_and_costs(exact, total):
