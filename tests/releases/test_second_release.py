@@ -55,11 +55,13 @@ def test_pickles_open_and_work():
     assert len(stored["benchmark"].to_records()) == 8
 
 
-def test_a_benchmark_folder_keeps_its_runs(tmp_path):
+@pytest.mark.parametrize(("methods", "kept"), [(["auto", "lifted"], 4), (["auto", "lifted", "nlp"], 6)])
+def test_a_benchmark_folder_keeps_its_runs(tmp_path, methods, kept):
+    if "nlp" in methods:
+        pytest.importorskip("cyipopt")
     shutil.copytree(STORED / "bench", tmp_path / "bench")
-    methods = ["auto", "lifted"]
     outcome = mcn.bench(["paper-3-free", "unstable-pair"], methods, tmp_path / "bench", time_limit=2, starts=2)
-    assert (outcome.made, outcome.kept, len(outcome.to_records()), outcome.ok) == (0, 4, 8, True)
+    assert (outcome.made, outcome.kept, len(outcome.to_records()), outcome.ok) == (0, kept, 8, True)
 
 
 def test_a_plug_in_still_runs(tmp_path):
